@@ -1,0 +1,47 @@
+"""The ``diarize`` command. Each subcommand is a module with a click command named ``command``."""
+
+import importlib
+import sys
+
+import click
+
+from diarize.errors import DiarizeError, SettingsError
+
+COMMANDS = ("run", "eval", "score", "label", "config", "models")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return importlib.import_module(f"diarize.cli.{cmd_name}").command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="sticky-diarize")
+def cli() -> None:
+    """Say who spoke when in a recording, without being told how many people speak."""
+
+
+def main() -> None:
+    """Run the command line; every expected failure becomes one line and an exit status."""
+    try:
+        status = cli.main(prog_name="diarize", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        status = 2
+    except click.ClickException as error:
+        status = _fail(error.format_message(), error.exit_code)
+    except DiarizeError as error:
+        status = _fail(str(error), 2 if isinstance(error, SettingsError) else 1)
+    except (click.Abort, KeyboardInterrupt):
+        status = _fail("interrupted", 130)
+    sys.exit(status)
+
+
+def _fail(message: str, status: int) -> int:
+    click.echo("diarize: error: " + " ".join(message.splitlines()), err=True)
+    return status

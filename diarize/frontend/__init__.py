@@ -1,0 +1,1 @@
+"""Front ends: audio in, observations out."""
