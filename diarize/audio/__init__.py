@@ -1,0 +1,14 @@
+"""Any recording as clean mono 16 kHz blocks: decoding, channels and resampling."""
+
+from diarize.audio.recording import RATE, Recording, open_audio
+
+EXTENSIONS = frozenset(
+    f".{extension}"
+    for extension in (
+        *("wav", "wave", "bwf", "rf64", "w64", "aif", "aiff", "aifc", "au", "caf", "sph", "nist"),
+        *("flac", "wv", "mp3", "mp2", "ogg", "oga", "opus", "aac", "ac3", "amr", "wma"),
+        *("m4a", "m4b", "mp4", "m4v", "mov", "3gp", "webm", "mkv", "mka", "avi", "wmv"),
+    )
+)
+
+__all__ = ["EXTENSIONS", "RATE", "Recording", "open_audio"]

@@ -1,0 +1,71 @@
+"""Decoding with libsndfile."""
+
+import os
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import soundfile
+
+from diarize.audio.source import MAX_SECONDS, Notify, Source, check_layout, skip, too_long
+
+_UNKNOWN_LENGTH = 2**62
+
+
+class _Sequential(soundfile.SoundFile):
+    """soundfile seeks after each read of a seekable file: slow, and an error in a damaged one."""
+
+    def __init__(self, path: str) -> None:
+        # By descriptor, since both soundfile and libsndfile read meaning into extensions.
+        super().__init__(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)))
+
+    def seekable(self) -> bool:
+        return False
+
+
+def open_sndfile(
+    path: str, name: str, notify: Notify, rescue: Callable[[int], Iterator[np.ndarray]]
+) -> Source | None:
+    """None if libsndfile cannot open the file. ``rescue`` takes over where decoding fails."""
+    try:
+        header = _Sequential(path)
+    except soundfile.LibsndfileError:
+        return None
+    with header:
+        rate, channels, frames = header.samplerate, header.channels, header.frames
+        if header.subtype.startswith("MPEG"):
+            return None  # libsndfile guesses the length, and its MP3 decoder prints
+        check_layout(name, rate, channels)
+        if frames > MAX_SECONDS * rate and _reaches(header, MAX_SECONDS * rate):
+            raise too_long(name)
+        # A lossy decoder that starts in the middle gives slightly different samples.
+        exact_seek = header.format != "OGG" and header.subtype.startswith(
+            ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
+        )
+    known = frames < _UNKNOWN_LENGTH
+
+    def decode(position: int) -> Iterator[np.ndarray]:
+        try:
+            with _Sequential(path) as file:
+                if position:
+                    file.seek(position)
+                while len(block := file.read(rate, dtype="float32", always_2d=True)):
+                    position += len(block)
+                    yield block
+            if position >= frames or not known:
+                return
+        except soundfile.LibsndfileError:
+            pass
+        yield from rescue(position)
+
+    def read(first: int) -> Iterator[np.ndarray]:
+        return decode(min(first, frames)) if exact_seek else skip(decode(0), first)
+
+    return Source(rate, channels, frames / rate if frames <= MAX_SECONDS * rate else None, read)
+
+
+def _reaches(file: soundfile.SoundFile, frame: int) -> bool:
+    """Whether the audio really goes that far: a header may claim anything."""
+    try:
+        return file.seek(frame) == frame and len(file.read(1)) == 1
+    except soundfile.LibsndfileError:
+        return False

@@ -1,0 +1,55 @@
+"""What every decoder provides, and the limits that all are held to."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from diarize.errors import DiarizeError
+
+MAX_HOURS = 48
+MAX_SECONDS = MAX_HOURS * 3600
+MAX_CHANNELS = 64
+MIN_RATE, MAX_RATE = 4_000, 384_000
+
+Notify = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Audio at its own rate. ``read(first)`` yields float32 (frames, channels) from that frame."""
+
+    rate: int
+    channels: int
+    duration: float | None  # what the header claims; never allocate from it
+    read: Callable[[int], Iterator[np.ndarray]]
+
+
+def check_layout(name: str, rate: float, channels: int) -> None:
+    if not MIN_RATE <= rate <= MAX_RATE:
+        raise DiarizeError(
+            f"{name}: a sample rate of {rate} Hz is outside the limits of {MIN_RATE} to "
+            f"{MAX_RATE} Hz; correct it, or resample to 16000 Hz"
+        )
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise DiarizeError(
+            f"{name}: has {channels} channels and the limit is 1 to {MAX_CHANNELS}; "
+            "extract those that hold the speech"
+        )
+
+
+def too_long(name: str) -> DiarizeError:
+    return DiarizeError(f"{name}: is longer than the limit of {MAX_HOURS} hours; split it in parts")
+
+
+def truncated(decoded: float, claimed: float | None = None) -> str:
+    promise = f" of the {claimed:.1f} s that its header gives" if claimed else ""
+    return f"the file is truncated: only {decoded:.1f} s{promise} could be decoded"
+
+
+def skip(blocks: Iterator[np.ndarray], frames: int) -> Iterator[np.ndarray]:
+    """Drop the first frames, where seeking would not land on the exact sample."""
+    for block in blocks:
+        if frames < len(block):
+            yield block[frames:]
+        frames = max(0, frames - len(block))

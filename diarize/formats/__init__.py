@@ -1,0 +1,49 @@
+"""One module per file format; this one chooses among those that a result can be written in."""
+
+import importlib
+import os
+from pathlib import Path
+
+from diarize.errors import SettingsError
+from diarize.files import write_atomically
+from diarize.result import Result
+
+FORMATS = {
+    "rttm": ".rttm",
+    "json": ".json",
+    "csv": ".csv",
+    "textgrid": ".TextGrid",
+    "audacity": ".txt",
+}
+
+_MODULES = {"json": "json_result", "csv": "csv_table"}
+
+# RTTM under one of these names would only be a surprise for the program that opens it.
+_NOT_RTTM = {".srt", ".vtt", ".html", ".htm", ".xlsx", ".xls", ".tsv", ".eaf", ".yaml", ".yml"}
+
+
+def format_for(path: str | os.PathLike[str] | None, format: str | None = None) -> str:
+    """The format asked for, else the one that the extension names, else RTTM."""
+    if format is not None:
+        if format.lower() not in FORMATS:
+            raise SettingsError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}")
+        return format.lower()
+    suffix = Path(path or "").suffix.lower()
+    if suffix in _NOT_RTTM:
+        raise SettingsError(
+            f"{path}: a result cannot be written as {suffix}; "
+            f"use one of {', '.join(FORMATS.values())}, or give --format"
+        )
+    return next((name for name, known in FORMATS.items() if known.lower() == suffix), "rttm")
+
+
+def render(result: Result, format: str) -> str:
+    """The text of a result in one of ``FORMATS``."""
+    name = format_for(None, format)
+    module = importlib.import_module(f"diarize.formats.{_MODULES.get(name, name)}")
+    return module.dumps(result.uri, result.turns) if name == "rttm" else module.dumps(result)
+
+
+def write_result(result: Result, path: str | os.PathLike[str], format: str | None = None) -> None:
+    """Save atomically, in the given format or the one that the extension names."""
+    write_atomically(path, render(result, format_for(path, format)))
