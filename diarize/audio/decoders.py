@@ -5,12 +5,13 @@ libsndfile loads in a fraction of FFmpeg's time, so it takes the plain, intact f
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from diarize.audio import headers
 from diarize.audio.sndfile import open_sndfile
-from diarize.audio.source import Notify, Source, truncated
+from diarize.audio.source import DAMAGED, UNFINISHED, Notify, Source, truncated
 from diarize.errors import DiarizeError
 
 _CHUNKED = (b"RIFF", b"RIFX", b"RF64", b"BW64", b"FORM")
@@ -29,41 +30,37 @@ def open_file(path: str, name: str, notify: Notify) -> Source:
                 notify("the header gives too short a length; the file is read to its end")
                 return _ffmpeg(path, name, notify, ignore_length=True)
             if chunk.claimed > chunk.present:
-                notify(
-                    "the file is truncated, or its header was never finished; "
-                    "it is read as far as it goes"
-                )
+                notify(UNFINISHED)
         elif magic == b"OggS":
-            # libsndfile would stop after the first of several chained streams.
-            ended, plain = headers.ogg_ending(file)
-            if not ended:
-                notify(
-                    "the file is truncated (its stream has no end); it is read as far as it goes"
-                )
+            state = headers.ogg_state(file)
+            plain = state in ("intact", "truncated")
+            if state in ("truncated", "damaged"):
+                notify(f"the file is {state}; what decodes is used")
         elif magic == b"NIST":
             fields = headers.sphere_fields(file)
             coding = fields.get("sample_coding", "pcm")
             if "shorten" in coding and "law" in coding:
-                raise DiarizeError(
-                    f"{name}: SPHERE in mu-law with shorten compression cannot be decoded; "
-                    "convert it first with LDC's sph2pipe: sph2pipe -p -f wav IN.sph OUT.wav"
-                )
+                from diarize.audio.shorten import open_shortened
+
+                return open_shortened(path, name, fields)
             count = fields.get("sample_count", "")
             claimed = int(count) if count.isdecimal() and len(count) < 20 else None
-    source = None
-    if plain:
-        source = open_sndfile(
-            path, name, notify, lambda first: _ffmpeg(path, name, notify).read(first)
-        )
+
+    def rescue(first: int, rate: int) -> Iterator[np.ndarray]:
+        for block in _ffmpeg(path, name, notify, rate=rate).read(first):
+            notify(DAMAGED)
+            yield block
+
+    source = open_sndfile(path, name, notify, rescue) if plain else None
     if source is None:
         return _ffmpeg(path, name, notify)
     return source if claimed is None else _expecting(source, claimed, notify)
 
 
-def _ffmpeg(path: str, name: str, notify: Notify, ignore_length: bool = False) -> Source:
+def _ffmpeg(path: str, name: str, notify: Notify, **options: Any) -> Source:
     from diarize.audio.ffmpeg import open_ffmpeg
 
-    return open_ffmpeg(path, name, notify, ignore_length)
+    return open_ffmpeg(path, name, notify, **options)
 
 
 def _expecting(source: Source, frames: int, notify: Notify) -> Source:

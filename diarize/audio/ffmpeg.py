@@ -12,6 +12,7 @@ import numpy as np
 
 from diarize.audio import headers
 from diarize.audio.source import (
+    DAMAGED,
     MAX_SECONDS,
     Notify,
     Source,
@@ -28,17 +29,21 @@ _CONTAINERS = (
     "mxf,nistsphere,ogg,rm,shn,tta,voc,w64,wav,wv"
 )
 _EXACT_DURATION = {"flac", "mov", "nistsphere", "wv"}
+_UNTIMED = {"aac", "ac3", "eac3", "loas", "mp3", "wav"}  # FFmpeg makes their timestamps up
 _SLACK = 0.25  # seconds by which codec delay and rounded timestamps may mislead
 _LONGEST_GAP = 3600  # a larger jump is a broken clock, not a pause
 
 
-def open_ffmpeg(path: str, name: str, notify: Notify, ignore_length: bool = False) -> Source:
+def open_ffmpeg(
+    path: str, name: str, notify: Notify, ignore_length: bool = False, rate: int = 0
+) -> Source:
+    """``ignore_length`` reads a WAV to its end; ``rate`` replaces the file's own."""
     options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
     if ignore_length:
         options["ignore_length"] = "1"
     with _container(path, name, options) as container:
         stream = _audio_track(container, name, notify)
-        index, rate, channels = stream.index, stream.sample_rate, stream.channels
+        index, rate, channels = stream.index, rate or stream.sample_rate, stream.channels
         if not rate and not channels:
             raise _not_audio(path, name)
         check_layout(name, rate, channels)
@@ -136,15 +141,14 @@ def _reaches(container: Any, stream: Any, seconds: float) -> bool:
 
 def _frames(container: Any, stream: Any, notify: Notify) -> Iterator[av.AudioFrame]:
     """Every frame that decodes: one bad packet does not end the recording."""
-    damage = "parts of the file are damaged or truncated; what decodes is used"
     try:
         for packet in container.demux(stream):
             try:
                 yield from packet.decode()
             except av.FFmpegError:
-                notify(damage)
+                notify(DAMAGED)
     except (av.FFmpegError, IndexError):  # PyAV's answer to a track that begins in mid-file
-        notify(damage)
+        notify(DAMAGED)
 
 
 def _samples(
@@ -161,7 +165,7 @@ def _samples(
             yield np.frombuffer(out.planes[0], np.float32, count).reshape(-1, channels)
 
     for frame in _frames(container, stream, notify):
-        time = frame.time
+        time = None if container.format.name in _UNTIMED else frame.time
         gap = 0.0 if time is None else time - clock
         pause = _SLACK < gap < _LONGEST_GAP
         found = (frame.format.name, frame.layout.name, frame.sample_rate)

@@ -3,11 +3,13 @@
 import os
 import re
 import struct
+import zlib
 from dataclasses import dataclass
-from typing import BinaryIO
+from typing import BinaryIO, Literal
 
 _CHUNK_NAME = re.compile(rb"[\w ]{4}")
-_OGG_PAGE = 65_307  # the largest possible
+_FIRST_PAGE, _LAST_PAGE = 2, 4
+_MIRROR = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 @dataclass(frozen=True)
@@ -53,17 +55,37 @@ def _ends_audio(file: BinaryIO, position: int, size: int, order: str) -> bool:
     return False
 
 
-def ogg_ending(file: BinaryIO) -> tuple[bool, bool]:
-    """Whether the last page ends its stream, and whether that is the stream the file began with."""
-    file.seek(14)
-    serial = file.read(4)
-    file.seek(max(0, file.seek(0, os.SEEK_END) - _OGG_PAGE))
-    tail = file.read()
-    page = tail[max(0, tail.rfind(b"OggS\0")) :]
-    if len(page) < 27 or not page.startswith(b"OggS"):
-        return False, True
-    length = 27 + page[26] + sum(page[27 : 27 + page[26]])
-    return bool(page[5] & 4) and len(page) >= length, page[14:18] == serial
+def ogg_state(file: BinaryIO) -> Literal["intact", "chained", "truncated", "damaged"]:
+    """Check every page. libsndfile passes over bad ones silently, which shifts all later times."""
+    file.seek(0)
+    following: dict[bytes, int] = {}
+    ended = False
+    while header := file.read(27):
+        if len(header) < 27 or not header.startswith(b"OggS"):
+            if len(header) == 27 and not ended:
+                return "damaged"
+            break
+        lengths = file.read(header[26])
+        body = file.read(sum(lengths))
+        if len(lengths) < header[26] or len(body) < sum(lengths):
+            return "truncated"
+        serial, number = header[14:18], int.from_bytes(header[18:22], "little")
+        checksum = _ogg_checksum(header[:22] + bytes(4) + header[26:] + lengths + body)
+        if header[5] & _FIRST_PAGE:
+            if following:
+                return "chained"
+        elif following.get(serial) != number:
+            return "damaged"
+        if checksum != header[22:26]:
+            return "damaged"
+        following[serial], ended = number + 1, bool(header[5] & _LAST_PAGE)
+    return "intact" if ended else "truncated"
+
+
+def _ogg_checksum(page: bytes) -> bytes:
+    # Ogg's CRC is zlib's with every bit order reversed, and no inversion before or after.
+    value = zlib.crc32(page.translate(_MIRROR), 0xFFFFFFFF) ^ 0xFFFFFFFF
+    return value.to_bytes(4, "big").translate(_MIRROR)
 
 
 def sphere_fields(file: BinaryIO) -> dict[str, str]:

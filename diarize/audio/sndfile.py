@@ -6,7 +6,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import soundfile
 
-from diarize.audio.source import MAX_SECONDS, Notify, Source, check_layout, skip, too_long
+from diarize.audio.source import (
+    MAX_SECONDS,
+    UNFINISHED,
+    Notify,
+    Source,
+    check_layout,
+    skip,
+    too_long,
+)
 
 _UNKNOWN_LENGTH = 2**62
 
@@ -23,9 +31,9 @@ class _Sequential(soundfile.SoundFile):
 
 
 def open_sndfile(
-    path: str, name: str, notify: Notify, rescue: Callable[[int], Iterator[np.ndarray]]
+    path: str, name: str, notify: Notify, rescue: Callable[[int, int], Iterator[np.ndarray]]
 ) -> Source | None:
-    """None if libsndfile cannot open the file. ``rescue`` takes over where decoding fails."""
+    """None if libsndfile cannot open the file. ``rescue(frame, rate)`` goes on where it fails."""
     try:
         header = _Sequential(path)
     except soundfile.LibsndfileError:
@@ -37,6 +45,8 @@ def open_sndfile(
         check_layout(name, rate, channels)
         if frames > MAX_SECONDS * rate and _reaches(header, MAX_SECONDS * rate):
             raise too_long(name)
+        if header.format in ("AU", "CAF", "W64") and "(should be" in header.extra_info:
+            notify(UNFINISHED)  # libsndfile corrects the length, and says so only in its log
         # A lossy decoder that starts in the middle gives slightly different samples.
         exact_seek = header.format != "OGG" and header.subtype.startswith(
             ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
@@ -55,7 +65,7 @@ def open_sndfile(
                 return
         except soundfile.LibsndfileError:
             pass
-        yield from rescue(position)
+        yield from rescue(position, rate)
 
     def read(first: int) -> Iterator[np.ndarray]:
         return decode(min(first, frames)) if exact_seek else skip(decode(0), first)

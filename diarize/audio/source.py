@@ -12,6 +12,9 @@ MAX_SECONDS = MAX_HOURS * 3600
 MAX_CHANNELS = 64
 MIN_RATE, MAX_RATE = 4_000, 384_000
 
+DAMAGED = "parts of the file are damaged or truncated; what decodes is used"
+UNFINISHED = "the file is truncated, or its header was never finished; it is read as far as it goes"
+
 Notify = Callable[[str], None]
 
 
