@@ -1,0 +1,122 @@
+"""Our own versioned JSON, which holds a whole result."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from diarize.errors import DiarizeError
+from diarize.formats import json_text
+from diarize.formats.text import read_text
+from diarize.result import Diagnostics, Result, Trace
+from diarize.turns import Turn
+
+VERSION = 1
+
+
+def dumps(result: Result) -> str:
+    counts = sorted(result.speaker_count_probabilities.items())
+    document = {
+        "version": VERSION,
+        "uri": result.uri,
+        "duration": result.duration,
+        "talk_time": {speaker: round(time, 3) for speaker, time in result.talk_time.items()},
+        "speaker_count_probabilities": {str(count): share for count, share in counts},
+        "notices": result.notices,
+        "turns": [asdict(turn) for turn in result.turns],
+        "alternatives": [[asdict(turn) for turn in turns] for turns in result.alternatives],
+        "seed": result.seed,
+        "settings": result.settings,
+        "diagnostics": asdict(result.diagnostics),
+    }
+    return json.dumps(plain(document), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def plain(value: Any) -> Any:
+    """Only what strict JSON has: no numpy scalars, and null for NaN and the infinities."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "item"):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def read(path: str | os.PathLike[str]) -> Result:
+    return loads(read_text(path), os.fspath(path))
+
+
+def loads(text: str, name: str | os.PathLike[str]) -> Result:
+    """Only ``version`` and ``turns`` are required; ``name`` is for error messages."""
+    document = json_text.parse(text, name)
+    if not isinstance(document, dict) or not {"version", "turns"} <= document.keys():
+        raise DiarizeError(
+            f'{name}: is not a diarization, which has "version" and "turns"; '
+            "make one with diarize run --format json"
+        )
+    version = document["version"]
+    if version != VERSION or isinstance(version, bool):
+        raise DiarizeError(
+            f"{name}: has format version {version!r:.20} and this diarize reads version "
+            f"{VERSION}; upgrade diarize"
+        )
+    try:
+        return _result(document, Path(name).stem)
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise DiarizeError(f"{name}: malformed result ({cause}); correct or remake it") from None
+
+
+def _result(document: dict[str, Any], default_uri: str) -> Result:
+    turns = _turns(document["turns"])
+    counts = document.get("speaker_count_probabilities", {})
+    diagnostics = document.get("diagnostics", {})
+    return Result(
+        uri=str(document.get("uri", default_uri)),
+        duration=json_text.seconds(document.get("duration", max([0, *(t.end for t in turns)]))),
+        turns=turns,
+        speaker_count_probabilities={int(count): float(p) for count, p in counts.items()},
+        alternatives=tuple(_turns(turns) for turns in document.get("alternatives", ())),
+        notices=tuple(map(str, document.get("notices", ()))),
+        settings=dict(document.get("settings", {})),
+        seed=int(document.get("seed", 0)),
+        diagnostics=Diagnostics(
+            sweeps=int(diagnostics.get("sweeps", 0)),
+            chains_agree=bool(diagnostics.get("chains_agree", True)),
+            disagreement=float(diagnostics.get("disagreement", 0)),
+            traces=tuple(map(_trace, diagnostics.get("traces", ()))),
+        ),
+    )
+
+
+def _turns(entries: Any) -> tuple[Turn, ...]:
+    if not isinstance(entries, list):
+        raise ValueError("the turns are not a list")
+    turns = []
+    for number, entry in enumerate(entries, 1):
+        try:
+            start, end = json_text.seconds(entry["start"]), json_text.seconds(entry["end"])
+            speaker, confidence = entry["speaker"], entry.get("confidence")
+            if not 0 <= start <= end:
+                raise ValueError(f"it runs from {start} to {end}")
+            if not isinstance(speaker, str | int):
+                raise ValueError("its speaker is not a name")
+            confidence = None if confidence is None else float(confidence)
+        except KeyError as error:
+            raise ValueError(f"turn {number} has no {error}") from None
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"turn {number}: {error}") from None
+        turns.append(Turn(start, end, str(speaker), confidence))
+    return tuple(turns)
+
+
+def _trace(entry: dict[str, Any]) -> Trace:
+    return Trace(
+        sweeps=tuple(map(int, entry["sweeps"])),
+        log_likelihood=tuple(math.nan if x is None else float(x) for x in entry["log_likelihood"]),
+        speakers=tuple(map(int, entry["speakers"])),
+    )
