@@ -1,0 +1,46 @@
+"""The recording as a small MP3: every browser plays it, and a constant bit rate seeks exactly."""
+
+import io
+from collections.abc import Iterable, Iterator
+
+import av
+import numpy as np
+
+from diarize.audio import RATE, Recording
+
+_HOUR = 3600
+_QUIETEST_PEAK = 0.003  # so that near silence is raised by 50 dB at most
+_RELEASE = 0.9  # per block: after a bang the level is back within a minute or two
+
+
+def encode(recording: Recording, duration: float) -> tuple[bytes, float]:
+    """The MP3 and its true length in seconds. The expected ``duration`` sets the bit rate."""
+    buffer = io.BytesIO()
+    count = 0
+    with av.open(buffer, "w", format="mp3") as container:
+        stream = container.add_stream("libmp3lame", rate=RATE, layout="mono")
+        stream.bit_rate = _bit_rate(duration)
+        stream.codec_context.options = {"compression_level": "7"}  # LAME's fast setting
+        for block in _audible(recording.blocks()):
+            frame = av.AudioFrame.from_ndarray(block[None], format="fltp", layout="mono")
+            frame.sample_rate, frame.pts = RATE, count
+            count += len(block)
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode(None))
+    return buffer.getvalue(), count / RATE
+
+
+def _bit_rate(duration: float) -> int:
+    """Less for longer recordings, so that a browser can still open the page."""
+    if duration <= 2 * _HOUR:
+        return 32_000
+    return 16_000 if duration <= 12 * _HOUR else 8_000
+
+
+def _audible(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """Bring the peaks near full scale, since a page's player cannot amplify."""
+    peak = 0.0
+    for block in blocks:
+        previous = peak
+        peak = max(float(np.abs(block).max()), _RELEASE * peak, _QUIETEST_PEAK)
+        yield block * np.linspace(0.9 / max(previous, peak), 0.9 / peak, len(block), dtype="f4")
