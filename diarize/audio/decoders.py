@@ -26,7 +26,10 @@ def open_file(path: str, name: str, notify: Notify) -> Source:
             raise DiarizeError(f"{name}: is empty; check that it was saved or copied whole")
         plain = magic in _FOR_SNDFILE
         if magic in _CHUNKED and (chunk := headers.data_chunk(file)):
-            if chunk.claimed < chunk.present:
+            if chunk.claimed < chunk.present and magic == b"FORM":
+                # Only for WAV can a decoder be told to ignore the length.
+                notify("the file holds more than its AIFF header gives; the rest may be left out")
+            elif chunk.claimed < chunk.present:
                 notify("the header gives too short a length; the file is read to its end")
                 return _ffmpeg(path, name, notify, ignore_length=True)
             if chunk.claimed > chunk.present:

@@ -157,10 +157,11 @@ def _samples(
     """The frames at one rate and layout, with silence in the gaps so that times stay true."""
     layout = stream.layout
     clock = _origin(container)
-    converter, coding = None, None
+    converter: av.AudioResampler | None = None
+    coding = None
 
     def convert(frame: av.AudioFrame | None) -> Iterator[np.ndarray]:
-        for out in converter.resample(frame) if converter else ():
+        for out in converter.resample(frame) if converter else []:
             count = out.samples * channels
             yield np.frombuffer(out.planes[0], np.float32, count).reshape(-1, channels)
 

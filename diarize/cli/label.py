@@ -59,8 +59,11 @@ def command(
         click.echo(text.encode("utf-8", "replace"), nl=False)
     else:
         write_atomically(output, text)
-    far = labelling.count_far(labelled, turns)
-    if far and not quiet:
+    if quiet:
+        return
+    if not labelled.segments:
+        click.echo(f"diarize: {transcript}: the transcript is empty", err=True)
+    elif far := labelling.count_far(labelled, turns):
         click.echo(
             f"diarize: {far} of {len(labelled.segments)} segments lie far from any turn of "
             f"{diarization}, and have the nearest speaker",
@@ -83,7 +86,7 @@ def _turns(path: str, transcript: str, uri: str | None) -> list[Turn]:
     from diarize.formats.text import read_text
 
     text = read_text(path)
-    if text.lstrip().startswith(("{", "[")):
+    if text.lstrip().startswith(("{", "[")) or '"turns":' in text:
         return list(json_result.loads(text, path).turns)
     by_uri = {name: labels.turns for name, labels in rttm.loads(text, path).items()}
     if uri is None and len(by_uri) <= 1:

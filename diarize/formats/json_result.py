@@ -59,7 +59,7 @@ def loads(text: str, name: str | os.PathLike[str]) -> Result:
             "make one with diarize run --format json"
         )
     version = document["version"]
-    if version != VERSION or isinstance(version, bool):
+    if str(version) not in (f"{VERSION}", f"{VERSION}.0"):
         raise DiarizeError(
             f"{name}: has format version {version!r:.20} and this diarize reads version "
             f"{VERSION}; upgrade diarize"

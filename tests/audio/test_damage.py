@@ -163,3 +163,16 @@ def test_limits_are_refused_on_opening_and_long_files_fit_under_a_memory_cap(tmp
     output = subprocess.check_output([sys.executable, "-c", CAPPED, *cases], text=True, timeout=100)
     for line, expected in zip(output.splitlines(), cases.values(), strict=True):
         assert expected in line
+
+
+@pytest.mark.parametrize("channels", [2, 6, 11, 16])
+@pytest.mark.parametrize("container", ["WAV", "WAVEX"])
+def test_many_channels_in_a_file_that_was_never_closed(tmp_path, container, channels):
+    sound = np.column_stack([babble(2, seed=seed) for seed in range(channels)])
+    with soundfile.SoundFile(tmp_path / "a", "w", 16000, channels, format=container) as file:
+        header = (tmp_path / "a").read_bytes()
+        file.write(sound)
+    (tmp_path / "b").write_bytes(header + sound.astype("<i2").tobytes())
+    for channel in (None, channels):
+        expected = read(sound, 16000, channel=channel)[0]
+        np.testing.assert_array_equal(read(tmp_path / "b", channel=channel)[0], expected)

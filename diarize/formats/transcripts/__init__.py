@@ -18,6 +18,8 @@ def read(path: str | os.PathLike[str]) -> Transcript:
     if re.match(r"\s*(\{|\[\s*[{\]])", text):
         return whisper.loads(text, name)
     transcript = subtitles.loads(text, name)
+    if not transcript.segments and name.lower().endswith(".json"):
+        return whisper.loads(text, name)  # for its account of what is wrong
     # Whisper writes an empty SRT for a silent recording.
     if not transcript.segments and transcript.format == "srt" and text.strip():
         raise DiarizeError(

@@ -32,7 +32,7 @@ def loads(text: str, name: str) -> Transcript:
             place = f"segment {number}"
             segments.append(_segment(entry))
         place = "the list of words"
-        listed = next((document[key] for key in _WORD_LISTS if document.get(key)), [])
+        listed: Any = next((document[key] for key in _WORD_LISTS if document.get(key)), [])
         if listed and not any(segment.words for segment in segments):
             segments = _share_out([_word(entry) for entry in listed], segments)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:

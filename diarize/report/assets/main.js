@@ -65,7 +65,7 @@ function speakerLane(speaker, turns, doubts, speech, speakers) {
     ),
     layers: [
       { spans: turns, colour: colourOf(speaker), top: 11, bottom: 37 },
-      { spans: doubts, colour: "#ffffff80", top: 11, bottom: 37 },
+      { spans: comparison ? [] : doubts, colour: "#ffffff80", top: 11, bottom: 37 },
       { spans: doubts, colour: DOUBT, top: 39, bottom: 45 },
     ],
   };
