@@ -162,8 +162,7 @@ def _samples(
 
     def convert(frame: av.AudioFrame | None) -> Iterator[np.ndarray]:
         for out in converter.resample(frame) if converter else []:
-            count = out.samples * channels
-            yield np.frombuffer(out.planes[0], np.float32, count).reshape(-1, channels)
+            yield out.to_ndarray().reshape(-1, channels)
 
     for frame in _frames(container, stream, notify):
         time = None if container.format.name in _UNTIMED else frame.time
