@@ -41,7 +41,11 @@ def read(path: str | os.PathLike[str]) -> dict[str, Labels]:
 
 def read_turns(path: str | os.PathLike[str]) -> dict[str, list[Turn]]:
     """Each recording's turns, in order of time."""
-    return {uri: labels.turns for uri, labels in read(path).items()}
+    # Rounded, so that a turn ends exactly where the file says that the next one starts.
+    return {
+        uri: [Turn(turn.start, round(turn.end, 9), turn.speaker) for turn in labels.turns]
+        for uri, labels in read(path).items()
+    }
 
 
 def loads(text: str, source: str | os.PathLike[str]) -> dict[str, Labels]:
@@ -107,8 +111,8 @@ def _add_line(recordings: dict[str, Labels], fields: list[str]) -> None:
     duration = 0.0 if instant else seconds(fields[4], "duration")
     if duration < 0:
         raise ValueError(f"the duration {fields[4]} is negative")
-    # Rounded, so that a turn ends exactly where the file says that the next one starts.
-    span = (start, round(start + duration, 9))
+    # Not rounded: which of two boundaries md-eval takes as first hangs on the last bit.
+    span = (start, start + duration)
     if kind == "SPEAKER":
         labels.turns.append(Turn(*span, _speaker(fields)))
         labels.channels.add(fields[2].lower())

@@ -147,7 +147,7 @@ def _looks_western(words: bytes) -> bool:
     except UnicodeDecodeError:
         return False
     # Other code pages show as runs of accents, or as symbols inside words (Polish "by³o").
-    foreign = r"[À-ÿ]{4}|\b[À-ÿ]{3}\b|[^\0-\x7f]{5}|[a-z][¡-³µ¶¸-¿ƒ†‡‰ŠŒŽŸ][a-z]"
+    foreign = r"[À-ÿ]{4}|\b[À-ÿ]{3}\b|[^\0-\x7f]{5}|[a-z][¡-³µ¶¹-¿ƒ†‡‰ŠŒŽŸ][a-z]"
     return re.search(foreign, text) is None
 
 

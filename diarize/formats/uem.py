@@ -2,6 +2,7 @@
 
 import os
 from collections import defaultdict
+from collections.abc import Iterable
 
 from diarize.errors import DiarizeError
 from diarize.formats.text import read_text, records, seconds
@@ -18,7 +19,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, list[Span]]:
             raise DiarizeError(
                 f"{path}, line {number}: {error}; a UEM line reads ID 1 START END"
             ) from None
-    return {uri: _joined(found) for uri, found in spans.items()}
+    return {uri: joined(found) for uri, found in spans.items()}
 
 
 def _span(fields: list[str]) -> Span:
@@ -30,11 +31,12 @@ def _span(fields: list[str]) -> Span:
     return start, end
 
 
-def _joined(spans: list[Span]) -> list[Span]:
-    joined: list[Span] = []
+def joined(spans: Iterable[Span]) -> list[Span]:
+    """The same time as sorted spans that neither overlap nor touch."""
+    kept: list[Span] = []
     for start, end in sorted(spans):
-        if joined and start <= joined[-1][1]:
-            joined[-1] = (joined[-1][0], max(end, joined[-1][1]))
-        else:
-            joined.append((start, end))
-    return joined
+        if kept and start <= kept[-1][1]:
+            kept[-1] = (kept[-1][0], max(end, kept[-1][1]))
+        elif end > start:
+            kept.append((start, end))
+    return kept

@@ -1,0 +1,62 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+COUNT = click.IntRange(min=1)
+
+
+def _group(*options: Decorator) -> Decorator:
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return apply
+
+
+model = _group(
+    click.option(
+        "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Change one setting."
+    ),
+    click.option("--seed", type=int, metavar="N", help="Seed for the sampler."),
+    click.option("--num-speakers", type=COUNT, metavar="N", help="Exactly this many speak."),
+    click.option("--min-speakers", type=COUNT, metavar="N", help="At least this many speak."),
+    click.option("--max-speakers", type=COUNT, metavar="N", help="At most this many speak."),
+    click.option(
+        "--channel", type=COUNT, metavar="N", help="Use only this channel, counting from 1."
+    ),
+)
+
+execution = _group(
+    click.option("-j", "--jobs", type=COUNT, metavar="N", help="Cores to use.  [default: all]"),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT."
+    ),
+    click.option("-q", "--quiet", is_flag=True, help="Print only results and errors."),
+)
+
+scoring = _group(
+    click.option(
+        "--collar",
+        type=float,
+        default=0.25,
+        show_default=True,
+        metavar="SECONDS",
+        help="Time not scored on each side of every reference boundary.",
+    ),
+    click.option("--skip-overlap", is_flag=True, help="Do not score overlapping speech."),
+    click.option("--json", "as_json", is_flag=True, help="Print JSON instead of the table."),
+    click.option("--csv", "as_csv", is_flag=True, help="Print CSV instead of the table."),
+)
+
+
+def style(as_json: bool, as_csv: bool) -> str:
+    """How scores are to be printed."""
+    if as_json and as_csv:
+        raise click.UsageError("give --json or --csv, not both")
+    return "json" if as_json else "csv" if as_csv else "table"

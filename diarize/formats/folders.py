@@ -1,0 +1,79 @@
+"""Finding audio, RTTM and UEM files in users' folders, and reading many as one."""
+
+import os
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
+from pathlib import Path
+from typing import TypeVar
+
+from diarize.errors import DiarizeError
+
+T = TypeVar("T")
+
+# Every folder that a batch writes to holds a folder of this name.
+BATCH_MARKER = ".diarize"
+
+_ALTERNATIVE = re.compile(r"\.alt\d+\.rttm$")
+
+
+def find(folder: Path, extensions: Collection[str]) -> list[Path]:
+    """Files at any depth, in order of path.
+
+    Left out are hidden files, alternatives, and our own results in folders further down, which
+    would otherwise pass for references.
+    """
+    found: list[Path] = []
+    seen: set[str] = set()
+    for parent, folders, names in os.walk(folder, onerror=_unreadable, followlinks=True):
+        real = os.path.realpath(parent)
+        if real in seen or (seen and BATCH_MARKER in folders):
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        found += [
+            Path(parent, name)
+            for name in names
+            if Path(name).suffix.lower() in extensions
+            and not name.startswith(".")
+            and not _ALTERNATIVE.search(name)
+        ]
+    return sorted(found)
+
+
+def expand(paths: Iterable[str | Path], extension: str) -> list[Path]:
+    """The files named, and those with this extension in the folders named."""
+    files = []
+    for path in map(Path, paths):
+        inside = find(path, {extension}) if path.is_dir() else [path]
+        if not inside:
+            raise DiarizeError(f"{path}: holds no {extension} files; check the folder")
+        files += inside
+    return list(dict.fromkeys(files))
+
+
+def read_all(files: Iterable[Path], read: Callable[[Path], Mapping[str, T]]) -> dict[str, T]:
+    """Every file's recordings. Two files may repeat a recording but not disagree on it."""
+    entries: dict[str, T] = {}
+    origins: dict[str, Path] = {}
+    for path in files:
+        for uri, entry in read(path).items():
+            if entries.setdefault(uri, entry) != entry:
+                raise DiarizeError(
+                    f"{uri} is given differently in {origins[uri]} and {path}; "
+                    "name the one file or folder to use"
+                )
+            origins.setdefault(uri, path)
+    return entries
+
+
+def alternative_path(path: Path, rank: int) -> Path:
+    """``out.alt2.rttm`` for ``out.rttm``."""
+    return path.with_name(f"{path.stem}.alt{rank}{path.suffix}")
+
+
+def _unreadable(error: OSError) -> None:
+    # A volume's root has this folder, which only its owner may read.
+    if Path(error.filename).name != "lost+found":
+        cause = (error.strerror or str(error)).lower()
+        raise DiarizeError(f"{error.filename}: cannot be listed ({cause}); check the folder")

@@ -1,0 +1,144 @@
+"""The errors of one recording, and of many pooled."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from diarize.errors import SettingsError
+from diarize.formats.rttm import Labels
+from diarize.scoring import regions
+from diarize.scoring.assignment import best_pairs
+from diarize.scoring.timeline import Floats, Speakers, Timeline
+from diarize.turns import Span, Turn
+
+# Seconds. Anything shorter is what rounding leaves between boundaries that were meant to meet.
+_SLIVER = 1e-6
+
+
+@dataclass(frozen=True)
+class Protocol:
+    collar: float = 0.25  # seconds on each side of a reference boundary
+    skip_overlap: bool = False
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.collar < math.inf:
+            raise SettingsError(f"the collar cannot be {self.collar}; give 0 or more seconds")
+
+
+@dataclass(frozen=True)
+class Score:
+    """Times are seconds of speaker time: two people speaking at once count twice."""
+
+    scored: float = 0.0
+    miss: float = 0.0
+    false_alarm: float = 0.0
+    confusion: float = 0.0
+    jaccard_errors: tuple[float, ...] = ()  # one per reference speaker, from 0 to 1
+    system_speakers: int = 0
+
+    @property
+    def error(self) -> float:
+        return self.miss + self.false_alarm + self.confusion
+
+    @property
+    def reference_speakers(self) -> int:
+        return len(self.jaccard_errors)
+
+    @property
+    def der(self) -> float | None:
+        return self.percent(self.error)
+
+    @property
+    def jer(self) -> float | None:
+        errors = self.jaccard_errors
+        return 100 * math.fsum(errors) / len(errors) if errors else None
+
+    def percent(self, seconds: float) -> float | None:
+        """As a share of the scored time; None when there is none."""
+        return 100 * seconds / self.scored if self.scored else None
+
+
+def score(
+    reference: Labels, system: Sequence[Turn], uem: Sequence[Span] | None, protocol: Protocol
+) -> Score:
+    """One recording's errors within ``uem``, or within the reference's extent."""
+    if not reference.turns:
+        return Score()
+    region = regions.extent(reference) if uem is None else uem
+    unevaluated = regions.unevaluated(reference)
+    unscored = regions.unscored(reference) + regions.collars(reference, protocol.collar)
+    timeline = Timeline.cut_at(
+        [*region, *unevaluated, *unscored, *reference.no_score], [*reference.turns, *system]
+    )
+    true, found = timeline.speakers(reference.turns), timeline.speakers(system)
+    in_region = timeline.durations * (timeline.depth(region) > 0)
+
+    # Speakers are mapped before collars and overlap are taken out.
+    evaluated = in_region * (timeline.depth(unevaluated) == 0)
+    pairs = best_pairs(true.shared_time(found, evaluated))
+    scored = evaluated * (timeline.depth(unscored) == 0)
+    if protocol.skip_overlap:
+        scored *= timeline.depth(regions.turn_spans(reference)) < 2
+    shared = true.shared_time(found, scored)
+    correct = sum(shared[pair] for pair in pairs)
+
+    # Without a UEM, dscore takes in all that either side marks.
+    whole = (timeline.durations if uem is None else in_region) * (
+        timeline.depth(reference.no_score) == 0
+    )
+    return Score(
+        scored=_seconds((scored * true.count).sum()),
+        miss=_seconds((scored * np.maximum(true.count - found.count, 0)).sum()),
+        false_alarm=_seconds((scored * np.maximum(found.count - true.count, 0)).sum()),
+        confusion=_seconds((scored * np.minimum(true.count, found.count)).sum() - correct),
+        jaccard_errors=_jaccard_errors(true, found, whole),
+        system_speakers=int((found.time(whole) > _SLIVER).sum()),
+    )
+
+
+def pool(scores: Iterable[Score]) -> Score:
+    """Times add up, and every reference speaker weighs the same in the Jaccard error."""
+    scores = list(scores)
+    return Score(
+        scored=math.fsum(one.scored for one in scores),
+        miss=math.fsum(one.miss for one in scores),
+        false_alarm=math.fsum(one.false_alarm for one in scores),
+        confusion=math.fsum(one.confusion for one in scores),
+        jaccard_errors=tuple(error for one in scores for error in one.jaccard_errors),
+        system_speakers=sum(one.system_speakers for one in scores),
+    )
+
+
+def speaker_mapping(
+    reference: Sequence[Turn], system: Sequence[Turn], uem: Sequence[Span] | None = None
+) -> dict[str, str]:
+    """System name to reference name, one to one for the most shared time.
+
+    A system speaker who shares no time with a free reference speaker is left out.
+    """
+    timeline = Timeline.cut_at(uem or (), [*reference, *system])
+    true, found = timeline.speakers(reference), timeline.speakers(system)
+    weights = timeline.durations * (True if uem is None else timeline.depth(uem) > 0)
+    shared = true.shared_time(found, weights)
+    return {
+        found.names[column]: true.names[row]
+        for row, column in best_pairs(shared)
+        if shared[row, column] > _SLIVER
+    }
+
+
+def _jaccard_errors(true: Speakers, found: Speakers, weights: Floats) -> tuple[float, ...]:
+    true_time = true.time(weights)
+    present = true_time > _SLIVER
+    both = true.shared_time(found, weights)[present]
+    similarity = both / (true_time[present, None] + found.time(weights) - both)
+    errors = [1.0] * len(both)
+    for row, column in best_pairs(similarity):
+        errors[row] = max(1 - float(similarity[row, column]), 0.0)
+    return tuple(errors)
+
+
+def _seconds(total: float) -> float:
+    return float(total) if total > _SLIVER else 0.0
