@@ -1,0 +1,79 @@
+# The everyday preset, and the value of every key that another file leaves out.
+# Your own file holds only its changes, and may start from another preset with `extends: paper`.
+version: 1
+seed: 0               # the same seed gives the same result, on any number of cores
+front_end: mfcc       # mfcc, or neural (see neural.yaml)
+
+features:
+  coefficients: 30    # MFCCs per 10 ms. More capture pitch, and need more speech to learn from
+  energy: false       # true starts from c0, which follows loudness, instead of c1
+
+speech:
+  detector: silero    # silero or webrtc
+  webrtc_mode: 2      # 0 to 3; higher calls less speech
+  onset: 0.4          # a stretch must reach this score; higher calls less speech
+  offset: 0.15        # and lasts while above this one; higher ends it sooner
+  min_gap: 0.7        # seconds; shorter pauses count as speech
+  min_speech: 0.15    # seconds; shorter stretches are dropped
+  padding: 0.05       # seconds added to both ends of a stretch
+
+blocks:
+  seconds: 0.25       # of speech averaged into one observation
+  per_step: 2         # observations that share one hidden state: the minimum turn length
+  skip_pauses: true   # leave pauses out of the averages, and weigh quiet frames less
+  restart_after_silence: true   # do not expect the same speaker after a silence
+  refine_boundaries: true       # place changes of speaker to 10 ms
+
+transitions:
+  states: 15          # truncation level L. With search on, it is raised when more people speak
+  sticky: true        # false is the original HDP-HMM, with kappa = 0
+  hierarchical: true  # false is the sparse Dirichlet prior, with beta uniform
+  # Gamma priors have mean shape / rate. Raising the shape raises the value; the rate lowers it.
+  gamma: {shape: 12, rate: 2}           # higher expects more speakers
+  concentration: {shape: 6, rate: 1}    # alpha + kappa: higher trusts the prior on turn-taking more
+  rho: {a: 500, b: 5}                   # Beta prior; raising a lengthens turns, raising b shortens
+
+emissions:
+  components: 1       # truncation level L' of each speaker's mixture; 1 is a single Gaussian
+  sigma: {shape: 1, rate: 0.5}          # higher expects more components per speaker
+  tying: all          # who shares a covariance: all speakers, one state's components, or none
+  base: front_end     # covariances that scale the priors: the front_end's own, or the recording's
+  conjugate: false    # true ties the prior on a mean to its covariance
+  mean_scale: 0.5     # spread of the means, when not conjugate; higher expects more distinct voices
+  pseudocount: 0.01   # when conjugate; higher pulls means towards the recording's mean
+  covariance_scale: 1.0   # expected covariance; higher lets one speaker vary more
+  degrees: 150        # of the inverse-Wishart; higher holds covariances nearer to that expectation
+  evidence: 0.4       # the share of an independent observation that a block counts for
+
+search:               # splits, births and merges before sampling; see docs/model.md
+  enabled: true       # false starts every chain from the prior
+  passes: 1           # rounds of splits and births after the first clustering; more is slower
+  prior_steps: 50     # weight of the base covariance; higher adapts less to the recording
+  evidence: 0.6       # the share of an independent observation that a step counts for
+  speaker_cost: 10    # nats that a speaker must gain; higher loses those who say little
+  step_cost: 1.5      # further nats per step; higher merges similar voices
+  most_steps: 1200    # a longer recording counts as this long; higher finds more speakers in it
+
+sampler:
+  method: blocked     # blocked, direct or beam; or a baseline: dp_mixture or agglomerative
+  chains: 4
+  sweeps: 30          # per chain and round
+  burn_in: 0.33       # the share of them that is discarded
+  thin: 2             # keep every so many of the rest
+  rounds: 3           # at most; another is run while the chains disagree
+  tolerance: 0.02     # chains agree when they differ on less than this share of the speech
+
+selection:
+  rule: hamming       # hamming (minimum expected distance) or likelihood (best sample, Viterbi)
+  margin: 1.0         # ignore samples this far below the best log-likelihood per observation
+  vote: true          # then give each step the speaker that most aligned samples give it
+
+confidence:           # fitted by scripts/calibrate.py for this preset's other settings
+  # A turn's log odds of having the right speaker are the sum of these weights times their cues.
+  bias: 0
+  agreement: 1        # the log odds among aligned samples
+  margin: 0           # how much better its speaker fits than the next best
+  duration: 0         # its log length
+  talk_time: 0        # its speaker's log talk time
+  more_speakers: 0    # the odds of each speaker more than was sampled
+  fewer_speakers: 0   # and of each speaker fewer

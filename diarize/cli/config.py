@@ -1,0 +1,24 @@
+"""``diarize config``: look at settings."""
+
+import click
+
+
+@click.group("config")
+def command() -> None:
+    """Show presets and resolved settings."""
+
+
+@command.command()
+@click.argument("preset", metavar="[PRESET_OR_YAML]", required=False)
+@click.option("-c", "--config", metavar="PRESET_OR_YAML", help="The same as the argument.")
+@click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Change one setting.")
+@click.option("--seed", type=int, help="Change the seed.")
+def show(
+    preset: str | None, config: str | None, overrides: tuple[str, ...], seed: int | None
+) -> None:
+    """Print every setting as YAML that -c reads back."""
+    from diarize.config import load_settings
+
+    if preset and config:
+        raise click.UsageError("give the configuration once, as the argument or with -c")
+    click.echo(load_settings(preset or config, overrides, seed).to_yaml(), nl=False)

@@ -1,0 +1,186 @@
+"""Typed, validated settings. The values, and what each one does, are in configs/default.yaml."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any, Literal
+
+import yaml
+
+from diarize.errors import SettingsError
+from diarize.formats import layers
+from diarize.formats.schema import Range, build
+
+MOST_COEFFICIENTS = 40
+MOST_SPEAKERS = 200
+
+Positive = Annotated[float, Range(1e-6, 1e9)]
+Share = Annotated[float, Range(0, 1)]
+Seconds = Annotated[float, Range(0, 60)]
+Weight = Annotated[float, Range(-100, 100)]
+Evidence = Annotated[float, Range(0.001, 1)]
+
+
+@dataclass(frozen=True)
+class GammaPrior:
+    shape: Positive
+    rate: Positive
+
+
+@dataclass(frozen=True)
+class BetaPrior:
+    a: Positive
+    b: Positive
+
+
+@dataclass(frozen=True)
+class FeatureSettings:
+    coefficients: Annotated[int, Range(1, MOST_COEFFICIENTS)]
+    energy: bool
+
+
+@dataclass(frozen=True)
+class SpeechSettings:
+    detector: Literal["silero", "webrtc"]
+    webrtc_mode: Annotated[int, Range(0, 3)]
+    onset: Share
+    offset: Share
+    min_gap: Seconds
+    min_speech: Seconds
+    padding: Seconds
+
+
+@dataclass(frozen=True)
+class BlockSettings:
+    seconds: Annotated[float, Range(0.01, 10)]
+    per_step: Annotated[int, Range(1, 1000)]
+    skip_pauses: bool
+    restart_after_silence: bool
+    refine_boundaries: bool
+
+
+@dataclass(frozen=True)
+class TransitionSettings:
+    states: Annotated[int, Range(1, MOST_SPEAKERS)]
+    sticky: bool
+    hierarchical: bool
+    gamma: GammaPrior
+    concentration: GammaPrior
+    rho: BetaPrior
+
+
+@dataclass(frozen=True)
+class EmissionSettings:
+    components: Annotated[int, Range(1, 200)]
+    sigma: GammaPrior
+    tying: Literal["all", "state", "none"]
+    base: Literal["front_end", "recording"]
+    conjugate: bool
+    mean_scale: Positive
+    pseudocount: Positive
+    covariance_scale: Positive
+    degrees: Positive
+    evidence: Evidence
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    enabled: bool
+    passes: Annotated[int, Range(0, 100)]
+    prior_steps: Annotated[float, Range(1, 1e9)]
+    evidence: Evidence
+    speaker_cost: Annotated[float, Range(0, 1e9)]
+    step_cost: Annotated[float, Range(0, 1e9)]
+    most_steps: Annotated[float, Range(1, 1e9)]
+
+
+@dataclass(frozen=True)
+class SamplerSettings:
+    method: Literal["blocked", "direct", "beam", "dp_mixture", "agglomerative"]
+    chains: Annotated[int, Range(1, 1000)]
+    sweeps: Annotated[int, Range(1, 10_000_000)]
+    burn_in: Annotated[float, Range(0, 0.99)]
+    thin: Annotated[int, Range(1, 10_000_000)]
+    rounds: Annotated[int, Range(1, 1000)]
+    tolerance: Share
+
+
+@dataclass(frozen=True)
+class SelectionSettings:
+    rule: Literal["hamming", "likelihood"]
+    margin: Annotated[float, Range(0, 1e9)]
+    vote: bool
+
+
+@dataclass(frozen=True)
+class ConfidenceSettings:
+    bias: Weight
+    agreement: Weight
+    margin: Weight
+    duration: Weight
+    talk_time: Weight
+    more_speakers: Share
+    fewer_speakers: Share
+
+
+@dataclass(frozen=True)
+class SpeakerRange:
+    fewest: int = 1
+    most: int | None = None
+
+    def admits(self, count: int) -> bool:
+        return self.fewest <= count <= (self.most or count)
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: Annotated[int, Range(0, 2**63 - 1)]
+    front_end: Literal["mfcc", "neural"]
+    features: FeatureSettings
+    speech: SpeechSettings
+    blocks: BlockSettings
+    transitions: TransitionSettings
+    emissions: EmissionSettings
+    search: SearchSettings
+    sampler: SamplerSettings
+    selection: SelectionSettings
+    confidence: ConfidenceSettings
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"version": layers.VERSION, **asdict(self)}
+
+    def to_yaml(self) -> str:
+        return yaml.safe_dump(self.to_dict(), sort_keys=False, allow_unicode=True)
+
+
+Config = str | os.PathLike[str] | Mapping[str, Any] | Settings | None
+Overrides = Mapping[str, Any] | Sequence[str]
+
+
+def load_settings(
+    config: Config = None, overrides: Overrides = (), seed: int | None = None
+) -> Settings:
+    """Resolve a preset's name, a YAML file or a mapping, then overrides, then the seed."""
+    stack = layers.stack(config.to_dict() if isinstance(config, Settings) else config)
+    stack += layers.from_overrides(overrides)
+    if seed is not None:
+        stack.append(layers.Layer("--seed", {"seed": seed}))
+    settings = build(Settings, stack)
+    _check_together(settings)
+    return settings
+
+
+def _check_together(settings: Settings) -> None:
+    """Refuse values that are each possible but cannot be combined."""
+    emissions = settings.emissions
+    width = settings.features.coefficients
+    if emissions.degrees <= width + 1:
+        raise SettingsError(
+            f"emissions.degrees is {emissions.degrees:g} but must exceed the {width} dimensions "
+            f"by more than 1; the nearest valid whole number is {width + 2}"
+        )
+    if settings.speech.offset > settings.speech.onset:
+        raise SettingsError(
+            f"speech.offset is {settings.speech.offset:g} but cannot exceed speech.onset; "
+            f"the nearest valid value is {settings.speech.onset:g}"
+        )

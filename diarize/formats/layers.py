@@ -1,0 +1,144 @@
+"""Configuration files: YAML layers of changes, each over the one that it extends."""
+
+import difflib
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from diarize.errors import DiarizeError, SettingsError
+from diarize.formats.text import read_text
+
+VERSION = 1
+MOST_BYTES = 256 * 1024
+MOST_NESTING = 16
+MOST_EXTENDS = 16
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the presets inside the package; a checkout has them beside it.
+PRESETS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+
+
+@dataclass(frozen=True)
+class Layer:
+    source: str  # for error messages
+    values: Mapping[Any, Any]
+    folder: Path = Path()  # what relative paths start from
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in PRESETS.glob("*.yaml"))
+
+
+def stack(config: str | os.PathLike[str] | Mapping[str, Any] | None) -> list[Layer]:
+    """The default preset first, and ``config`` last."""
+    default = _read(PRESETS / "default.yaml")
+    if config is None:
+        chain = []
+    elif isinstance(config, Mapping):
+        chain = [Layer("config", config)]
+    else:
+        chain = [_read(_locate(os.fspath(config), Path()))]
+    while chain and (parent := chain[0].values.get("extends")) is not None:
+        if not isinstance(parent, str):
+            raise SettingsError(f"{chain[0].source}: extends must name one preset or file")
+        if len(chain) == MOST_EXTENDS:
+            raise SettingsError(
+                f"{chain[-1].source}: extends goes round in a circle, or over {MOST_EXTENDS} files"
+            )
+        chain.insert(0, _read(_locate(parent, chain[0].folder)))
+    return [_without_header(layer) for layer in [default, *chain]]
+
+
+def from_overrides(overrides: Mapping[str, Any] | Sequence[str]) -> list[Layer]:
+    """One layer per ``a.b=VALUE``, or per item of a mapping."""
+    if isinstance(overrides, Mapping):
+        return [Layer("overrides", {key: value}) for key, value in overrides.items()]
+    layers = []
+    for text in [overrides] if isinstance(overrides, str) else overrides:
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise SettingsError(f"--set {text}: write KEY=VALUE, such as sampler.chains=8")
+        layers.append(Layer("--set", {key.strip(): _parse(value, f"--set {key}")}))
+    return layers
+
+
+def _locate(name: str, folder: Path) -> Path:
+    presets = preset_names()
+    if name.lower() in presets:
+        return PRESETS / f"{name.lower()}.yaml"
+    path = folder / os.path.expanduser(name)
+    if os.path.exists(path):
+        return path
+    nearest = difflib.get_close_matches(Path(name).stem, presets, 1)
+    hint = f"did you mean {nearest[0]}?" if nearest else f"the presets are {', '.join(presets)}"
+    raise SettingsError(f"{path}: no such preset or file; {hint}")
+
+
+def _read(path: Path) -> Layer:
+    if path.stat().st_size > MOST_BYTES:
+        raise SettingsError(f"{path}: over {MOST_BYTES // 1024} KB, too large for a configuration")
+    try:
+        text = read_text(path)
+    except DiarizeError as error:
+        raise SettingsError(str(error)) from None
+    values = _parse(text, str(path))
+    if not isinstance(values, dict | None):
+        raise SettingsError(f"{path}: expected lines of `key: value`, as `diarize config show` has")
+    return Layer(str(path), values or {}, path.parent)
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses what YAML would otherwise accept silently or expensively."""
+
+    depth = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self.depth += 1
+        if self.depth > MOST_NESTING:
+            problem = f"nested more than {MOST_NESTING} deep"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
+
+    def flatten_mapping(self, node: Any) -> None:
+        seen = set()
+        for key, _ in node.value:
+            name = key.value if isinstance(key, yaml.ScalarNode) else "<<"
+            if name == "<<" or name in seen:  # merges can grow exponentially
+                problem = "use `extends`, not `<<`" if name == "<<" else f"{name} is given twice"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            seen.add(name)
+
+
+# Numbers stay text until their key's type is known: YAML 1.1 reads 1e-3 as text and 010 as 8.
+for _tag in ("int", "float", "timestamp"):
+    _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _Loader.construct_yaml_str)
+
+
+def _parse(text: str, source: str) -> Any:
+    text = re.sub("[\u00a0\u202f]", " ", text).expandtabs(4)
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise SettingsError(f"{source}{line}: not valid YAML: {error.problem}") from None
+    except (yaml.YAMLError, ValueError, KeyError) as error:
+        raise SettingsError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def _without_header(layer: Layer) -> Layer:
+    version = layer.values.get("version", VERSION)
+    if not isinstance(version, int | str) or str(version) not in (f"{VERSION}", f"{VERSION}.0"):
+        shown = version if isinstance(version, int | str) else "given"
+        raise SettingsError(
+            f"{layer.source}: this release reads version {VERSION}, not version {shown}; "
+            "upgrade diarize"
+        )
+    values = {k: v for k, v in layer.values.items() if k not in ("version", "extends")}
+    return Layer(layer.source, values, layer.folder)
