@@ -1,0 +1,61 @@
+"""Average speech frames into blocks, and group the blocks into steps.
+
+region   |-----------------------------------|
+blocks   |  25  |  25  |  25  |  25  |  31   |     a short remainder joins the block before it
+steps    |             |                     |     and likewise a lone block joins the step
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from diarize.config import BlockSettings
+from diarize.frontend.frames import Frames
+from diarize.frontend.speech import frames as to_frames
+
+_PAUSE_DB = 30  # below the loudest frame nearby
+_QUIET_DB = 20  # where a frame's weight falls to a half
+_PAUSE_SCORE = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    values: np.ndarray  # (N, D)
+    bounds: np.ndarray  # (T + 1,) rows of each step
+    edges: np.ndarray  # (T, 2) frames of each step; they tile the regions
+    weights: np.ndarray  # (frames,) what each frame counted for
+
+
+def average(frames: Frames, regions: np.ndarray, settings: BlockSettings) -> Blocks:
+    weights = voice_weights(frames) if settings.skip_pauses else np.ones_like(frames.loudness)
+    size, per_step = to_frames(settings.seconds), settings.per_step
+    values = [np.zeros((0, frames.cepstra.shape[1]))]
+    edges, bounds = [np.zeros((0, 2), np.int64)], [0]
+    for start, end in regions:
+        used = start + np.flatnonzero(weights[start:end])
+        weight = weights[used].astype(np.float64)
+        if len(used) < 5:
+            used, weight = np.arange(start, end), np.ones(end - start)
+        cuts = size * np.arange(max((len(used) + size // 2) // size, 1))
+        sums = np.add.reduceat(frames.cepstra[used] * weight[:, None], cuts)
+        values.append(sums / np.add.reduceat(weight, cuts)[:, None])
+
+        later = per_step * np.arange(1, len(cuts) // per_step)  # blocks that start a later step
+        inner = (used[cuts[later] - 1] + 1 + used[cuts[later]]) // 2  # the middle of any pause
+        edges.append(np.column_stack([[start, *inner], [*inner, end]]))
+        bounds += [bounds[-1] + block for block in [*later, len(cuts)]]
+    return Blocks(np.concatenate(values), np.array(bounds), np.concatenate(edges), weights)
+
+
+def voice_weights(frames: Frames) -> np.ndarray:
+    """Zero in pauses, and less for quiet frames, which describe the room more than the voice."""
+    depth = _running_maximum(frames.loudness, 75) - frames.loudness
+    weights = 1 / (1 + np.exp((np.minimum(depth, _PAUSE_DB) - _QUIET_DB) / 3))
+    return weights * (depth < _PAUSE_DB) * (frames.speech > _PAUSE_SCORE)
+
+
+def _running_maximum(values: np.ndarray, reach: int) -> np.ndarray:
+    if not len(values):
+        return values
+    padded = np.pad(values, reach, mode="edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1).max(axis=1)

@@ -1,0 +1,61 @@
+"""From a speaker per step back to turns, with changes placed to the frame."""
+
+import numpy as np
+
+from diarize.frontend.blocks import Blocks
+from diarize.frontend.mfcc import FRAME_SECONDS
+from diarize.frontend.observations import Labelled
+
+_REACH = 60  # frames that a change may move
+_PULL = 0.002  # nats per squared frame moved, which settles a change that lies in a pause
+
+
+def turns(blocks: Blocks, labels: np.ndarray, cepstra: np.ndarray | None) -> list[Labelled]:
+    """Join neighbouring steps of one speaker. Given ``cepstra``, refine the changes of speaker."""
+    edges = blocks.edges
+    joined = (edges[1:, 0] == edges[:-1, 1]) & (labels[1:] == labels[:-1])
+    heads = np.flatnonzero(np.append(True, ~joined))
+    starts, ends = edges[heads, 0], edges[np.append(heads[1:], len(labels)) - 1, 1]
+    if cepstra is not None:
+        _refine(
+            starts, ends, labels[heads], _discriminants(blocks, labels), cepstra, blocks.weights
+        )
+    return [
+        (start * FRAME_SECONDS, end * FRAME_SECONDS, label)
+        for start, end, label in zip(
+            starts.tolist(), ends.tolist(), labels[heads].tolist(), strict=True
+        )
+    ]
+
+
+def _discriminants(blocks: Blocks, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each speaker's log-likelihood as a linear function of a frame: slopes and intercepts."""
+    rows, values = np.repeat(labels, np.diff(blocks.bounds)), blocks.values
+    means = np.zeros((labels.max() + 1, values.shape[1]))
+    np.add.at(means, rows, values)
+    means /= np.maximum(np.bincount(rows), 1)[:, None]
+    residuals = values - means[rows]
+    scatter = residuals.T @ residuals
+    ridge = np.diag(np.diag(scatter) / len(rows) * values.shape[1] + 1e-6)
+    slopes = np.linalg.solve((scatter + ridge) / len(rows), means.T).T
+    return slopes, -0.5 * (slopes * means).sum(axis=1)
+
+
+def _refine(
+    starts: np.ndarray,
+    ends: np.ndarray,
+    speakers: np.ndarray,
+    discriminants: tuple[np.ndarray, np.ndarray],
+    cepstra: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    slopes, intercepts = discriminants
+    for i in np.flatnonzero(starts[1:] == ends[:-1]):
+        change, before, after = ends[i], speakers[i], speakers[i + 1]
+        low = change - min(_REACH, (change - starts[i]) // 2)
+        high = change + min(_REACH, (ends[i + 1] - change) // 2)
+        odds = cepstra[low:high] @ (slopes[before] - slopes[after])
+        odds += intercepts[before] - intercepts[after]
+        gain = np.append(0, np.cumsum(weights[low:high] * odds))
+        moved = np.arange(low, high + 1) - change
+        ends[i] = starts[i + 1] = low + np.argmax(gain - _PULL * moved**2)
