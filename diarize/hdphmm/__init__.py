@@ -1,0 +1,1 @@
+"""The sticky HDP-HMM of Fox et al. (2011), for any time series."""

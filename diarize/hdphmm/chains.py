@@ -1,0 +1,94 @@
+"""Run several chains side by side, and keep their samples and traces."""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+from diarize.hdphmm.sample import Sample, Sampler
+
+A = TypeVar("A")
+B = TypeVar("B")
+Tick = Callable[[int], None]  # reports sweeps done; raises when the work should stop
+
+TRACED = ("sweep", "log_likelihood", "states", "gamma", "concentration", "rho")
+
+
+@dataclass
+class Chain:
+    """The samples kept after burn-in, the last sweep's among them, and a trace of the whole run."""
+
+    samples: list[Sample] = field(default_factory=list)
+    trace: dict[str, list[float]] = field(default_factory=lambda: {name: [] for name in TRACED})
+    sweeps: int = 0
+
+    def run(
+        self,
+        sampler: Sampler,
+        sweeps: int,
+        burn_in: int,
+        thin: int,
+        tick: Tick,
+        trace_every: int = 1,
+    ) -> None:
+        """Continue for ``sweeps``; what was kept before becomes burn-in."""
+        self.samples = []
+        for sweep in range(1, sweeps + 1):
+            sampler.sweep()
+            self.sweeps += 1
+            kept = sweep > burn_in and (sweeps - sweep) % thin == 0
+            if kept or (sweeps - sweep) % trace_every == 0:
+                sample = sampler.sample
+                self._record(sample)
+                if kept:
+                    self.samples.append(replace(sample, path=sample.path.astype(np.int16)))
+            tick(1)
+
+    def _record(self, sample: Sample) -> None:
+        dynamics = sample.transitions
+        states = np.count_nonzero(np.bincount(sample.path))
+        row = (self.sweeps, sample.log_likelihood, states)
+        hyperparameters = (dynamics.gamma, dynamics.concentration, dynamics.rho)
+        for name, value in zip(TRACED, row + hyperparameters, strict=True):
+            self.trace[name].append(value)
+
+
+def generators(seed: int, count: int) -> list[Generator]:
+    """One independent stream per chain, so that results do not depend on scheduling."""
+    return np.random.default_rng(seed).spawn(count)
+
+
+class _StoppedError(Exception):
+    pass
+
+
+def in_parallel(
+    work: Callable[[A, Tick], B], items: Sequence[A], jobs: int, progress: Tick | None = None
+) -> list[B]:
+    """``work`` on each item, on threads. An interrupt or a failure stops all at their next tick."""
+    stop, lock = threading.Event(), threading.Lock()
+
+    def tick(sweeps: int) -> None:
+        if stop.is_set():
+            raise _StoppedError
+        if progress is not None:
+            with lock:
+                progress(sweeps)
+
+    if jobs == 1 or len(items) == 1:
+        return [work(item, tick) for item in items]
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        futures = [pool.submit(work, item, tick) for item in items]
+        while True:  # in short waits, which Ctrl-C can interrupt on every platform
+            done, pending = wait(futures, 0.2, FIRST_EXCEPTION)
+            results = [future.result() for future in futures if future in done]
+            if not pending:
+                return results
+    finally:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,45 @@
+"""What every sampler produces."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from diarize.hdphmm import messages
+from diarize.hdphmm.data import Data
+from diarize.hdphmm.transitions import TransitionSample
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A joint draw of the parameters and the hidden states."""
+
+    transitions: TransitionSample
+    emissions: Any  # a GaussianSample or a MultinomialSample
+    path: np.ndarray  # (T,) the state of each step, sequences end to end
+    log_likelihood: float  # of the data under these parameters, with the states summed out
+
+
+class Sampler(Protocol):
+    def sweep(self) -> None:
+        """Resample every variable once."""
+
+    @property
+    def sample(self) -> Sample:
+        """The current draw."""
+
+
+def filter_states(
+    transitions: TransitionSample, densities: Any, data: Data
+) -> tuple[np.ndarray, float]:
+    """Forward messages, and the data's log-likelihood."""
+    return messages.forward(
+        transitions.beta, transitions.matrix, densities.log_likelihood(), data.first
+    )
+
+
+def most_probable_path(sample: Sample, data: Data) -> np.ndarray:
+    """The Viterbi state sequence under a sample's parameters."""
+    log_likelihood = sample.emissions.densities(data).log_likelihood()
+    dynamics = sample.transitions
+    return messages.viterbi(dynamics.beta, dynamics.matrix, log_likelihood, data.first)

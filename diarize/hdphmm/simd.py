@@ -1,0 +1,157 @@
+"""A numba type for float32 values held in vector registers.
+
+numba vectorises simple loops but will not keep a block of running sums in registers, which is
+what a matrix product needs. LLVM splits these vectors to fit whatever the processor has.
+Indices count elements from the start of a C-contiguous array and are not checked.
+"""
+
+import math
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES = 64  # eight AVX2 registers: enough independent sums to hide the latency of a multiply-add
+NARROW = 32  # for longer formulas, which need registers to spare
+
+
+class Vector(types.Type):
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        super().__init__(name=f"Vector{lanes}")
+
+
+def _floats(lanes: int) -> ir.VectorType:
+    return ir.VectorType(ir.FloatType(), lanes)
+
+
+def _integers(like: Any) -> ir.VectorType:
+    return ir.VectorType(ir.IntType(32), like.type.count)
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        super().__init__(manager, kind, _floats(kind.lanes))
+
+
+def _constant(value: float, like: Any) -> ir.Constant:
+    return ir.Constant(like.type, [value] * like.type.count)
+
+
+def _broadcast(context: Any, builder: Any, kind: Any, value: Any, lanes: int) -> Any:
+    if isinstance(kind, Vector):
+        return value
+    scalar = context.cast(builder, value, kind, types.float32)
+    first = builder.insert_element(_floats(lanes)(ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _integers(first)(None))
+
+
+def _address(context: Any, builder: Any, kind: Any, args: Any, lanes: int) -> Any:
+    data = context.make_array(kind)(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), _floats(lanes).as_pointer())
+
+
+def _is_floats(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+def _loader(lanes: int) -> Any:
+    @intrinsic
+    def load(_: Any, array: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(_address(context, builder, array, args, lanes), align=4)
+
+        return (Vector(lanes)(array, types.intp), generate) if _is_floats(array) else None
+
+    return load
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, array, args, value.lanes), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, value), generate) if _is_floats(array) else None
+
+
+def _lanewise(operation: Any) -> Any:
+    """An intrinsic over vectors of one width; a scalar is repeated in every lane."""
+
+    def typed(*kinds: Any) -> Any:
+        lanes = next((kind.lanes for kind in kinds if isinstance(kind, Vector)), LANES)
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pairs = zip(kinds, args, strict=True)
+            return operation(builder, *(_broadcast(context, builder, *p, lanes) for p in pairs))
+
+        return Vector(lanes)(*kinds), generate
+
+    by_arity = [
+        lambda _, a: typed(a),
+        lambda _, a, b: typed(a, b),
+        lambda _, a, b, c: typed(a, b, c),
+    ]
+    return intrinsic(by_arity[operation.__code__.co_argcount - 2])
+
+
+def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    kind = ir.FunctionType(a.type, [a.type] * 3)
+    name = f"llvm.fmuladd.v{a.type.count}f32"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
+
+
+def _maximum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
+    total = _constant(coefficients[-1], x)
+    for coefficient in coefficients[-2::-1]:
+        total = _multiply_add(builder, total, x, _constant(coefficient, x))
+    return total
+
+
+# Least-squares fit of 2**x on [-1/2, 1/2] at Chebyshev nodes; relative error below 2e-7.
+_EXP2 = [1.0, 0.693146856, 0.24022238, 0.0555089295, 0.00967169794, 0.00132186725]
+
+
+def _exp2(builder: Any, x: Any) -> Any:
+    """2**x for x <= 0, and 2**-120 below -120."""
+    x = _maximum(builder, x, _constant(-120.0, x))
+    # Adding 1.5 * 2**23 rounds to a whole number and leaves it in the low bits. Callers allow
+    # sums to be reordered, so the whole number is read from the bits, not by subtracting again.
+    bits = builder.bitcast(builder.fadd(x, _constant(12582912.0, x)), _integers(x))
+    whole = builder.sub(bits, _constant(0x4B400000, bits))
+    fraction = builder.fsub(x, builder.sitofp(whole, x.type))
+    mantissa = builder.bitcast(_polynomial(builder, fraction, _EXP2), bits.type)
+    return builder.bitcast(builder.add(mantissa, builder.shl(bits, _constant(23, bits))), x.type)
+
+
+def _log2(builder: Any, x: Any) -> Any:
+    """log2(x) for positive normal x, by the series of artanh around a mantissa near 1."""
+    bits = builder.bitcast(x, _integers(x))
+    offset = builder.sub(bits, _constant(0x3F3504F3, bits))  # the bits of sqrt(1/2)
+    exponent = builder.ashr(offset, _constant(23, bits))
+    mantissa = builder.sub(bits, builder.shl(exponent, _constant(23, bits)))
+    m, one = builder.bitcast(mantissa, x.type), _constant(1.0, x)
+    ratio = builder.fdiv(builder.fsub(m, one), builder.fadd(m, one))
+    terms = [2 / math.log(2) / odd for odd in (1, 3, 5, 7)]
+    series = _polynomial(builder, builder.fmul(ratio, ratio), terms)
+    return _multiply_add(builder, series, ratio, builder.sitofp(exponent, x.type))
+
+
+load = _loader(LANES)
+load_narrow = _loader(NARROW)
+full = _lanewise(lambda builder, a: a)
+add = _lanewise(lambda builder, a, b: builder.fadd(a, b))
+subtract = _lanewise(lambda builder, a, b: builder.fsub(a, b))
+multiply = _lanewise(lambda builder, a, b: builder.fmul(a, b))
+less = _lanewise(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<", a, b), a.type))
+multiply_add = _lanewise(_multiply_add)
+maximum = _lanewise(_maximum)
+exp2 = _lanewise(_exp2)
+log2 = _lanewise(_log2)

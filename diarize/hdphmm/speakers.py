@@ -1,0 +1,157 @@
+"""Infer who speaks at each step: the model that the settings describe, its chains, the selection."""
+
+from collections import Counter
+from dataclasses import astuple, dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from diarize.config import Settings, SpeakerRange
+from diarize.frontend.observations import Observations
+from diarize.hdphmm import selection
+from diarize.hdphmm.blocked import BlockedSampler
+from diarize.hdphmm.chains import Chain, Tick, generators, in_parallel
+from diarize.hdphmm.data import Data
+from diarize.hdphmm.gaussian import Gaussian, empirical_covariance
+from diarize.hdphmm.sample import Sampler, most_probable_path
+from diarize.hdphmm.search import Guard, Search
+from diarize.hdphmm.transitions import Transitions
+
+_SPARE_STATES = 3
+_TRACE_POINTS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Speakers:
+    labels: np.ndarray  # (T,) from 0, in order of first appearance
+    probabilities: np.ndarray  # (T, K) the share of aligned samples that give each label
+    margins: np.ndarray  # (T, K) how much better each speaker fits a step than the best other
+    counts: dict[int, float]  # the share of samples with each number of speakers
+    alternatives: list[np.ndarray]
+    chains: list[Chain]
+    disagreement: float  # the median Hamming distance between two chains
+
+
+def infer(
+    observations: Observations,
+    settings: Settings,
+    allowed: SpeakerRange,
+    alternatives: int,
+    jobs: int,
+    progress: Tick | None = None,
+) -> Speakers:
+    data = Data(observations.values, observations.bounds, observations.first)
+    allowed = SpeakerRange(min(allowed.fewest, data.steps), allowed.most)
+    model = _Model(data, observations, settings, allowed)
+    runs = [_Run(model, rng) for rng in generators(settings.seed, settings.sampler.chains)]
+    for _ in range(settings.sampler.rounds):
+        paths = in_parallel(_Run.advance, runs, jobs, progress)
+        distances = [selection.hamming(*pair) for pair in combinations(paths, 2)]
+        disagreement = float(np.median(distances)) if distances else 0.0
+        if disagreement <= settings.sampler.tolerance:
+            break
+
+    chains = [run.chain for run in runs]
+    margin = settings.selection.margin * settings.emissions.evidence * len(data.values)
+    test, reference = selection.candidate_sets(chains, margin)
+    if settings.selection.rule == "hamming":
+        chosen = selection.minimum_expected_hamming(test, reference)
+        labels = chosen.path
+    else:
+        chosen = max(test, key=lambda sample: sample.log_likelihood)
+        labels = most_probable_path(chosen, data)
+    if settings.selection.vote:
+        labels = selection.agreement(selection.renumber(labels), reference).argmax(axis=1)
+    labels = selection.renumber(labels if allowed.admits(len(set(labels))) else chosen.path)
+    counts = Counter(len(np.unique(sample.path)) for sample in reference)
+    return Speakers(
+        labels,
+        selection.agreement(labels, reference),
+        model.search.margins(labels),
+        {count: times / len(reference) for count, times in sorted(counts.items())},
+        selection.most_likely_paths(chains, data, alternatives, allowed.fewest),
+        chains,
+        disagreement,
+    )
+
+
+class _Model:
+    """What the chains share."""
+
+    def __init__(
+        self, data: Data, observations: Observations, settings: Settings, allowed: SpeakerRange
+    ) -> None:
+        self.data, self.settings, self.allowed = data, settings, allowed
+        wanted, scales = settings.emissions, observations.scales
+        points = data.sum_steps(data.values) / np.diff(data.bounds)[:, None]
+        if scales is None or wanted.base == "recording":
+            within = between = empirical_covariance(data.values)
+            within_step = empirical_covariance(points)
+        else:
+            within, within_step, between = scales.within, scales.within_step, scales.between
+        self.emissions = Gaussian(
+            components=wanted.components,
+            tying=wanted.tying,
+            conjugate=wanted.conjugate,
+            mean_scale=wanted.mean_scale,
+            pseudocount=wanted.pseudocount,
+            covariance_scale=wanted.covariance_scale,
+            degrees=wanted.degrees,
+            sigma=astuple(wanted.sigma),
+            mean=data.centre,
+            covariance=within,
+            between=between,
+            evidence=wanted.evidence,
+        )
+        search = settings.search
+        self.search = Search(
+            points,
+            data.first,
+            wanted.covariance_scale * within_step,
+            search.prior_steps,
+            wanted.mean_scale * between,
+            Guard(search.evidence, search.speaker_cost, search.step_cost, search.most_steps),
+            allowed.fewest,
+            allowed.most,
+        )
+
+    def sampler(self, start: np.ndarray | None, rng: Generator) -> Sampler:
+        wanted, allowed, data = self.settings.transitions, self.allowed, self.data
+        states = max(wanted.states, allowed.fewest)
+        if start is not None:
+            states = max(states, int(start.max()) + 1 + _SPARE_STATES)
+        elif allowed.fewest > 1:
+            start = np.arange(data.steps) * allowed.fewest // data.steps
+        priors: Any = map(astuple, (wanted.gamma, wanted.concentration, wanted.rho))
+        states = min(states, allowed.most or states)
+        transitions = Transitions(states, wanted.sticky, wanted.hierarchical, *priors)
+        return BlockedSampler(transitions, self.emissions, data, rng, start, allowed.fewest)
+
+
+class _Run:
+    """One chain, advanced a round at a time."""
+
+    def __init__(self, model: _Model, rng: Generator) -> None:
+        self._model, self._rng = model, rng
+        self._sampler: Sampler | None = None
+        self._path: np.ndarray | None = None
+        self.chain = Chain()
+
+    def advance(self, tick: Tick) -> np.ndarray:
+        """Search, if enabled, then sample. Returns the chain's own best guess."""
+        model, rng, schedule = self._model, self._rng, self._model.settings.sampler
+        if model.settings.search.enabled:
+            path = model.search.start(rng, tick) if self._path is None else self._path
+            for _ in range(model.settings.search.passes):
+                path = model.search.improve(path, rng, tick)
+            self._sampler = model.sampler(path, rng)
+        elif self._sampler is None:
+            self._sampler = model.sampler(None, rng)
+        burn_in = int(schedule.burn_in * schedule.sweeps)
+        trace_every = max(schedule.sweeps // _TRACE_POINTS, 1)
+        self.chain.run(self._sampler, schedule.sweeps, burn_in, schedule.thin, tick, trace_every)
+        samples = self.chain.samples
+        self._path = selection.agreement(samples[-1].path, samples).argmax(axis=1)
+        return self._path
