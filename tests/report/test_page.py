@@ -114,7 +114,7 @@ def test_corrections_reach_the_saved_rttm(show):
     click(page, 17, lane=0)
     page.select_option("#assign", label="A new speaker")
     rename(page, 2, "Bo")
-    assert saved(page) == [(1, 6, zoe), (5, 10, "Bo"), (11, 14, "Bo"), (15, 19, "speaker_4")]
+    assert saved(page) == [(1, 6, zoe), (5, 10, "Bo"), (11, 14, "Bo"), (15, 19, "SPEAKER_03")]
 
 
 def test_names_stay_text(show):

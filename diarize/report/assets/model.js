@@ -57,8 +57,9 @@ function rename(speaker, name) {
 // The user has listened, so the turn is no longer in doubt.
 function reassign(index, speaker) {
   const names = [...state.names];
-  for (let number = speaker + 1; speaker === names.length; number++) {
-    if (!names.map(rttmField).includes(`speaker_${number}`)) names.push(`speaker_${number}`);
+  for (let number = speaker; speaker === names.length; number++) {
+    const name = `SPEAKER_${String(number).padStart(2, "0")}`;
+    if (!names.map(rttmField).includes(name)) names.push(name);
   }
   const turn = { ...state.turns[index], speaker, confidence: null };
   correct({ names, turns: replaced(state.turns, index, turn) });
