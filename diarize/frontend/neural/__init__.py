@@ -1,0 +1,1 @@
+"""The neural front end: speech, overlap and speaker embeddings from two pretrained networks."""

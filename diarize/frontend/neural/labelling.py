@@ -1,0 +1,113 @@
+"""From a speaker for each row to turns, which may overlap."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from diarize.frontend.neural.analysis import Analysis
+from diarize.frontend.neural.tracks import FRAME_SECONDS, NOBODY
+
+
+class LabelledSpan(NamedTuple):
+    start: float
+    end: float
+    label: int
+    confidence: float
+
+
+def label_turns(
+    analysis: Analysis,
+    labels: np.ndarray,
+    probabilities: np.ndarray | None = None,
+    *,
+    overlap: bool,
+    bridge: float,
+) -> list[LabelledSpan]:
+    """Turns in order of start. Without ``overlap`` only the leading speaker of a frame is kept.
+
+    ``labels`` (rows,) are columns of ``probabilities`` (rows, labels), whose mean over a turn is
+    its confidence. A speaker's pauses of up to ``bridge`` seconds are filled. Speech in a
+    recording with no rows gets label 0.
+    """
+    labels = np.asarray(labels, np.int32)
+    if probabilities is None:
+        probabilities = np.eye(labels.max(initial=0) + 1)[labels]
+    speakers, confidence = _frame_speakers(analysis, labels, probabilities)
+    if not overlap:
+        speakers[:, 1] = NOBODY
+    # Supplied regions already say which pauses count, but tracks still flicker within them.
+    longest = round(bridge / FRAME_SECONDS)
+    anyone = np.concatenate([[0], np.cumsum(speakers[:, 0] != NOBODY)])
+    turns = []
+    for label in np.unique(speakers[speakers != NOBODY]).tolist():
+        own = speakers == label
+        starts, ends = _runs(own.any(axis=1))
+        filled = starts[1:] - ends[:-1] <= longest
+        if not overlap:
+            filled &= anyone[starts[1:]] == anyone[ends[:-1]]
+        for start, end in zip(
+            starts[np.r_[True, ~filled]], ends[np.r_[~filled, True]], strict=True
+        ):
+            mean = float(confidence[start:end][own[start:end]].mean())
+            span = float(start * FRAME_SECONDS), min(float(end * FRAME_SECONDS), analysis.duration)
+            turns.append(LabelledSpan(*span, label, min(mean, 1.0)))
+    return sorted(turns if analysis.speech is None else _within(turns, np.array(analysis.speech)))
+
+
+def _frame_speakers(
+    analysis: Analysis, labels: np.ndarray, probabilities: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """(frames, 2) labels, in the places of the tracks, and the probability of each."""
+    active = analysis.activity != NOBODY
+    if not len(labels):
+        return np.where(active & [True, False], 0, NOBODY), np.ones(active.shape)
+    rows = _frame_rows(analysis)
+    known = rows != NOBODY
+    speakers = np.where(known, labels[rows], NOBODY)
+    confidence = probabilities[rows, labels[rows]].astype(float)
+    # Nobody overlaps themselves: if both tracks have one label, the second is someone else.
+    speakers[speakers[:, 0] == speakers[:, 1], 1] = NOBODY
+    candidates = len(np.unique(labels))
+    for place in (0, 1):
+        for start, end in zip(
+            *_runs(active[:, place] & (speakers[:, place] == NOBODY)), strict=True
+        ):
+            # With no embedding to go by, the best guess is whoever speaks nearest in time.
+            middle = (start + end) / 2 * FRAME_SECONDS
+            distance = np.maximum(analysis.spans[:, 0] - middle, middle - analysis.spans[:, 1])
+            beside = speakers[start:end, 1 - place]
+            for other in np.unique(beside):
+                frames = start + np.flatnonzero(beside == other)
+                nearest = labels[np.where(labels == other, np.inf, distance).argmin()]
+                speakers[frames, place] = nearest
+                confidence[frames, place] = 1 / candidates
+    speakers[speakers[:, 0] == speakers[:, 1], 1] = NOBODY  # There was nobody else.
+    return speakers, confidence
+
+
+def _frame_rows(analysis: Analysis) -> np.ndarray:
+    """(frames, 2): for each active track its own row nearest in time, if it has any."""
+    rows = np.full(analysis.activity.shape, NOBODY, np.int32)
+    frames, places = np.nonzero(analysis.activity != NOBODY)
+    tracks = analysis.activity[frames, places]
+    # Tracks are laid far apart on one axis, so that one search serves them all.
+    apart = 4 * (analysis.duration + 1)
+    order = np.argsort(analysis.tracks, kind="stable")
+    spans = analysis.spans[order] + apart * analysis.tracks[order, None]
+    borders = (spans[:-1, 1] + spans[1:, 0]) / 2
+    nearest = order[np.searchsorted(borders, (frames + 0.5) * FRAME_SECONDS + apart * tracks)]
+    rows[frames, places] = np.where(analysis.tracks[nearest] == tracks, nearest, NOBODY)
+    return rows
+
+
+def _runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def _within(turns: list[LabelledSpan], regions: np.ndarray) -> Iterator[LabelledSpan]:
+    for turn in turns:
+        first = np.searchsorted(regions[:, 1], turn.start, "right")
+        for start, end in regions[first : np.searchsorted(regions[:, 0], turn.end)].tolist():
+            yield turn._replace(start=max(start, turn.start), end=min(end, turn.end))
