@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diarize.frontend.neural.analysis import Analysis
+from diarize.frontend.neural.overlaps import overlapping_pairs
 from diarize.frontend.neural.tracks import FRAME_SECONDS, NOBODY
 
 
@@ -23,11 +24,13 @@ def label_turns(
     *,
     overlap: bool,
     bridge: float,
+    shortest: float,
 ) -> list[LabelledSpan]:
-    """Turns in order of start. Without ``overlap`` only the leading speaker of a frame is kept.
+    """Turns in order of start. Without ``overlap`` whoever was speaking first keeps the floor.
 
     ``labels`` (rows,) are columns of ``probabilities`` (rows, labels), whose mean over a turn is
-    its confidence. A speaker's pauses of up to ``bridge`` seconds are filled. Speech in a
+    its confidence. A speaker's pauses of up to ``bridge`` seconds are filled, then turns under
+    ``shortest`` seconds are dropped, unless supplied speech regions need them. Speech in a
     recording with no rows gets label 0.
     """
     labels = np.asarray(labels, np.int32)
@@ -35,8 +38,7 @@ def label_turns(
         probabilities = np.eye(labels.max(initial=0) + 1)[labels]
     speakers, confidence = _frame_speakers(analysis, labels, probabilities)
     if not overlap:
-        speakers[:, 1] = NOBODY
-    # Supplied regions already say which pauses count, but tracks still flicker within them.
+        _keep_the_floor(speakers, confidence)
     longest = round(bridge / FRAME_SECONDS)
     anyone = np.concatenate([[0], np.cumsum(speakers[:, 0] != NOBODY)])
     turns = []
@@ -49,10 +51,17 @@ def label_turns(
         for start, end in zip(
             starts[np.r_[True, ~filled]], ends[np.r_[~filled, True]], strict=True
         ):
+            needed = analysis.speech is not None and (speakers[start:end, 1] == NOBODY).any()
+            if (end - start) * FRAME_SECONDS < shortest and not needed:
+                continue
             mean = float(confidence[start:end][own[start:end]].mean())
             span = float(start * FRAME_SECONDS), min(float(end * FRAME_SECONDS), analysis.duration)
             turns.append(LabelledSpan(*span, label, min(mean, 1.0)))
-    return sorted(turns if analysis.speech is None else _within(turns, np.array(analysis.speech)))
+    return sorted(
+        turns
+        if analysis.speech is None
+        else _within(turns, np.array(analysis.speech).reshape(-1, 2))
+    )
 
 
 def _frame_speakers(
@@ -60,30 +69,46 @@ def _frame_speakers(
 ) -> tuple[np.ndarray, np.ndarray]:
     """(frames, 2) labels, in the places of the tracks, and the probability of each."""
     active = analysis.activity != NOBODY
-    if not len(labels):
+    count = len(np.unique(labels))
+    if count == 0:
         return np.where(active & [True, False], 0, NOBODY), np.ones(active.shape)
     rows = _frame_rows(analysis)
-    known = rows != NOBODY
-    speakers = np.where(known, labels[rows], NOBODY)
-    confidence = probabilities[rows, labels[rows]].astype(float)
-    # Nobody overlaps themselves: if both tracks have one label, the second is someone else.
-    speakers[speakers[:, 0] == speakers[:, 1], 1] = NOBODY
-    candidates = len(np.unique(labels))
+    tracked = np.where(rows == NOBODY, NOBODY, labels[rows])
+    if count == 1:
+        speakers = np.where(active & [True, False], labels[0], NOBODY)
+    else:
+        speakers = tracked.copy()
+        # Nobody overlaps themselves: if both tracks have one label, the second is someone else.
+        speakers[speakers[:, 0] == speakers[:, 1], 1] = NOBODY
+        pairs = overlapping_pairs(analysis, labels, tracked)
+        for (start, end), pair in zip(analysis.mixture_frames, pairs, strict=True):
+            swap = (tracked[start:end] == pair[::-1]).any(axis=1, keepdims=True)
+            speakers[start:end] = np.where(swap, pair[::-1], pair)
+        _guess_the_rest(speakers, active, analysis.spans, labels)
+    return speakers, np.where(speakers == tracked, probabilities[rows, labels[rows]], 1 / count)
+
+
+def _guess_the_rest(
+    speakers: np.ndarray, active: np.ndarray, spans: np.ndarray, labels: np.ndarray
+) -> None:
+    """Give speech too short to embed to whoever speaks nearest in time and is not already there."""
     for place in (0, 1):
-        for start, end in zip(
-            *_runs(active[:, place] & (speakers[:, place] == NOBODY)), strict=True
-        ):
-            # With no embedding to go by, the best guess is whoever speaks nearest in time.
+        unknown = active[:, place] & (speakers[:, place] == NOBODY)
+        for start, end in zip(*_runs(unknown), strict=True):
             middle = (start + end) / 2 * FRAME_SECONDS
-            distance = np.maximum(analysis.spans[:, 0] - middle, middle - analysis.spans[:, 1])
+            distance = np.maximum(spans[:, 0] - middle, middle - spans[:, 1])
             beside = speakers[start:end, 1 - place]
             for other in np.unique(beside):
-                frames = start + np.flatnonzero(beside == other)
-                nearest = labels[np.where(labels == other, np.inf, distance).argmin()]
-                speakers[frames, place] = nearest
-                confidence[frames, place] = 1 / candidates
-    speakers[speakers[:, 0] == speakers[:, 1], 1] = NOBODY  # There was nobody else.
-    return speakers, confidence
+                nearest = np.where(labels == other, np.inf, distance).argmin()
+                speakers[start:end, place][beside == other] = labels[nearest]
+
+
+def _keep_the_floor(speakers: np.ndarray, confidence: np.ndarray) -> None:
+    """Reduce each overlap to one speaker, who changes only on leaving it."""
+    for frame in np.flatnonzero(speakers[1:, 1] != NOBODY) + 1:
+        if speakers[frame, 1] == speakers[frame - 1, 0]:
+            speakers[frame, 0], confidence[frame, 0] = speakers[frame, 1], confidence[frame, 1]
+    speakers[:, 1] = NOBODY
 
 
 def _frame_rows(analysis: Analysis) -> np.ndarray:

@@ -74,7 +74,7 @@ def is_installed() -> bool:
 
 
 def write(files: Mapping[str, bytes]) -> None:
-    """Install ``files`` in the existing folder. They count once the manifest, written last, does."""
+    """Install ``files`` in the existing folder. The manifest goes last: it makes them count."""
     for name, content in files.items():
         write_atomically(folder() / name, content)
     manifest = {"version": VERSION, "sha256": {name: digest(files[name]) for name in files}}

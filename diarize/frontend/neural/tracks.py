@@ -48,6 +48,11 @@ class Stretch:
     end: int  # Samples of audio up to the stretch's end.
 
 
+def to_frames(seconds: float) -> int:
+    """At least two frames, which hold one step of the embedder's trunk."""
+    return max(2, round(seconds / FRAME_SECONDS))
+
+
 def windows(blocks: Iterable[np.ndarray], hop: int) -> Iterator[Window]:
     """A window every ``hop`` frames. The last is moved back to end with the audio."""
     held = np.zeros(LEAD, np.float32)  # From the start of the last window given out.
@@ -58,7 +63,7 @@ def windows(blocks: Iterable[np.ndarray], hop: int) -> Iterator[Window]:
         while len(held) >= step * FRAME + _WINDOW:
             held, first, step = held[step * FRAME :], first + step, hop
             yield Window(first, held[:_WINDOW], (first + WINDOW_FRAMES) * FRAME)
-    # Less than two frames can lie beyond the last regular window's reach; hence the loop.
+    # A window's last frames need samples beyond them, so up to two windows may be left.
     remaining = -(-total // FRAME) - first - (WINDOW_FRAMES if step else 0)
     while remaining > 0:
         move = min(step, remaining)
