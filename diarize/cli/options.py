@@ -33,7 +33,13 @@ model = _group(
 )
 
 execution = _group(
-    click.option("-j", "--jobs", type=COUNT, metavar="N", help="Cores to use.  [default: all]"),
+    click.option(
+        "-j",
+        "--jobs",
+        type=click.IntRange(1, 4096),
+        metavar="N",
+        help="Cores to use.  [default: all]",
+    ),
     click.option(
         "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT."
     ),

@@ -138,4 +138,6 @@ def _speaker(fields: list[str]) -> str:
         last = name[-1].upper()
         if len(name) > 1 and (last in _NOT_GIVEN or is_number(last.rstrip("*"))):
             name.pop()
-    return " ".join(name)
+    # Some tools add columns of their own after those.
+    extra = next((i for i, part in enumerate(name) if i and part.upper() == "<NA>"), None)
+    return " ".join(name[:extra])

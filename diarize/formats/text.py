@@ -5,6 +5,7 @@ import logging
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Iterator
 
 from diarize.errors import DiarizeError
@@ -25,6 +26,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1254", "cp1253", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gb18030", "cp949", "cp950", "cp874", "koi8_r", "mac_roman", "cp850"),
 )
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 
 
@@ -38,7 +40,8 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 def records(text: str) -> Iterator[tuple[int, list[str]]]:
     """The number and fields of each line of a NIST file, without blank lines and comments."""
-    for number, line in enumerate(text.split("\n"), 1):
+    # An accented name is one name, whether its accent is a character of its own or not.
+    for number, line in enumerate(unicodedata.normalize("NFC", text).split("\n"), 1):
         fields = line.split()
         if not fields or fields[0][0] in ";#":
             continue
@@ -109,15 +112,27 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _decode_code_page(data: bytes, path: str | os.PathLike[str]) -> str:
-    encoding = None if b"\0" in data else _guess_code_page(data)
-    if encoding is None:
+    if b"\0" in data:
+        raise _not_text(path)
+    text = data.decode("utf-8", "surrogateescape")
+    sample = re.sub(r"[\0-\x7f]+", "", text)[: 2**16]
+    if 2 * len(_STRAY_BYTE.findall(sample)) <= len(sample):
+        # Mostly UTF-8: a line was added in another editor, or the file was cut short.
+        encoding: str | None = "UTF-8 mixed with cp1252"
+        text = _STRAY_BYTE.sub(
+            lambda stray: stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"),
+            text,
+        )
+    elif encoding := _guess_code_page(data):
+        text = data.decode(encoding, "replace")
+    else:
         raise _not_text(path)
     logging.getLogger("diarize").warning(
         "%s: is not UTF-8 and was read as %s; save it as UTF-8 if letters look wrong",
         path,
         encoding,
     )
-    return data.decode(encoding, "replace")
+    return text
 
 
 def _guess_code_page(data: bytes) -> str | None:

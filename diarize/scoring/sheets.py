@@ -112,7 +112,8 @@ def _in_words(protocol: Document) -> str:
         parts.append("speech regions from the reference")
     if protocol.get("reference_count"):
         parts.append("speaker counts from the reference")
-    return f"Protocol: {', '.join(parts)}.\nRates are in percent. JER has no collar and scores overlap."
+    legend = "Rates are in percent. JER has no collar and scores overlap."
+    return f"Protocol: {', '.join(parts)}.\n{legend}"
 
 
 def _table(document: Document) -> list[str]:

@@ -1,0 +1,1 @@
+"""Many recordings: finding them, sharing them out, and resuming after a crash."""

@@ -1,0 +1,214 @@
+"""A corpus: which audio, reference and UEM belong together."""
+
+import fnmatch
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+from diarize.audio import EXTENSIONS
+from diarize.batch.inputs import folded
+from diarize.errors import DiarizeError
+from diarize.formats import folders, manifest, rttm, uem
+from diarize.formats.ids import candidates, meeting_of, recording_id
+from diarize.formats.rttm import Labels
+from diarize.scoring.pairing import match, naming
+from diarize.turns import Span
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Item:
+    uri: str
+    audio: Path | None  # None if it was not found, and so counts as missed
+    reference: Labels
+    uem: Sequence[Span] | None = None
+    channel: int | None = None
+
+
+@dataclass(frozen=True)
+class Corpus:
+    root: Path  # the folder or the manifest, resolved
+    items: list[Item] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)  # all of its own, which no output may replace
+    warnings: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+def load(
+    path: Path, references: Sequence[str] = (), uems: Sequence[str] = (), pattern: str | None = None
+) -> Corpus:
+    """Read a folder or a manifest.
+
+    ``references`` and ``uems`` are files or folders to use instead of searching for them, and
+    ``pattern`` is a shell pattern that the audio's name or path must match.
+    """
+    corpus = Corpus(path.resolve())
+    given = folders.expand(references, ".rttm"), folders.expand(uems, ".uem")
+    if path.is_dir():
+        _add_folder(corpus, path, *given, pattern)
+    else:
+        _add_manifest(corpus, path, *given, pattern)
+    if not any(item.audio for item in corpus.items):
+        reasons = [*corpus.failures, *corpus.warnings, "check the ids in the references"]
+        raise DiarizeError(f"{path}: nothing to evaluate; {reasons[0]}")
+    by_name: dict[str, str] = {}
+    for item in corpus.items:
+        if by_name.setdefault(folded(item.uri), item.uri) != item.uri:
+            raise DiarizeError(
+                f"{path}: the ids {by_name[folded(item.uri)]} and {item.uri} would share a file "
+                "on some systems; rename one"
+            )
+    if any(item.uem for item in corpus.items) or uems:
+        without = [item.uri for item in corpus.items if item.uem is None]
+        corpus.warnings.extend(naming("not in the UEM, so scored in full", without))
+    corpus.items.sort(key=lambda item: item.uri)
+    return corpus
+
+
+def _add_folder(
+    corpus: Corpus, folder: Path, references: list[Path], uems: list[Path], pattern: str | None
+) -> None:
+    found = folders.find(folder, EXTENSIONS | {".rttm", ".uem"})
+    corpus.files.extend([*found, *references, *uems])
+    references = references or [path for path in found if path.suffix.lower() == ".rttm"]
+    uems = uems or [path for path in found if path.suffix.lower() == ".uem"]
+    audio = [p for p in found if p.suffix.lower() in EXTENSIONS and _fits(p, pattern)]
+    if not references:
+        raise DiarizeError(f"{folder}: holds no .rttm references; say where they are with -r")
+    if not audio:
+        wanted = f"that matches {pattern}" if pattern else "files"
+        raise DiarizeError(f"{folder}: holds no audio {wanted}; check the folder")
+    read_labels = functools.cache(_noting_failures(rttm.read, corpus))
+    labels = folders.read_all(references, read_labels)
+    regions = folders.read_all(uems, _noting_failures(uem.read, corpus))
+    region_of = match(labels, regions, "UEM")
+    audio_of = _match_audio(list(labels), audio)
+    # A reference that is named as its audio belongs to it, whatever id its lines use.
+    by_file = {recording_id(path): list(read_labels(path)) for path in references}
+    inner = {name: uris[0] for name, uris in by_file.items() if len(uris) == 1}
+    inner = {name: uri for name, uri in inner.items() if uri not in audio_of}
+    spare = sorted(set(audio) - set(audio_of.values()))
+    audio_of |= {inner[name]: path for name, path in _match_audio(list(inner), spare).items()}
+
+    for uri, reference in labels.items():
+        if uri in audio_of or pattern is None:
+            spans = regions[region_of[uri]] if uri in region_of else None
+            corpus.items.append(Item(uri, audio_of.get(uri), reference, spans))
+    absent = labels.keys() - audio_of
+    if pattern is None:
+        corpus.failures.extend(
+            f"{uri}: has a reference but no audio in {folder}; add it, or leave it out with --audio"
+            for uri in sorted(absent)
+        )
+    else:
+        corpus.warnings.extend(naming(f"no audio matches {pattern}, so left out", absent))
+    meetings = set(map(meeting_of, [*labels, *inner]))
+    unused = [str(path) for path in audio if meeting_of(recording_id(path)) not in meetings]
+    corpus.warnings.extend(naming("audio with no reference, left out", unused))
+
+
+def _match_audio(uris: Sequence[str], audio: Sequence[Path]) -> dict[str, Path]:
+    by_meeting: dict[str, dict[str, list[Path]]] = defaultdict(lambda: defaultdict(list))
+    for path in audio:
+        by_meeting[meeting_of(recording_id(path))][recording_id(path)].append(path)
+    matched, known = {}, set(uris)
+    for uri in uris:
+        related = by_meeting[meeting_of(uri)]
+        # A file that bears one reference's exact id is not lent to a similar one.
+        free = [name for name in related if name == uri or name not in known]
+        paths = [path for name in candidates(uri, free) for path in related[name]]
+        if len({path.resolve() for path in paths}) > 1:
+            raise DiarizeError(
+                f"{uri}: its audio could be any of {', '.join(map(str, paths))}; "
+                "choose with --audio PATTERN, or list the files in a manifest"
+            )
+        if paths:
+            matched[uri] = paths[0]
+    return matched
+
+
+def _add_manifest(
+    corpus: Corpus, path: Path, references: list[Path], uems: list[Path], pattern: str | None
+) -> None:
+    # One file may serve every line.
+    read_labels = functools.cache(lambda files: folders.read_all(files, rttm.read))
+    read_regions = functools.cache(lambda files: folders.read_all(files, uem.read))
+    corpus.files.append(path)
+    lines: dict[str, int] = {}
+    for entry in manifest.read(path):
+        reference_files = _sources(entry.reference, references, entry.audio, ".rttm")
+        uem_files = _sources(entry.uem, uems, entry.audio, ".uem")
+        corpus.files.extend([entry.audio, *reference_files, *uem_files])
+        if not _fits(entry.audio, pattern):
+            continue
+        try:
+            if not reference_files:
+                raise DiarizeError(f"{entry.audio} has no reference; name one, or give -r")
+            labels = read_labels(reference_files)
+            name = _name_in(labels, entry, entry.reference, recording_id(entry.audio))
+            if name is None:
+                raise DiarizeError(
+                    f"{reference_files[0]} has nothing for {entry.uri or entry.audio.name}; "
+                    "give the reference's id in an id column"
+                )
+            regions = read_regions(uem_files)
+            region = _name_in(regions, entry, entry.uem, name)
+        except DiarizeError as error:
+            corpus.failures.append(f"{path}, line {entry.line}: {error}")
+            continue
+        uri = entry.uri or name
+        if lines.setdefault(uri, entry.line) != entry.line:
+            raise DiarizeError(
+                f"{path}: lines {lines[uri]} and {entry.line} are both {uri}; "
+                "give each its own name in an id column"
+            )
+        spans = _within(regions[region] if region else None, entry.excerpt)
+        corpus.items.append(Item(uri, entry.audio, labels[name], spans, entry.channel))
+
+
+def _sources(named: Path | None, given: list[Path], audio: Path, suffix: str) -> tuple[Path, ...]:
+    """The file on the manifest's line, else those of the option, else one beside the audio."""
+    if named or given:
+        return (named,) if named else tuple(given)
+    beside = audio.parent / (audio.stem + suffix)
+    return (beside,) if beside.is_file() else ()
+
+
+def _name_in(
+    entries: Mapping[str, object], entry: manifest.Entry, named: Path | None, fallback: str
+) -> str | None:
+    """The id under which ``entries`` have this line's recording."""
+    for uri in filter(None, (entry.uri, fallback)):
+        if matched := match([uri], entries, "id"):
+            return matched[uri]
+    # The line itself ties the file to the audio, whatever id the file uses.
+    return next(iter(entries)) if named and len(entries) == 1 else None
+
+
+def _within(spans: Sequence[Span] | None, excerpt: Span | None) -> Sequence[Span] | None:
+    if excerpt is None:
+        return spans
+    first, last = excerpt
+    cut = [(max(start, first), min(end, last)) for start, end in spans or [excerpt]]
+    return uem.joined(cut)
+
+
+def _fits(audio: Path, pattern: str | None) -> bool:
+    return pattern is None or fnmatch.fnmatch(f"/{audio.as_posix()}", f"*/{pattern}")
+
+
+def _noting_failures(
+    read: Callable[[Path], Mapping[str, T]], corpus: Corpus
+) -> Callable[[Path], Mapping[str, T]]:
+    def attempt(path: Path) -> Mapping[str, T]:
+        try:
+            return read(path)
+        except DiarizeError as error:
+            corpus.failures.append(str(error))
+            return {}
+
+    return attempt

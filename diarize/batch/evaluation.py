@@ -1,0 +1,71 @@
+"""Turning a corpus into jobs, and their results into scores."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from diarize.batch.corpus import Item
+from diarize.batch.jobs import Job, speech_of
+from diarize.formats import rttm
+from diarize.result import Result
+from diarize.scoring import Protocol, Score, bounds, score
+from diarize.turns import Turn
+
+BEST_OF = (2, 5)
+
+
+@dataclass(frozen=True)
+class Peeks:
+    """Where the reference may help the system, or choose among its answers."""
+
+    speech: bool = False
+    count: bool = False
+    best_of: bool = False
+    floor: bool = False
+
+
+def job_for(item: Item, template: Job, peeks: Peeks) -> Job:
+    job = replace(
+        template,
+        audio=str(item.audio),
+        uri=item.uri,
+        uem=item.uem,
+        channel=item.channel or template.channel,
+        alternatives=max(BEST_OF) if peeks.best_of else 0,
+    )
+    if peeks.speech:
+        job = replace(job, speech=speech_of(item.reference.turns))
+    if peeks.count:
+        count = score(item.reference, (), item.uem, Protocol()).reference_speakers
+        job = replace(job, num_speakers=count or None)
+    return job
+
+
+def scores(item: Item, result: Result | None, protocol: Protocol, peeks: Peeks) -> dict[str, Score]:
+    """The score under ``system``, and those of ``peeks``. With no result, all is missed."""
+    result = result or Result(item.uri, 0, ())
+    turns = _as_written(result.turns)
+    found = {"system": score(item.reference, turns, item.uem, protocol)}
+    if peeks.best_of:
+        ranked = [
+            turns,
+            *(other for other in map(_as_written, result.alternatives) if other != turns),
+        ]
+        for count in BEST_OF:
+            found[f"best_of_{count}"] = bounds.best_of(
+                item.reference, ranked[:count], item.uem, protocol
+            )
+    if peeks.floor:
+        ideal = bounds.true_labels(item.reference.turns, result.steps)
+        found["floor"] = score(item.reference, ideal, item.uem, protocol)
+    return found
+
+
+def by_figure(by_uri: Mapping[str, Mapping[str, Score]]) -> dict[str, dict[str, Score]]:
+    """Each recording's figures, as each figure's recordings in order of id."""
+    figures = next(iter(by_uri.values()))
+    return {name: {uri: by_uri[uri][name] for uri in sorted(by_uri)} for name in figures}
+
+
+def _as_written(turns: Sequence[Turn]) -> list[Turn]:
+    """To the millisecond, so that scoring the RTTM files gives the same figures."""
+    return [turn for one in rttm.loads(rttm.dumps("_", turns), "_").values() for turn in one.turns]

@@ -1,0 +1,93 @@
+"""A batch's folder, and the record in it of what is already done.
+
+FOLDER/ID.rttm             what the user asked for
+FOLDER/.diarize/ID.json    the whole result, and the key of the job that gave it
+"""
+
+import contextlib
+import hashlib
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from diarize.errors import DiarizeError
+from diarize.files import check_output, write_atomically
+from diarize.formats import json_result
+from diarize.formats.folders import BATCH_MARKER
+from diarize.result import Result
+
+VERSION = 1
+
+_LONGEST_NAME = 200  # bytes; file systems allow 255, and extensions follow
+
+
+def file_stem(uri: str) -> str:
+    """The id as a file name that stays inside the folder and is not hidden."""
+    stem = re.sub(r'[/\\:*?"<>|\0-\x1f]|^\.', "_", uri)
+    encoded = stem.encode("utf-8", "replace")
+    if stem == uri and len(encoded) <= _LONGEST_NAME:
+        return stem
+    # The digest keeps apart ids that differ only in what was replaced or cut.
+    digest = hashlib.sha256(uri.encode("utf-8", "replace")).hexdigest()[:8]
+    return f"{encoded[:_LONGEST_NAME].decode(errors='ignore')}-{digest}"
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise DiarizeError(f"{folder}: a file is in the way; choose another folder") from None
+    except OSError as error:
+        cause = (error.strerror or str(error)).lower()
+        raise DiarizeError(f"{folder}: cannot be created ({cause}); choose another") from None
+
+
+def prepare(folder: Path) -> None:
+    """Create the folder, and refuse one that cannot be written."""
+    make_folder(folder)
+    make_folder(folder / BATCH_MARKER)
+    check_output(folder / BATCH_MARKER / "probe")
+
+
+def load(folder: Path, uri: str, key: str) -> Result | None:
+    """The stored result, unless it is missing, damaged or of another job."""
+    path = _record(folder, uri)
+    try:
+        record = json.loads(path.read_bytes())
+        version = int(record["version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    if version > VERSION:
+        raise DiarizeError(
+            f"{path}: has format version {version} and this diarize reads version {VERSION}; "
+            "upgrade diarize, or choose another folder"
+        )
+    with contextlib.suppress(DiarizeError, ValueError, KeyError, TypeError):
+        if record["key"] == key:
+            steps = tuple((float(start), float(end)) for start, end in record["steps"])
+            return replace(json_result.loads(json.dumps(record["result"]), path), steps=steps)
+    return None
+
+
+def save(folder: Path, key: str, result: Result) -> None:
+    record = {
+        "version": VERSION,
+        "key": key,
+        "result": json.loads(json_result.dumps(result)),
+        "steps": [[float(start), float(end)] for start, end in result.steps],
+    }
+    write_atomically(_record(folder, result.uri), json.dumps(record))
+
+
+def holds(path: Path, text: str) -> bool:
+    """Whether the file already has exactly this content."""
+    content = text.encode("utf-8", "replace")
+    try:
+        return path.stat().st_size == len(content) and path.read_bytes() == content
+    except OSError:
+        return False
+
+
+def _record(folder: Path, uri: str) -> Path:
+    return folder / BATCH_MARKER / f"{file_stem(uri)}.json"

@@ -1,0 +1,111 @@
+"""``diarize run``: who spoke when."""
+
+import os
+from collections import defaultdict
+from typing import Any
+
+import click
+
+from diarize.cli import options
+from diarize.cli.console import Console
+from diarize.formats import FORMATS
+
+MOST_ALTERNATIVES = 100
+
+
+def _enrolments(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> Any:
+    clips = defaultdict(list)
+    for value in values:
+        name, _, audio = value.partition("=")
+        # A name may itself hold "=", if the file says so by existing.
+        while not os.path.exists(audio) and os.path.exists(audio.partition("=")[2]):
+            more, _, audio = audio.partition("=")
+            name += f"={more}"
+        if not name.strip() or not audio:
+            raise click.BadParameter(f"{value!r} is not NAME=AUDIO, such as Ada=ada.wav")
+        # The shell leaves a tilde after "=" alone.
+        clips[name.strip()].append(os.path.expanduser(audio))
+    return dict(clips)
+
+
+@click.command("run")
+@click.argument("audio", nargs=-1, required=True)
+@click.option(
+    "-o",
+    "--output",
+    metavar="PATH",
+    help="A file, or a folder for several recordings.  [default: standard output]",
+)
+@click.option("-c", "--config", metavar="PRESET_OR_YAML", help="Settings.  [default: default]")
+@options.model
+@click.option("--speech", metavar="RTTM", help="Take the speech regions from this reference.")
+@click.option("--uem", metavar="FILE", help="Diarize only the stretches in this UEM.")
+@click.option("--uri", metavar="ID", help="The recording's id.  [default: the file's name]")
+@click.option(
+    "--format",
+    type=click.Choice(list(FORMATS), case_sensitive=False),
+    help="[default: by the output's extension, else rttm]",
+)
+@click.option(
+    "--alternatives",
+    type=click.IntRange(0, MOST_ALTERNATIVES),
+    default=0,
+    metavar="N",
+    help="Also write the N most probable segmentations, as NAME.alt1.rttm and so on.",
+)
+@click.option(
+    "--report",
+    metavar="FILE.html",
+    help="Also write a page to listen and correct on; a folder for several recordings.",
+)
+@click.option(
+    "--enroll",
+    multiple=True,
+    callback=_enrolments,
+    metavar="NAME=AUDIO",
+    help="Give this name to the speaker heard in this clip. May be repeated.",
+)
+@options.execution
+def command(
+    audio: tuple[str, ...],
+    output: str | None,
+    config: str | None,
+    overrides: tuple[str, ...],
+    seed: int | None,
+    speech: str | None,
+    uem: str | None,
+    uri: str | None,
+    format: str | None,
+    report: str | None,
+    jobs: int | None,
+    scheduler: str | None,
+    quiet: bool,
+    **job_options: Any,
+) -> None:
+    """Say who spoke when.
+
+    AUDIO is one or more audio or video files or folders, or - for standard input. With several,
+    a failure does not stop the rest, and the same command resumes an interrupted run.
+    """
+    from diarize.batch.jobs import Job
+    from diarize.cli import running
+    from diarize.config import load_settings
+
+    console = Console(quiet)
+    request = running.Request(
+        template=Job("", "", load_settings(config, overrides, seed), **job_options),
+        config=config,
+        output=None if output == "-" else output,
+        format=format,
+        report=report,
+        speech=speech,
+        uem=uem,
+        uri=uri,
+        cores=jobs,
+        scheduler=scheduler,
+    )
+    into_folder = output is not None and (os.path.isdir(output) or output.endswith(("/", os.sep)))
+    if len(audio) > 1 or (audio[0] != "-" and os.path.isdir(audio[0])):
+        running.many(audio, request, console)
+    else:
+        running.one(audio[0], request, into_folder, console)

@@ -1,0 +1,59 @@
+"""A result in a few lines for the terminal: who spoke, for how long, and what is in doubt."""
+
+from diarize.batch.jobs import speech_of
+from diarize.result import Result
+
+DOUBTFUL = 0.8  # a turn's confidence; the report starts with the same threshold
+_SURE_OF_COUNT = 0.9
+_MOST_ROWS = 20
+
+
+def headline(result: Result) -> str:
+    count = len(result.speakers)
+    if not count:
+        return f"no speech in {_clock(result.duration)}"
+    return (
+        f"{count} speaker{'s' * (count > 1)}, "
+        f"{_clock(_speech(result))} of speech in {_clock(result.duration)}"
+    )
+
+
+def describe(result: Result) -> str:
+    talk = sorted(result.talk_time.items(), key=lambda entry: -entry[1])
+    total = sum(seconds for _, seconds in talk) or 1
+    width = max((len(name) for name, _ in talk), default=0)
+    lines = [
+        f"{name:{width}}  {_clock(seconds):>7}  {seconds / total:4.0%}"
+        for name, seconds in talk[:_MOST_ROWS]
+    ]
+    if len(talk) > _MOST_ROWS:
+        lines.append(f"and {len(talk) - _MOST_ROWS} more")
+    return "\n  ".join([f"{result.uri}: {headline(result)}", *lines, *_doubts(result)])
+
+
+def _doubts(result: Result) -> list[str]:
+    doubts = []
+    counts = sorted(result.speaker_count_probabilities.items(), key=lambda entry: -entry[1])
+    if counts and result.speaker_count_probabilities.get(len(result.speakers), 0) < _SURE_OF_COUNT:
+        odds = ", ".join(f"{count} ({share:.0%})" for count, share in counts[:3] if share >= 0.005)
+        doubts.append(f"The number of speakers is uncertain: {odds}.")
+    weak = [t for t in result.turns if t.confidence is not None and t.confidence < DOUBTFUL]
+    if weak:
+        longest = max(weak, key=lambda turn: turn.duration)
+        doubts.append(
+            f"The speaker is in doubt for {_clock(sum(turn.duration for turn in weak))}, "
+            f"longest at {_clock(longest.start)}; --report marks where."
+        )
+    return doubts if result.turns else []
+
+
+def _speech(result: Result) -> float:
+    return sum(end - start for start, end in speech_of(result.turns))
+
+
+def _clock(seconds: float) -> str:
+    if 0 < seconds < 0.95:
+        return f"0:{seconds:04.1f}"
+    minutes, second = divmod(round(seconds), 60)
+    hours, minute = divmod(minutes, 60)
+    return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"

@@ -1,0 +1,188 @@
+"""A list of recordings and their references: a table, NeMo's JSON lines, or plain paths."""
+
+import csv
+import io
+import json
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from diarize.errors import DiarizeError
+from diarize.formats.ids import as_field
+from diarize.formats.text import MAX_SECONDS, read_text, seconds
+from diarize.turns import Span
+
+VERSION = 1
+
+_SPELLINGS = {
+    "audio": ("audio", "audio_filepath", "audio_path", "audio_file", "path", "file", "wav"),
+    "reference": ("reference", "rttm", "rttm_filepath", "rttm_path", "rttm_file", "ref"),
+    "uem": ("uem", "uem_filepath", "uem_path", "uem_file"),
+    "id": ("id", "uri", "uniq_id", "recording", "recording_id"),
+    "channel": ("channel",),
+    "offset": ("offset",),
+    "duration": ("duration",),
+    "version": ("version",),
+}
+_COLUMNS = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings}
+_BLANK = {"", "-", "na", "n/a", "<na>", "null", "none"}
+_COMMENTS = ("#", "// ", "```")
+_HEADER_WITHIN = 100  # lines
+
+Row = tuple[int, Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Entry:
+    line: int
+    audio: Path
+    reference: Path | None = None
+    uem: Path | None = None
+    uri: str | None = None
+    channel: int | None = None
+    excerpt: Span | None = None
+
+
+def read(path: Path) -> list[Entry]:
+    """Relative paths start from the manifest's folder."""
+    text = read_text(path)
+    first = next((line.strip() for line in text.split("\n") if not _is_blank(line)), "")
+    is_json = re.match(r"\{|\[\s*($|[{\]])", first)
+    entries = []
+    for line, row in _json_rows(text, path) if is_json else _table_rows(text, path):
+        try:
+            entries.append(_entry(line, row, path))
+        except ValueError as error:
+            raise _malformed(path, line, error) from None
+    if not entries:
+        raise DiarizeError(f"{path}: lists no recordings; give a line for each")
+    return entries
+
+
+def _entry(line: int, row: Mapping[str, Any], path: Path) -> Entry:
+    folder = path.parent
+    cells: dict[str, str] = {}
+    for heading, value in row.items():
+        name, cell = _column(heading), "" if value is None else str(value).strip()
+        if name and cell and (cell.lower() not in _BLANK or (name == "id" and cell != "-")):
+            cells.setdefault(name, cell)
+    if cells.get("version", str(VERSION)) != str(VERSION):
+        raise DiarizeError(
+            f"{path}, line {line}: has format version {cells['version'][:20]} and this diarize "
+            f"reads version {VERSION}; upgrade diarize"
+        )
+    if "audio" not in cells:
+        raise ValueError("it names no audio")
+    channel = re.fullmatch(r"([1-9]\d{0,5})([.,]0+)?", cells.get("channel", ""), re.ASCII)
+    if "channel" in cells and not channel:
+        raise ValueError(f"the channel {cells['channel'][:20]!r} is not a whole number from 1")
+    return Entry(
+        line=line,
+        audio=_located(cells["audio"], folder),
+        reference=_located(cells["reference"], folder) if "reference" in cells else None,
+        uem=_located(cells["uem"], folder) if "uem" in cells else None,
+        uri=as_field(cells["id"]) if "id" in cells else None,
+        channel=int(channel[1]) if channel else None,
+        excerpt=_excerpt(cells),
+    )
+
+
+def _excerpt(cells: Mapping[str, str]) -> Span | None:
+    # A duration alone is a fact about the file, and NeMo writes offset 0 for a whole file.
+    start = seconds(cells.get("offset", "0"), "offset")
+    if "offset" not in cells or (start == 0 and "duration" not in cells):
+        return None
+    end = start + seconds(cells["duration"], "duration") if "duration" in cells else MAX_SECONDS
+    if not 0 <= start < end:
+        raise ValueError(f"its excerpt runs from {start:g} to {end:g}")
+    return start, end
+
+
+def _located(cell: str, folder: Path) -> Path:
+    """The first reading of the path that exists, else the plain one."""
+    if "\0" in cell:
+        raise ValueError("a path holds a null character")
+    spellings = dict.fromkeys([cell, os.path.expanduser(cell), cell.replace("\\", "/")])
+    readings = [base / spelling for base in (folder, Path()) for spelling in spellings]
+    return next(filter(os.path.exists, readings), readings[0])
+
+
+def _json_rows(text: str, path: Path) -> Iterator[Row]:
+    """Objects one after another, or in a list; each with the line that it starts on."""
+    decoder = json.JSONDecoder()
+    between = re.compile(r"(?:[\s,\[\]]+|(?:#|//|```).*)*+")
+    position, line = 0, 1
+    while (gap := between.match(text, position)) and gap.end() < len(text):
+        line += gap.group().count("\n")
+        try:
+            row, position = decoder.raw_decode(text, gap.end())
+        except json.JSONDecodeError as error:
+            raise _malformed(path, error.lineno, f"it is not JSON ({error.msg})") from None
+        except (RecursionError, ValueError):
+            row = None
+        if not isinstance(row, dict):
+            raise _malformed(path, line, "it is not a JSON object that describes a recording")
+        yield line, row
+        line += text.count("\n", gap.end(), position)
+
+
+def _table_rows(text: str, path: Path) -> Iterator[Row]:
+    lines = ["" if _is_blank(line) else line for line in text.split("\n")]
+    # A title, or Excel's "sep=;", may stand above the header.
+    for number, line in enumerate(lines[:_HEADER_WITHIN], 1):
+        for delimiter in "\t,;| ":
+            header = [cell.strip().strip('"') for cell in line.split(delimiter)]
+            names = [name for name in map(_column, header) if name]
+            # With spaces, "my audio file.wav" must not pass for a header.
+            if "audio" in names and (delimiter != " " or len(names) == len(line.split())):
+                return _delimited(lines[number - 1 :], number, delimiter, path)
+    return _bare_rows(lines, path)
+
+
+def _delimited(lines: list[str], first: int, delimiter: str, path: Path) -> Iterator[Row]:
+    if delimiter == " ":
+        lines = [line.strip() for line in lines]
+    reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
+    try:
+        header = next(reader)
+        for cells in reader:
+            line = first + reader.line_num - 1
+            if any(cell.strip() for cell in cells[len(header) :]):
+                raise _malformed(path, line, "it has more cells than the header")
+            if any(cell.strip() for cell in cells) and cells != header:
+                yield line, dict(zip(header, cells, strict=False))
+    except csv.Error as error:
+        raise _malformed(path, first + reader.line_num - 1, error) from None
+
+
+def _bare_rows(lines: list[str], path: Path) -> Iterator[Row]:
+    """No header: the audio, then perhaps files that their extensions tell apart."""
+    for number, line in enumerate(lines, 1):
+        if not line:
+            continue
+        # Paths may hold spaces and commas, so only an extension can end one.
+        cells = re.split(r"""(?<=\.\w{3})["']?[\s,;]+|(?<=\.\w{4})["']?[\s,;]+""", line.strip())
+        cells = [cell.strip("\"'") for cell in cells if cell]
+        kinds = [_column(Path(cell).suffix[1:]) for cell in cells[1:]]
+        if not set(kinds) <= {"reference", "uem"}:
+            cells, kinds = [line.strip().strip("\"'")], []
+        if line.split()[0].upper() in ("SPEAKER", "SPKR-INFO") and "<NA>" in line.upper():
+            raise _malformed(path, number, "it is a line of RTTM")
+        yield number, dict(zip(["audio", *map(str, kinds)], cells, strict=True))
+
+
+def _column(heading: str) -> str | None:
+    return _COLUMNS.get(re.sub(r"[\s-]+", "_", heading.strip().lower()))
+
+
+def _is_blank(line: str) -> bool:
+    return not line.strip(" \t,;\xa0") or line.lstrip().startswith(_COMMENTS)
+
+
+def _malformed(path: Path, line: int, cause: object) -> DiarizeError:
+    return DiarizeError(
+        f"{path}, line {line}: {cause}; a manifest has the columns audio, reference and uem"
+    )

@@ -1,0 +1,135 @@
+"""Real processes, killed for real. Every Dask process is started here, on loopback."""
+
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from diarize.batch import cluster, local
+from tests import needs
+from tests.commands import PROGRAM, clip, diarize, rttms, started, wait_for
+
+SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+
+@pytest.fixture(scope="module")
+def batch(tmp_path_factory):
+    """A folder of clips, and the RTTMs of an unbroken run in one process."""
+    root = tmp_path_factory.mktemp("batch")
+    for index in range(6):
+        clip(root / "in" / f"c{index}.wav", 6 * index, 6 * index + 12)
+    assert diarize("run", root / "in", "-o", root / "out").status == 0
+    return root / "in", rttms(root / "out")
+
+
+def workers(process):
+    assert process.poll() is None
+    children = needs.module("psutil").Process(process.pid).children()
+    return [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+
+
+def gone(process):
+    psutil = needs.module("psutil")
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def test_cores_are_shared_out_exactly():
+    assert [local.shares(*case) for case in ((2, 9), (8, 3), (4, 1))] == [[1, 1], [3, 3, 2], [4]]
+
+
+def test_a_killed_batch_resumes_to_the_same_results(batch, tmp_path):
+    clips, unbroken = batch
+    command = [*PROGRAM, "run", clips, "-o", tmp_path]
+    with started([*command, "--jobs", 1], **SILENT) as process:
+        wait_for(lambda: rttms(tmp_path))
+        (worker,) = workers(process)
+        process.kill()
+    wait_for(lambda: gone(worker))
+    done = len(list(tmp_path.glob(".diarize/*.json")))
+    assert 0 < done < len(unbroken)
+    with started([*command, "--jobs", 2], stderr=subprocess.PIPE) as process:
+        errors = process.communicate()[1]
+    assert (process.returncode, errors.count("already done")) == (0, done)
+    assert all(line.startswith(("[", "diarize: warning")) for line in errors.splitlines())
+    assert rttms(tmp_path) == unbroken
+
+
+def test_a_dead_worker_costs_one_recording(batch, tmp_path):
+    clips, unbroken = batch
+    command = [*PROGRAM, "run", clips / "c0.wav", clips / "c1.wav", "-o", tmp_path, "-j", 1]
+    with started(command, stderr=subprocess.PIPE) as process:
+        wait_for(lambda: workers(process))[0].kill()
+        errors = process.communicate()[1]
+    assert process.returncode == 1 and "c0.wav: its process died" in errors.splitlines()[-1]
+    assert rttms(tmp_path) == {"c1": unbroken["c1"]}
+
+
+def test_ctrl_c_stops_every_process_without_a_traceback(batch, tmp_path):
+    command = [*PROGRAM, "run", batch[0], "-o", tmp_path, "-j", 1, "-c", "paper"]
+    with started(
+        command,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        # A test run in the background inherits an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        (worker,) = wait_for(lambda: workers(process))
+        wait_for(lambda: worker.cpu_times().user > 0.2)
+        os.killpg(process.pid, signal.SIGINT)
+        errors = process.communicate()[1]
+    assert (process.returncode, errors.strip()) == (130, "diarize: error: interrupted")
+    assert gone(worker) and [path.name for path in tmp_path.rglob("*")] == [".diarize"]
+
+
+def test_a_cluster_gives_the_same_rttms_though_a_worker_is_killed(batch, tmp_path):
+    distributed = needs.module("distributed")
+    clips, unbroken = batch
+    dask = [sys.executable, "-m", "dask"]
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    where = tmp_path / "scheduler.json"
+    with contextlib.ExitStack() as stack:
+
+        def start(*command):
+            return stack.enter_context(started(command, cwd=tmp_path, **SILENT))
+
+        start(*dask, "scheduler", *loopback, "--port", 0, "--scheduler-file", where)
+        wait_for(lambda: where.exists() and where.read_text().rstrip().endswith("}"))
+        address = json.loads(where.read_text())["address"]
+        options = [*loopback, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path]
+        pair = [start(*dask, "worker", address, *options, "--name", name) for name in "ab"]
+        client = stack.enter_context(distributed.Client(address, set_as_default=False))
+        client.wait_for_workers(2)
+        victim = next(at for at, pid in client.run(os.getpid).items() if pid == pair[0].pid)
+
+        # From another folder than the workers', so that relative paths would not do.
+        command = [*PROGRAM, "run", clips.name, "-o", tmp_path / "out", "--scheduler", address]
+        run = stack.enter_context(started(command, cwd=clips.parent, stderr=subprocess.PIPE))
+        wait_for(lambda: client.processing()[victim])
+        pair[0].kill()
+        errors = run.communicate()[1]
+    assert run.returncode == 0, errors
+    assert rttms(tmp_path / "out") == unbroken
+
+
+def test_a_scheduler_that_does_not_answer(batch, tmp_path, monkeypatch):
+    needs.module("distributed")
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        ran = diarize("run", batch[0], "-o", tmp_path, "--scheduler", address)
+    assert (ran.status, ran.err.count("\n")) == (1, 1) and "no Dask scheduler answers" in ran.err
+
+
+@pytest.mark.parametrize("address", ["", "tcp://", "tcp://127.0.0.1:port", "smoke://127.0.0.1:1"])
+def test_a_malformed_address_is_refused_without_connecting(address):
+    needs.module("distributed")
+    with pytest.raises(cluster.SettingsError, match="tcp://HOST:PORT"):
+        cluster.check(address)

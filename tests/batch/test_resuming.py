@@ -1,0 +1,71 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+from diarize.batch import jobs
+from diarize.config import load_settings
+from tests.commands import clip, diarize, rttms
+
+
+@pytest.fixture
+def again(tmp_path):
+    """Runs a batch that has already been run once."""
+    for name, start in (("a", 0), ("b", 6)):
+        clip(tmp_path / "in" / f"{name}.wav", start, start + 3)
+
+    def run(*options):
+        return diarize("run", tmp_path / "in", "-o", tmp_path / "out", *options)
+
+    assert run().computed == ["a", "b"]
+    return run
+
+
+def test_only_what_changed_is_computed(tmp_path, again):
+    before = rttms(tmp_path / "out")
+    (tmp_path / "out/a.rttm").unlink()
+    (tmp_path / "in/b.wav").touch()
+    assert (again().computed, rttms(tmp_path / "out")) == ([], before)
+    assert again("--format", "csv").computed == [] and (tmp_path / "out/a.csv").exists()
+    clip(tmp_path / "in/b.wav", 4, 7)
+    assert again().computed == ["b"] and rttms(tmp_path / "out")["b"] != before["b"]
+    assert again("--seed", 1).computed == ["a", "b"]
+
+
+def test_a_damaged_record_is_recomputed_and_a_newer_one_refused(tmp_path, again):
+    record = tmp_path / "out/.diarize/a.json"
+    record.write_text(record.read_text()[:50])
+    assert again().computed == ["a"]
+    record.write_text(json.dumps({"version": 2}))
+    ran = again()
+    assert (ran.status, ran.computed) == (1, []) and "upgrade diarize" in ran.err
+
+
+def test_an_output_left_by_an_earlier_run_is_pointed_out(tmp_path, again):
+    (tmp_path / "in/a.wav").write_text("no longer audio")
+    ran = again()
+    assert ran.status == 1 and "a.rttm is from an earlier run" in ran.err
+
+
+def test_the_key_covers_everything_that_matters(tmp_path, monkeypatch):
+    for name, content in (("a", "1"), ("copy", "1"), ("b", "2")):
+        (tmp_path / name).write_text(content)
+    a, copy, b = (str(tmp_path / name) for name in ("a", "copy", "b"))
+    job = jobs.Job(a, "m", load_settings(), enroll={"Ada": [a]})
+    assert jobs.key(replace(job, audio=copy, enroll={"Ada": [copy]})) == jobs.key(job)
+    changes = [
+        {},
+        {"audio": b},
+        {"uri": "n"},
+        {"config": load_settings(seed=1)},
+        {"speech": []},
+        {"speech": [(0, 1)]},
+        {"uem": [(0, 1)]},
+        {"enroll": {"Ada": [b]}},
+        {"enroll": {"Bo": [a]}},
+        *({name: 2} for name in ("num_speakers", "min_speakers", "max_speakers")),
+        *({name: 2} for name in ("channel", "alternatives")),
+    ]
+    keys = {jobs.key(replace(job, **change)) for change in changes}
+    monkeypatch.setattr(jobs, "package_version", lambda: "99")
+    assert len(keys | {jobs.key(job)}) == len(changes) + 1

@@ -1,0 +1,148 @@
+import json
+import os
+
+import pytest
+
+from diarize import pipeline
+from diarize.cli import summary
+from diarize.formats import rttm
+from diarize.result import Result
+from diarize.turns import Turn
+from tests.commands import clip, diarize, rttms
+
+
+@pytest.fixture(autouse=True)
+def talk(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return clip(tmp_path / "my talk.wav")
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Stands in for the pipeline, and keeps what it was asked."""
+    asked = []
+
+    def run(audio, **options):
+        asked.append(options)
+        options = [(Turn(0, 2, "A"),), (Turn(0, 1, "A"), Turn(1, 2, "B"))]
+        return Result(asked[-1]["uri"], 2, options[0], {}, tuple(options), ("a notice",))
+
+    monkeypatch.setattr(pipeline, "run", run)
+    monkeypatch.setattr(pipeline, "check", lambda *_, **__: None)
+    return asked
+
+
+def test_the_result_goes_to_stdout_and_the_summary_to_stderr(talk, tmp_path):
+    ran = diarize("run", talk)
+    turns = rttm.loads(ran.out, "stdout")["my_talk"].turns
+    assert ran.status == 0 and 8 < sum(turn.duration for turn in turns) <= 11
+    assert ran.err.splitlines()[-1].startswith("  ") and turns[0].speaker in ran.err
+    quiet = diarize("run", talk, "-o", "out.rttm", "--quiet")
+    assert (quiet.out, quiet.err, (tmp_path / "out.rttm").read_text()) == ("", "", ran.out)
+
+
+def test_standard_input_with_a_report(talk, tmp_path):
+    ran = diarize("run", "-", "--report", "page.html", "--format", "json", stdin=talk.read_bytes())
+    assert ran.status == 0 and json.loads(ran.out)["uri"] == "stdin"
+    assert "<audio" in (tmp_path / "page.html").read_text("utf-8")
+    failed = diarize("run", "-", "--report", "page.html", stdin=b"not audio")
+    assert failed.status == 1 and failed.err.startswith("diarize: error: standard input:")
+
+
+def test_speech_and_uem_bound_the_turns(talk, tmp_path):
+    (tmp_path / "r.rttm").write_text(rttm.dumps("m", [Turn(1, 5, "A"), Turn(7, 10, "B")]))
+    (tmp_path / "r.uem").write_text("other 1 0 1\nm 1 2 9\n")
+    ran = diarize("run", talk, "--uri", "m", "--speech", "r.rttm", "--uem", "r.uem")
+    turns = rttm.loads(ran.out, "stdout")["m"].turns
+    assert sum(turn.duration for turn in turns) == pytest.approx(5, abs=0.05)
+    assert all(2 <= t.start < t.end <= 5.001 or 7 <= t.start < t.end <= 9.001 for t in turns)
+
+
+def test_options_reach_the_pipeline(talk, calls):
+    options = ["--seed", 7, "--set", "sampler.chains=3", "--min-speakers", 2, "--max-speakers", 4]
+    enroll = [
+        part for one in ("Ada=a.wav", "Bo=b=c.wav", "Ada=d.wav") for part in ("--enroll", one)
+    ]
+    assert diarize("run", talk, *options, *enroll, "--channel", 1, "--jobs", 3).status == 0
+    (call,) = calls
+    assert (call["config"].seed, call["config"].sampler.chains) == (7, 3)
+    assert [call[key] for key in ("min_speakers", "max_speakers", "channel", "jobs")] == [
+        2,
+        4,
+        1,
+        3,
+    ]
+    assert call["enroll"] == {"Ada": ["a.wav", "d.wav"], "Bo": ["b=c.wav"]}
+
+
+def test_alternatives_get_files_and_a_shortfall_is_said(talk, tmp_path, calls):
+    ran = diarize("run", talk, "-o", "out.rttm", "--alternatives", 3)
+    lengths = {name: text.count("\n") for name, text in rttms(tmp_path).items()}
+    assert lengths == {"out": 1, "out.alt1": 1, "out.alt2": 2}
+    assert "only 2 of the 3" in ran.err and "a notice" in ran.err
+
+
+def test_one_recording_into_a_folder(talk, tmp_path, calls):
+    assert diarize("run", talk, "-o", "new/", "--format", "textgrid").status == 0
+    assert os.listdir(tmp_path / "new") == ["my_talk.TextGrid"]
+
+
+@pytest.mark.parametrize(
+    ("options", "status", "cause"),
+    [
+        (["-o", "my talk.wav"], 1, "overwrite the input"),
+        (["--report", "my talk.wav"], 1, "overwrite the input"),
+        (["--speech", "r.rttm", "-o", "r.rttm"], 1, "overwrite the input"),
+        (["--enroll", "A=r.rttm", "-o", "r.rttm"], 1, "overwrite the input"),
+        (["-o", "same", "--report", "same"], 1, "two outputs"),
+        (["-o", "absent/out.rttm"], 1, "does not exist"),
+        (["--speech", "r.rttm", "--uri", "other"], 1, "nothing for other"),
+        (["--alternatives", "2"], 2, "give -o"),
+        (["--enroll", "Ada"], 2, "NAME=AUDIO"),
+        (["--set", "sampler.chainz=2"], 2, "sampler.chains"),
+        (["b.wav"], 2, "-o FOLDER"),
+        (["b.wav", "-o", "out.rttm"], 2, "must be a folder"),
+        (["b.wav", "-o", "out", "--uri", "x"], 2, "--uri"),
+        (["-", "-o", "out"], 2, "standard input"),
+    ],
+)
+def test_refusals_come_before_any_work(talk, tmp_path, calls, options, status, cause):
+    (tmp_path / "r.rttm").write_text(rttm.dumps("my_talk", [Turn(0, 1, "A")]))
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    ran = diarize("run", talk, *options)
+    assert (ran.status, ran.out, ran.err.count("\n"), calls) == (status, "", 1, [])
+    assert cause in ran.err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_an_interrupt_leaves_the_old_output(talk, tmp_path, monkeypatch):
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(pipeline, "run", interrupted)
+    (tmp_path / "out.rttm").write_text("old")
+    assert diarize("run", talk, "-o", "out.rttm").status == 130
+    assert rttms(tmp_path) == {"out": "old"} and len(os.listdir(tmp_path)) == 2
+
+
+def test_a_batch_survives_a_bad_file_and_keeps_namesakes_apart(tmp_path):
+    clip(tmp_path / "in/mon/talk.wav", 0, 6)
+    clip(tmp_path / "in/tue/Talk.flac", 5, 13)
+    (tmp_path / "in/bad.wav").write_text("not audio")
+    ran = diarize("run", "in", "in/mon/talk.wav", "-o", "out", "--report", "pages")
+    assert ran.status == 1 and ran.err.splitlines()[-1].startswith("diarize: error: in/bad.wav:")
+    written = rttms(tmp_path / "out")
+    assert list(written) == ["mon_talk", "tue_Talk"]
+    assert sorted(os.listdir("pages")) == ["mon_talk.html", "tue_Talk.html"]
+    assert written["tue_Talk"] == diarize("run", "in/tue/Talk.flac", "--uri", "tue_Talk").out
+
+
+def test_the_summary_names_shares_and_doubts():
+    turns = (Turn(0, 90, "Ada", 0.99), Turn(80, 110, "Bo", 0.4))
+    assert summary.describe(Result("m", 3700, turns, {2: 0.6, 3: 0.4})).splitlines() == [
+        "m: 2 speakers, 1:50 of speech in 1:01:40",
+        "  Ada     1:30   75%",
+        "  Bo      0:30   25%",
+        "  The number of speakers is uncertain: 2 (60%), 3 (40%).",
+        "  The speaker is in doubt for 0:30, longest at 1:20; --report marks where.",
+    ]

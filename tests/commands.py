@@ -1,0 +1,94 @@
+"""Running the command line in tests, and short clips to run it on."""
+
+import contextlib
+import io
+import logging
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from unittest import mock
+
+import soundfile
+
+from diarize.batch import jobs, local
+from diarize.cli import main
+from diarize.formats import rttm
+from diarize.turns import Turn
+from tests import needs
+
+PROGRAM = [sys.executable, "-m", "diarize"]
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+    computed: list[str]  # the ids of a batch that were not reused
+
+
+def diarize(*arguments, stdin=b""):
+    """In this process, batches too, because starting Python costs more than a clip does."""
+    computed = []
+
+    @contextlib.contextmanager
+    def in_turn(todo, cores):
+        computed.extend(sorted(job.uri for job in todo))
+        yield ((index, jobs.attempt(job, 1)) for index, job in enumerate(todo))
+
+    streams = {
+        name: io.TextIOWrapper(io.BytesIO(content), "utf-8", write_through=True)
+        for name, content in (("stdin", stdin), ("stdout", b""), ("stderr", b""))
+    }
+    with (
+        mock.patch.multiple(sys, argv=["diarize", *map(str, arguments)], **streams),
+        mock.patch.object(local, "execute", in_turn),
+        mock.patch.object(logging.getLogger("diarize"), "handlers", []),
+    ):
+        try:
+            main()
+        except SystemExit as stop:
+            status = stop.code or 0
+    out, err = (streams[name].buffer.getvalue().decode() for name in ("stdout", "stderr"))
+    return Ran(status, out, err, computed)
+
+
+@contextlib.contextmanager
+def started(command, **options):
+    with subprocess.Popen(list(map(str, command)), text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)
+    return value
+
+
+def clip(path, start=0, end=11, reference=False, **options):
+    """Part of the synthetic example, and if asked its reference beside it. Returns the path."""
+    audio, rate = soundfile.read(needs.ROOT / "examples/meeting.ogg")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(path, audio[int(start * rate) : int(end * rate)], rate, **options)
+    if reference:
+        path.with_suffix(".rttm").write_text(rttm.dumps(path.stem, true_turns(start, end)))
+    return path
+
+
+def true_turns(start, end):
+    (turns,) = rttm.read_turns(needs.ROOT / "examples/meeting.rttm").values()
+    return [
+        Turn(max(turn.start, start) - start, min(turn.end, end) - start, turn.speaker)
+        for turn in turns
+        if turn.end > start and turn.start < end
+    ]
+
+
+def rttms(folder):
+    return {path.stem: path.read_text() for path in sorted(folder.glob("*.rttm"))}
