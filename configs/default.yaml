@@ -39,7 +39,7 @@ emissions:
   tying: all          # who shares a covariance: all speakers, one state's components, or none
   base: front_end     # covariances that scale the priors: the front_end's own, or the recording's
   conjugate: false    # true ties the prior on a mean to its covariance
-  mean_scale: 0.5     # spread of the means, when not conjugate; higher expects more distinct voices
+  mean_scale: 1.0     # spread of the means, when not conjugate; higher expects more distinct voices
   pseudocount: 0.01   # when conjugate; higher pulls means towards the recording's mean
   covariance_scale: 1.0   # expected covariance; higher lets one speaker vary more
   degrees: 150        # of the inverse-Wishart; higher holds covariances nearer to that expectation
@@ -50,8 +50,9 @@ search:               # splits, births and merges before sampling; see docs/mode
   passes: 1           # rounds of splits and births after the first clustering; more is slower
   prior_steps: 50     # weight of the base covariance; higher adapts less to the recording
   evidence: 0.6       # the share of an independent observation that a step counts for
-  speaker_cost: 10    # nats that a speaker must gain; higher loses those who say little
-  step_cost: 1.5      # further nats per step; higher merges similar voices
+  speaker_cost: 12    # nats that a speaker must gain; higher loses those who say little
+  step_cost: 1.0      # further nats per step; higher merges similar voices
+  drift_cost: 6       # raises that for voices that change slowly; higher splits fewer of them
   most_steps: 1200    # a longer recording counts as this long; higher finds more speakers in it
 
 sampler:
@@ -62,6 +63,11 @@ sampler:
   thin: 2             # keep every so many of the rest
   rounds: 3           # at most; another is run while the chains disagree
   tolerance: 0.02     # chains agree when they differ on less than this share of the speech
+
+agglomerative:        # for that baseline only; see agglomerative.yaml
+  clusters: 16        # at the start
+  components: 5       # Gaussians in each of them
+  min_steps: 10       # the shortest turn
 
 selection:
   rule: hamming       # hamming (minimum expected distance) or likelihood (best sample, Viterbi)

@@ -13,6 +13,7 @@ from diarize.formats.schema import Range, build
 
 MOST_COEFFICIENTS = 40
 MOST_SPEAKERS = 200
+MOST_SAMPLE_GIGABYTES = 8
 
 Positive = Annotated[float, Range(1e-6, 1e9)]
 Share = Annotated[float, Range(0, 1)]
@@ -91,6 +92,7 @@ class SearchSettings:
     evidence: Evidence
     speaker_cost: Annotated[float, Range(0, 1e9)]
     step_cost: Annotated[float, Range(0, 1e9)]
+    drift_cost: Annotated[float, Range(0, 1e9)]
     most_steps: Annotated[float, Range(1, 1e9)]
 
 
@@ -103,6 +105,13 @@ class SamplerSettings:
     thin: Annotated[int, Range(1, 10_000_000)]
     rounds: Annotated[int, Range(1, 1000)]
     tolerance: Share
+
+
+@dataclass(frozen=True)
+class AgglomerativeSettings:
+    clusters: Annotated[int, Range(1, MOST_SPEAKERS)]
+    components: Annotated[int, Range(1, 200)]
+    min_steps: Annotated[int, Range(1, 10_000)]
 
 
 @dataclass(frozen=True)
@@ -143,6 +152,7 @@ class Settings:
     emissions: EmissionSettings
     search: SearchSettings
     sampler: SamplerSettings
+    agglomerative: AgglomerativeSettings
     selection: SelectionSettings
     confidence: ConfidenceSettings
 
@@ -184,3 +194,23 @@ def _check_together(settings: Settings) -> None:
             f"speech.offset is {settings.speech.offset:g} but cannot exceed speech.onset; "
             f"the nearest valid value is {settings.speech.onset:g}"
         )
+    if settings.sampler.method in ("direct", "beam") and not settings.transitions.hierarchical:
+        raise SettingsError(
+            f"sampler.method {settings.sampler.method} needs transitions.hierarchical to be true; "
+            "the sparse Dirichlet prior works with blocked"
+        )
+    gigabytes = _sample_bytes(settings, width) / 1e9
+    if gigabytes > MOST_SAMPLE_GIGABYTES:
+        raise SettingsError(
+            f"the kept samples would take {gigabytes:.0f} GB, over the limit of "
+            f"{MOST_SAMPLE_GIGABYTES}; raise sampler.thin, or lower sampler.chains, "
+            "transitions.states or emissions.components"
+        )
+
+
+def _sample_bytes(settings: Settings, width: int) -> float:
+    sampler, states = settings.sampler, settings.transitions.states
+    components = settings.emissions.components
+    covariances = components if settings.emissions.tying == "none" else 1
+    kept = sampler.chains * (sampler.sweeps * (1 - sampler.burn_in) / sampler.thin + 1)
+    return 8 * kept * states * (states + components * width + covariances * width**2)

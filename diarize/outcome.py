@@ -115,7 +115,10 @@ def _notices(turns: Sequence[Turn], diagnostics: Diagnostics, request: Request) 
     found, seconds = len({turn.speaker for turn in turns}), sum(turn.duration for turn in turns)
     if seconds < _LITTLE_SPEECH:
         yield f"only {seconds:.1f} s of speech, too little to tell voices apart"
-    if found < request.allowed.fewest:
+    method = request.settings.sampler.method
+    if method in ("direct", "beam") and not request.allowed.admits(found):
+        yield f"the {method} sampler cannot be held to a number of speakers, and found {found}"
+    elif found < request.allowed.fewest:
         yield (
             f"{request.allowed.fewest} speakers were asked for, "
             f"but there is enough speech for only {found}"

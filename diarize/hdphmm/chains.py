@@ -43,18 +43,20 @@ class Chain:
             kept = sweep > burn_in and (sweeps - sweep) % thin == 0
             if kept or (sweeps - sweep) % trace_every == 0:
                 sample = sampler.sample
-                self._record(sample)
+                self._record(sample, getattr(sampler, "effective_truncation", None))
                 if kept:
                     self.samples.append(replace(sample, path=sample.path.astype(np.int16)))
             tick(1)
 
-    def _record(self, sample: Sample) -> None:
+    def _record(self, sample: Sample, effective_truncation: float | None) -> None:
         dynamics = sample.transitions
         states = np.count_nonzero(np.bincount(sample.path))
         row = (self.sweeps, sample.log_likelihood, states)
         hyperparameters = (dynamics.gamma, dynamics.concentration, dynamics.rho)
         for name, value in zip(TRACED, row + hyperparameters, strict=True):
             self.trace[name].append(value)
+        if effective_truncation is not None:
+            self.trace.setdefault("effective_truncation", []).append(effective_truncation)
 
 
 def generators(seed: int, count: int) -> list[Generator]:

@@ -53,6 +53,10 @@ class Data:
         return np.add.reduceat(per_row, self.bounds[:-1], axis=0)
 
     @cached_property
+    def step_means(self) -> np.ndarray:
+        return self.sum_steps(self.values) / np.diff(self.bounds)[:, None]
+
+    @cached_property
     def centre(self) -> np.ndarray:
         return self.values.mean(axis=0)
 

@@ -34,6 +34,10 @@ class GaussianSample:
     def densities(self, data: Data) -> Densities:
         return Densities(self.log_weights, self.means, self.whiteners, data, self.evidence)
 
+    def take(self, states: np.ndarray) -> "GaussianSample":
+        arrays = (self.log_weights[states], self.means[states], self.whiteners[states])
+        return GaussianSample(*arrays, self.sigma, self.evidence)
+
     def generate(self, states: np.ndarray, rng: Generator) -> np.ndarray:
         """(N, D): one observation from each of the given states."""
         noisy = self.log_weights[states] + rng.gumbel(size=(len(states), self.means.shape[1]))

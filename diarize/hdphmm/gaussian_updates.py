@@ -68,7 +68,7 @@ def scatter(values: np.ndarray, labels: np.ndarray, means: np.ndarray) -> np.nda
 
 
 @kernel
-def _cholesky(matrix: np.ndarray) -> None:
+def cholesky(matrix: np.ndarray) -> None:
     """Overwrite the lower triangle with its Cholesky factor."""
     for d in range(len(matrix)):
         for e in range(d + 1):
@@ -91,7 +91,7 @@ def draw_whiteners(scales: np.ndarray, degrees: np.ndarray, rng: Generator) -> n
     whiteners = np.zeros_like(scales)
     for g in range(groups):
         factor, w = scales[g].copy(), whiteners[g]
-        _cholesky(factor)
+        cholesky(factor)
         for d in range(width):
             for e in range(d):
                 w[d, e] = rng.standard_normal()

@@ -4,9 +4,13 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.random import Generator
 
 from diarize.hdphmm import messages
+from diarize.hdphmm.checks import whole_number
+from diarize.hdphmm.compiled import kernel
 from diarize.hdphmm.data import Data
+from diarize.hdphmm.draws import categorical
 from diarize.hdphmm.transitions import TransitionSample
 
 
@@ -43,3 +47,19 @@ def most_probable_path(sample: Sample, data: Data) -> np.ndarray:
     log_likelihood = sample.emissions.densities(data).log_likelihood()
     dynamics = sample.transitions
     return messages.viterbi(dynamics.beta, dynamics.matrix, log_likelihood, data.first)
+
+
+def generate(
+    transitions: TransitionSample, emissions: Any, steps: int, rng: Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Observations and their states, drawn from given parameters."""
+    path = walk(transitions.beta, transitions.matrix, whole_number("steps", steps), rng)
+    return emissions.generate(path, rng), path
+
+
+@kernel
+def walk(initial: np.ndarray, matrix: np.ndarray, steps: int, rng: Generator) -> np.ndarray:
+    path = np.empty(steps, np.int64)
+    for t in range(steps):
+        path[t] = categorical(matrix[path[t - 1]] if t else initial, rng)
+    return path

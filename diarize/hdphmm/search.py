@@ -24,7 +24,9 @@ _FIRST_STATES = 24
 _MOST_SEGMENTS = 1200  # clustered at once; the cost is quadratic
 _BIRTHS = 3
 _MERGES_SCORED = 3
-_DRIFT = 0.05  # a state's mean is never known better than this share of W
+_DRIFT_PRIOR_PAIRS = 100  # shrinks an autocorrelation from few steps towards zero
+_MOST_STEP_GAIN = 10.0  # nats
+_MEAN_ERROR = 0.05  # a state's mean is never known better than this share of W
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,15 @@ class Guard:
 
     Neighbouring steps are correlated, so each counts as ``evidence`` of an observation. No
     speaker is exactly Gaussian, so with enough data any speaker is worth splitting: a state must
-    gain ``step_cost`` nats for each step that it holds, beyond ``state_cost``, and a recording of
+    gain ``step_cost`` nats for each step that it holds, beyond ``state_cost``; more, by
+    ``drift_cost``, where the difference looks like slow drift. A recording of
     more than ``most_steps`` counts only as much as one of that length.
     """
 
     evidence: float
     state_cost: float
     step_cost: float
+    drift_cost: float
     most_steps: float
 
 
@@ -123,7 +127,7 @@ class Search:
             count = len(states.counts)
             if count <= self._fewest:
                 return path
-            worth, source, target = self._weakest(states)
+            worth, source, target = self._weakest(path, states)
             if worth > 0 and count <= self._most:
                 return path
             path = _compact(np.where(path == source, target, path))
@@ -167,31 +171,50 @@ class Search:
         shares = (states.counts + 2) / (states.counts + 2).sum()
         return shares, _STAY * np.eye(len(shares)) + (1 - _STAY) * shares, log_likelihood
 
-    def _bound(self, states: _States) -> float:
-        """The variational lower bound on the evidence, states and means summed out, W held."""
+    def _bound(self, states: _States) -> tuple[float, float]:
+        """The variational bound on the evidence with W held: the fit, and the means' cost."""
         _, fit = messages.forward(*self._hmm(states), self._first)
         means, variances = self._posterior(states, self._discount)
         ratio = variances / states.between
         divergence = 0.5 * (means**2 / states.between + ratio - 1 - np.log(ratio)).sum()
-        return self._discount * fit - divergence
+        return fit, divergence
 
-    def _weakest(self, states: _States) -> tuple[float, int, int]:
+    def _weakest(self, path: np.ndarray, states: _States) -> tuple[float, int, int]:
         """What the least deserving state is worth beyond its cost, and the state to merge it into."""
         guard, counts = self._guard, states.counts
-        noise = 1 / (guard.evidence * self._discount * counts) + _DRIFT
+        noise = 1 / (guard.evidence * self._discount * counts) + _MEAN_ERROR
         odds = _odds_of_differing(states.means, noise, states.between)
         sources, targets = np.triu_indices(len(counts), 1)
         closest = np.argsort(odds[sources, targets])[:_MERGES_SCORED]
         source, target = sources[closest[0]], targets[closest[0]]
         if odds[source, target] < -guard.state_cost - 5:  # plainly one state: spare the messages
             return -np.inf, source, target
-        bound, scored = self._bound(states), []
+        (fit, divergence), scored = self._bound(states), []
         for source, target in zip(sources[closest], targets[closest], strict=True):
             held = counts[source] * counts[target] / (counts[source] + counts[target])
-            cost = guard.state_cost + guard.step_cost * self._discount * held
-            gain = bound - self._bound(_merged(states, source, target))
-            scored.append((gain - cost, source, target))
+            merged_fit, merged_divergence = self._bound(_merged(states, source, target))
+            # Coughs and laughter lie far out in a Gaussian's tails, and must not buy a state.
+            gain = min((fit - merged_fit) / held, _MOST_STEP_GAIN)
+            drift = self._drift(path, states, source, target)
+            gain -= guard.step_cost * (1 + guard.drift_cost * drift)
+            cost = guard.state_cost + divergence - merged_divergence
+            scored.append((self._discount * held * gain - cost, source, target))
         return min(scored)
+
+    def _drift(self, path: np.ndarray, states: _States, a: int, b: int) -> float:
+        """The autocorrelation, a few steps apart, within two states along the line between them.
+
+        Near zero for two steady voices; high for one voice that changes slowly and was cut in two.
+        """
+        line = states.means[a] - states.means[b]
+        line /= np.linalg.norm(line) + 1e-12
+        residuals = self._points @ (states.basis @ line) - (states.means @ line)[path]
+        inside, products, pairs = (path == a) | (path == b), 0.0, 0
+        for lag in range(2, 6):
+            same = inside[lag:] & (path[lag:] == path[:-lag])
+            products += (residuals[lag:] * residuals[:-lag])[same].sum()
+            pairs += same.sum()
+        return max(products / (pairs + _DRIFT_PRIOR_PAIRS), 0.0)
 
 
 def _merged(states: _States, source: int, target: int) -> _States:

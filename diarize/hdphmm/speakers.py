@@ -1,7 +1,7 @@
 """Infer who speaks at each step: the model that the settings describe, its chains, the selection."""
 
 from collections import Counter
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -10,11 +10,12 @@ from numpy.random import Generator
 
 from diarize.config import Settings, SpeakerRange
 from diarize.frontend.observations import Observations
-from diarize.hdphmm import selection
+from diarize.hdphmm import agglomerative, selection
 from diarize.hdphmm.blocked import BlockedSampler
 from diarize.hdphmm.chains import Chain, Tick, generators, in_parallel
 from diarize.hdphmm.data import Data
 from diarize.hdphmm.gaussian import Gaussian, empirical_covariance
+from diarize.hdphmm.model import SAMPLERS
 from diarize.hdphmm.sample import Sampler, most_probable_path
 from diarize.hdphmm.search import Guard, Search
 from diarize.hdphmm.transitions import Transitions
@@ -44,6 +45,13 @@ def infer(
 ) -> Speakers:
     data = Data(observations.values, observations.bounds, observations.first)
     allowed = SpeakerRange(min(allowed.fewest, data.steps), allowed.most)
+    method = settings.sampler.method
+    if method == "agglomerative":
+        return _agglomerate(data, observations, settings, allowed, progress)
+    if method == "dp_mixture":  # every step draws its state from beta alone
+        data = replace(data, first=np.ones_like(data.first))
+    elif method == "direct":
+        data = Data(data.step_means, np.arange(data.steps + 1), data.first)
     model = _Model(data, observations, settings, allowed)
     runs = [_Run(model, rng) for rng in generators(settings.seed, settings.sampler.chains)]
     for _ in range(settings.sampler.rounds):
@@ -54,7 +62,7 @@ def infer(
             break
 
     chains = [run.chain for run in runs]
-    margin = settings.selection.margin * settings.emissions.evidence * len(data.values)
+    margin = settings.selection.margin * model.emissions.evidence * len(data.values)
     test, reference = selection.candidate_sets(chains, margin)
     if settings.selection.rule == "hamming":
         chosen = selection.minimum_expected_hamming(test, reference)
@@ -77,6 +85,21 @@ def infer(
     )
 
 
+def _agglomerate(
+    data: Data,
+    observations: Observations,
+    settings: Settings,
+    allowed: SpeakerRange,
+    progress: Tick | None,
+) -> Speakers:
+    rng, tick = np.random.default_rng(settings.seed), progress or (lambda _: None)
+    path = agglomerative.cluster(data, settings.agglomerative, allowed, rng, tick)
+    labels = selection.renumber(path)
+    count = int(labels.max()) + 1
+    margins = _Model(data, observations, settings, allowed).search.margins(labels)
+    return Speakers(labels, np.eye(count)[labels], margins, {count: 1.0}, [], [], 0.0)
+
+
 class _Model:
     """What the chains share."""
 
@@ -85,12 +108,16 @@ class _Model:
     ) -> None:
         self.data, self.settings, self.allowed = data, settings, allowed
         wanted, scales = settings.emissions, observations.scales
-        points = data.sum_steps(data.values) / np.diff(data.bounds)[:, None]
+        points, method = data.step_means, settings.sampler.method
         if scales is None or wanted.base == "recording":
             within = between = empirical_covariance(data.values)
             within_step = empirical_covariance(points)
         else:
             within, within_step, between = scales.within, scales.within_step, scales.between
+        if method == "direct":  # the only base measure that it can integrate out
+            within, wanted = within_step, replace(wanted, conjugate=True, tying="none", evidence=1)
+        elif method == "dp_mixture":
+            wanted = replace(wanted, components=1)
         self.emissions = Gaussian(
             components=wanted.components,
             tying=wanted.tying,
@@ -112,7 +139,13 @@ class _Model:
             wanted.covariance_scale * within_step,
             search.prior_steps,
             wanted.mean_scale * between,
-            Guard(search.evidence, search.speaker_cost, search.step_cost, search.most_steps),
+            Guard(
+                search.evidence,
+                search.speaker_cost,
+                search.step_cost,
+                search.drift_cost,
+                search.most_steps,
+            ),
             allowed.fewest,
             allowed.most,
         )
@@ -127,6 +160,10 @@ class _Model:
         priors: Any = map(astuple, (wanted.gamma, wanted.concentration, wanted.rho))
         states = min(states, allowed.most or states)
         transitions = Transitions(states, wanted.sticky, wanted.hierarchical, *priors)
+        if self.settings.sampler.method in ("direct", "beam"):
+            return SAMPLERS[self.settings.sampler.method](
+                transitions, self.emissions, data, rng, start
+            )
         return BlockedSampler(transitions, self.emissions, data, rng, start, allowed.fewest)
 
 

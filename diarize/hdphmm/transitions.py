@@ -8,7 +8,7 @@ nothing about c or rho.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -61,18 +61,41 @@ class Transitions:
         self, current: TransitionSample, path: np.ndarray, first: np.ndarray, rng: Generator
     ) -> TransitionSample:
         """Update the hyperparameters, then the beta and pi that they integrate out."""
-        gamma, c, rho = current.gamma, current.concentration, current.rho
         n, starts = count_transitions(path, first, self.states)
+        considered, c, rho = self._resample_rows(current, n, starts, rng)
+        counts = considered[None] * self.hierarchical  # a uniform beta says nothing about gamma
+        gamma = draws.symmetric_concentration(current.gamma, counts, self.gamma, rng)
+        return self._draw_weights(n, considered[None], gamma, c, rho, rng)
+
+    def resample_untruncated(
+        self, current: TransitionSample, path: np.ndarray, first: np.ndarray, rng: Generator
+    ) -> TransitionSample:
+        """The same update without a truncation, for a path that visits each of 0 to K - 1.
+
+        The result has K + 1 states, the last standing for all those not visited.
+        """
+        visited = int(path.max()) + 1
+        n, starts = count_transitions(path, first, visited + 1)
+        current = replace(current, beta=np.append(current.beta[:visited], 0.0))
+        considered, c, rho = self._resample_rows(current, n, starts, rng)
+        total = considered.sum(keepdims=True)
+        gamma = draws.concentration(current.gamma, total, visited, self.gamma, rng)
+        beta = np.exp(draws.log_dirichlet(np.append(considered[:visited], gamma), rng))
+        return TransitionSample(beta, draw_matrix(n, beta, c, rho, rng), gamma, c, rho)
+
+    def _resample_rows(
+        self, current: TransitionSample, n: np.ndarray, starts: np.ndarray, rng: Generator
+    ) -> tuple[np.ndarray, float, float]:
+        """How often beta chose each state (m-bar summed over rows, plus starts), c and rho."""
+        c, rho = current.concentration, current.rho
         m = draw_tables(n, current.beta, c, rho, rng)
         overrides = draw_overrides(m, current.beta, rho, rng)
-        considered = (m.sum(axis=0) - overrides + starts)[None]  # m-bar, summed over restaurants
-        opened, overridden = int(m.sum()), int(overrides.sum())
+        served = m.sum(axis=0)
+        opened, overridden = int(served.sum()), int(overrides.sum())
         if self.sticky:
             rho = draws.beta(self.rho[0] + overridden, self.rho[1] + opened - overridden, rng)
         c = draws.concentration(c, n.sum(axis=1), opened, self.concentration, rng)
-        if self.hierarchical:
-            gamma = draws.symmetric_concentration(gamma, considered, self.gamma, rng)
-        return self._draw_weights(n, considered, gamma, c, rho, rng)
+        return served - overrides + starts, c, rho
 
     def _draw_weights(
         self,
