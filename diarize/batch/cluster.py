@@ -5,6 +5,7 @@ import functools
 import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import replace
 from typing import Any
 
@@ -38,7 +39,8 @@ def execute(
     from distributed import Client
 
     # Whatever matters comes back as an outcome or an exception; the log would add tracebacks.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client", "tornado.application"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, TypeError, ValueError):
@@ -52,8 +54,6 @@ def execute(
 
 
 def _outcomes(client: Any, jobs: Sequence[Job], address: str) -> Iterator[tuple[int, Outcome]]:
-    from concurrent.futures import CancelledError
-
     from distributed import KilledWorker, as_completed
 
     # Inside a partial, Dask does not search the job for things to take apart.

@@ -80,6 +80,11 @@ def save(folder: Path, key: str, result: Result) -> None:
     write_atomically(_record(folder, result.uri), json.dumps(record))
 
 
+def knows(folder: Path, uri: str) -> bool:
+    """Whether a batch has ever written this recording's result here."""
+    return _record(folder, uri).exists()
+
+
 def holds(path: Path, text: str) -> bool:
     """Whether the file already has exactly this content."""
     content = text.encode("utf-8", "replace")

@@ -90,6 +90,7 @@ def many(paths: Sequence[str], request: Request, console: Console) -> None:
         else:
             tasks.append(Task(job, Outputs(path, format, job.alternatives)))
 
+    _spare_references(tasks)
     store.prepare(folder)
     pages = {}
     if reports:
@@ -119,6 +120,18 @@ def _folders(paths: Sequence[str], request: Request) -> tuple[Path, Path | None]
         if path and not os.path.isdir(path) and Path(path).suffix.lower() in files:
             raise SettingsError(f"{path}: with several recordings, {option} must be a folder")
     return Path(request.output), None if request.report is None else Path(request.report)
+
+
+def _spare_references(tasks: Sequence[Task]) -> None:
+    """A file beside its audio that no batch wrote is probably someone's annotation."""
+    for task in tasks:
+        path = task.outputs.path
+        beside = task.folder.resolve() == Path(task.job.audio).parent.resolve()
+        if beside and path.exists() and not store.knows(task.folder, task.job.uri):
+            raise DiarizeError(
+                f"{path}: may be the reference for {task.job.audio}, and would be overwritten; "
+                "move it, or choose another folder"
+            )
 
 
 def _job_maker(request: Request) -> tuple[Callable[[str, str, str], Job], list[str | Path | None]]:

@@ -26,15 +26,16 @@ def find(folder: Path, extensions: Collection[str]) -> list[Path]:
     seen: set[str] = set()
     for parent, folders, names in os.walk(folder, onerror=_unreadable, followlinks=True):
         real = os.path.realpath(parent)
-        if real in seen or (seen and BATCH_MARKER in folders):
+        if real in seen:
             folders.clear()
             continue
+        wanted = set(extensions) - ({".rttm"} if seen and BATCH_MARKER in folders else set())
         seen.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
         found += [
             Path(parent, name)
             for name in names
-            if Path(name).suffix.lower() in extensions
+            if Path(name).suffix.lower() in wanted
             and not name.startswith(".")
             and not _ALTERNATIVE.search(name)
         ]

@@ -164,10 +164,11 @@ def _verdict(difference: Sequence[float] | None, baseline: str) -> str:
 
 def _csv(document: Document) -> str:
     rows = []
+    protocol = {k: v for k, v in document["protocol"].items() if k not in ("interval", "resamples")}
     for config, one in document.get("configs", {None: document}).items():
         for name, figures in [*one["files"].items(), ("OVERALL", one["overall"])]:
             row = {} if config is None else {"config": _inert(config)}
-            rows.append({**row, "recording": _inert(name), **figures, **document["protocol"]})
+            rows.append({**row, "recording": _inert(name), **figures, **protocol})
     table = io.StringIO()
     writer = csv.DictWriter(table, list(rows[0]), extrasaction="ignore", lineterminator="\n")
     writer.writeheader()

@@ -137,6 +137,15 @@ def test_a_batch_survives_a_bad_file_and_keeps_namesakes_apart(tmp_path):
     assert written["tue_Talk"] == diarize("run", "in/tue/Talk.flac", "--uri", "tue_Talk").out
 
 
+def test_a_batch_in_place_spares_references_and_hides_no_audio(tmp_path, calls):
+    clip(tmp_path / "in/day/a.wav", reference=True)
+    refused = diarize("run", "in/day", "-o", "in/day")
+    assert (refused.status, calls) == (1, []) and "host" in rttms(tmp_path / "in/day")["a"]
+    (tmp_path / "in/day/a.rttm").unlink()
+    assert [diarize("run", "in/day", "-o", "in/day").status for _ in range(2)] == [0, 0]
+    assert diarize("run", "in", "-o", "out").computed == ["a"]
+
+
 def test_the_summary_names_shares_and_doubts():
     turns = (Turn(0, 90, "Ada", 0.99), Turn(80, 110, "Bo", 0.4))
     assert summary.describe(Result("m", 3700, turns, {2: 0.6, 3: 0.4})).splitlines() == [
