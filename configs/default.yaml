@@ -24,6 +24,22 @@ blocks:
   restart_after_silence: true   # do not expect the same speaker after a silence
   refine_boundaries: true       # place changes of speaker to 10 ms
 
+neural:               # replaces the three sections above when front_end is neural; times in seconds
+  embedder: null      # a WeSpeaker or 3D-Speaker ONNX file, in place of CAM++
+  hop: 5              # between ten-second segmentation windows; halving it doubles their cost
+  speech_threshold: 0.5   # higher calls less speech
+  overlap_threshold: 0.6  # higher calls less overlap
+  second_opinion: 3   # speech that Silero must add to a window to overrule it; 10 turns it off
+  row: 1.0            # speech pooled into one embedding
+  row_gap: 0.5        # a longer pause ends a row
+  shortest_row: 0.2   # less speech is not embedded
+  context: 1.5        # rows share a run of the embedder until it hears this much
+  dimensions: 40      # leading directions of the recording's embeddings that the model sees
+  overlap: true       # false gives one speaker at a time
+  bridge: 0.5         # a speaker's pauses up to this long are filled
+  shortest: 0.2       # shorter turns are dropped
+  enroll_threshold: 0.5   # cosine to an enrolled voice; higher gives fewer wrong names, and misses more
+
 transitions:
   states: 15          # truncation level L. With search on, it is raised when more people speak
   sticky: true        # false is the original HDP-HMM, with kappa = 0
@@ -34,8 +50,8 @@ transitions:
   rho: {a: 500, b: 5}                   # Beta prior; raising a lengthens turns, raising b shortens
 
 emissions:
-  components: 1       # truncation level L' of each speaker's mixture; 1 is a single Gaussian
-  sigma: {shape: 1, rate: 0.5}          # higher expects more components per speaker
+  components: 5       # truncation level L' of each speaker's mixture; 1 is a single Gaussian
+  sigma: {shape: 4, rate: 0.5}          # higher expects more components per speaker
   tying: all          # who shares a covariance: all speakers, one state's components, or none
   base: front_end     # covariances that scale the priors: the front_end's own, or the recording's
   conjugate: false    # true ties the prior on a mean to its covariance
@@ -53,6 +69,7 @@ search:               # splits, births and merges before sampling; see docs/mode
   speaker_cost: 12    # nats that a speaker must gain; higher loses those who say little
   step_cost: 1.0      # further nats per step; higher merges similar voices
   drift_cost: 6       # raises that for voices that change slowly; higher splits fewer of them
+  separation: 0       # least distance between two speakers, as a share of the typical; higher merges
   most_steps: 1200    # a longer recording counts as this long; higher finds more speakers in it
 
 sampler:

@@ -9,7 +9,7 @@ import yaml
 
 from diarize.errors import SettingsError
 from diarize.formats import layers
-from diarize.formats.schema import Range, build
+from diarize.formats.schema import FilePath, Range, build
 
 MOST_COEFFICIENTS = 40
 MOST_SPEAKERS = 200
@@ -61,6 +61,24 @@ class BlockSettings:
 
 
 @dataclass(frozen=True)
+class NeuralSettings:
+    embedder: FilePath
+    hop: Annotated[float, Range(0.5, 10)]
+    speech_threshold: Share
+    overlap_threshold: Share
+    second_opinion: Annotated[float, Range(0, 10)]
+    row: Annotated[float, Range(0.25, 10)]
+    row_gap: Annotated[float, Range(0, 10)]
+    shortest_row: Annotated[float, Range(0.1, 10)]
+    context: Annotated[float, Range(0, 30)]
+    dimensions: Annotated[int, Range(2, 128)]
+    overlap: bool
+    bridge: Seconds
+    shortest: Seconds
+    enroll_threshold: Share
+
+
+@dataclass(frozen=True)
 class TransitionSettings:
     states: Annotated[int, Range(1, MOST_SPEAKERS)]
     sticky: bool
@@ -93,6 +111,7 @@ class SearchSettings:
     speaker_cost: Annotated[float, Range(0, 1e9)]
     step_cost: Annotated[float, Range(0, 1e9)]
     drift_cost: Annotated[float, Range(0, 1e9)]
+    separation: Share
     most_steps: Annotated[float, Range(1, 1e9)]
 
 
@@ -148,6 +167,7 @@ class Settings:
     features: FeatureSettings
     speech: SpeechSettings
     blocks: BlockSettings
+    neural: NeuralSettings
     transitions: TransitionSettings
     emissions: EmissionSettings
     search: SearchSettings
@@ -183,7 +203,8 @@ def load_settings(
 def _check_together(settings: Settings) -> None:
     """Refuse values that are each possible but cannot be combined."""
     emissions = settings.emissions
-    width = settings.features.coefficients
+    neural = settings.front_end == "neural"
+    width = settings.neural.dimensions if neural else settings.features.coefficients
     if emissions.degrees <= width + 1:
         raise SettingsError(
             f"emissions.degrees is {emissions.degrees:g} but must exceed the {width} dimensions "
@@ -203,7 +224,7 @@ def _check_together(settings: Settings) -> None:
     if gigabytes > MOST_SAMPLE_GIGABYTES:
         raise SettingsError(
             f"the kept samples would take {gigabytes:.0f} GB, over the limit of "
-            f"{MOST_SAMPLE_GIGABYTES}; raise sampler.thin, or lower sampler.chains, "
+            f"{MOST_SAMPLE_GIGABYTES} GB; raise sampler.thin, or lower sampler.chains, "
             "transitions.states or emissions.components"
         )
 

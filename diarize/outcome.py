@@ -41,12 +41,12 @@ def describe(
         ]
         return tuple(sorted(turns, key=lambda turn: (turn.start, turn.end, turn.speaker)))
 
-    labelled = observations.turns(speakers.labels, speakers.probabilities)
+    labelled = observations.turns(speakers.labels)
     sure = confidence.of_turns(labelled, observations.spans, speakers, settings.confidence)
     turns = to_turns(labelled, sure, names or {})
     alternatives = []
     for labels in speakers.alternatives:
-        other = observations.turns(labels, np.eye(labels.max() + 1)[labels])
+        other = observations.turns(labels)
         known = _carried_over(names or {}, speakers.labels, labels)
         alternatives.append(to_turns(other, [None] * len(other), known))
     diagnostics = Diagnostics(

@@ -12,7 +12,9 @@ from tqdm import tqdm
 from diarize import request as requests
 from diarize.audio import RATE, Recording, open_audio
 from diarize.config import Config, Overrides, load_settings
+from diarize.formats.ids import recording_id
 from diarize.frontend import cepstral
+from diarize.frontend.neural import embedding, enrolment
 from diarize.frontend.observations import Observations
 from diarize.hdphmm.speakers import Speakers, infer
 from diarize.outcome import describe
@@ -59,11 +61,16 @@ def run(
     # Chains and chunks are the parallel work; threads inside them would only compete.
     with open_audio(audio, sample_rate, channel=channel) as recording, threadpool_limits(1):
         if uri is None and isinstance(audio, str | os.PathLike):
-            uri = requests.recording_id(audio)
+            uri = recording_id(audio)
         request = requests.resolve(settings, allowed, uri, speech, uem, alternatives, jobs)
+        prints = enrolment.voiceprints(requests.enrolment(enroll), settings.neural, request.jobs)
         observations, duration = _observe(recording, request, progress)
         speakers = _infer(observations, request, progress)
-    result = describe(observations, speakers, request, duration)
+    names = {}
+    if prints and speakers and observations.voices is not None:
+        threshold = settings.neural.enroll_threshold
+        names = enrolment.recognise(prints, observations.voices, speakers.labels, threshold)
+    result = describe(observations, speakers, request, duration, names)
     return replace(result, notices=(*recording.notices, *result.notices))
 
 
@@ -83,7 +90,8 @@ def _observe(recording: Recording, request: Request, progress: bool) -> tuple[Ob
 
     with _bar("listening", int(expected) if 0 < expected < np.inf else None, "s", progress) as bar:
         blocks = counted(recording.blocks(start, end), bar)
-        observations = cepstral.listen(blocks, request.settings, speech, uem, request.jobs)
+        front_end = embedding if request.settings.front_end == "neural" else cepstral
+        observations = front_end.listen(blocks, request.settings, speech, uem, request.jobs)
     return observations, start + samples / RATE
 
 

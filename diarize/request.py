@@ -8,13 +8,13 @@ from numbers import Integral
 from typing import Any
 
 from diarize.config import MOST_SPEAKERS, Settings, SpeakerRange
-from diarize.errors import SettingsError
+from diarize.cores import available_cores
+from diarize.errors import DiarizeError, SettingsError
 from diarize.formats import rttm
 from diarize.formats import uem as uem_format
-from diarize.formats.ids import as_field, recording_id
+from diarize.formats.ids import as_field
+from diarize.frontend.neural.networks import load_networks
 from diarize.turns import Span
-
-__all__ = ["Enrolment", "FileName", "Request", "check", "recording_id", "resolve"]
 
 FileName = str | os.PathLike[str]
 Enrolment = Mapping[str, FileName | Sequence[FileName]]
@@ -64,7 +64,24 @@ def check(
         raise SettingsError(f"--min-speakers {min_speakers} exceeds --max-speakers {max_speakers}")
     if enroll and settings.front_end != "neural":
         raise SettingsError("--enroll needs speaker embeddings; add -c neural")
+    enrolment(enroll)
+    if settings.front_end == "neural":
+        load_networks(settings.neural.embedder)
     return SpeakerRange(int(min_speakers or 1), int(max_speakers) if max_speakers else None)
+
+
+def enrolment(enroll: Enrolment | None) -> dict[str, list[str]]:
+    """Each person's clips, which must exist."""
+    clips = {}
+    for name, given in (enroll or {}).items():
+        paths = [given] if isinstance(given, str | os.PathLike) else given
+        if not name.strip() or not paths:
+            raise SettingsError(f"--enroll needs a name and a clip, not {name!r} and {given!r}")
+        for path in paths:
+            if not os.path.isfile(path):
+                raise DiarizeError(f"{path}: no such file to enrol {name} from; check the path")
+        clips[name] = [os.fspath(path) for path in paths]
+    return clips
 
 
 def resolve(
@@ -89,7 +106,7 @@ def resolve(
         _spans("speech", speech),
         _spans("uem", uem),
         _whole("--alternatives", alternatives, 0, 1000),
-        _cores() if jobs is None else _whole("--jobs", jobs, 1, 4096),
+        available_cores() if jobs is None else _whole("--jobs", jobs, 1, 4096),
     )
 
 
@@ -110,9 +127,3 @@ def _whole(name: str, value: Any, low: int, high: int) -> int:
     if not isinstance(value, Integral) or not low <= int(value) <= high:
         raise SettingsError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
     return int(value)
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

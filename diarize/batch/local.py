@@ -17,6 +17,7 @@ from multiprocessing.process import BaseProcess
 from tqdm import tqdm
 
 from diarize.batch.jobs import Job, Outcome, attempt
+from diarize.cores import available_cores
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 
@@ -32,12 +33,6 @@ def execute(
     finally:
         for pipe in list(processes):
             _stop(pipe, processes)
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def shares(cores: int, jobs: int) -> list[int]:

@@ -14,13 +14,13 @@ def dumps(result: Result) -> str:
         start, end = round(turn.start, 3), round(turn.end, 3)
         times = [f"{time:.3f}" for time in (start, end, end - start)]
         confidence = "" if turn.confidence is None else f"{turn.confidence:.3f}"
-        writer.writerow([_inert(result.uri), *times, _inert(turn.speaker), confidence])
+        writer.writerow([inert(result.uri), *times, inert(turn.speaker), confidence])
     text = table.getvalue()
     # Excel reads accents rightly only after a byte-order mark; other tools prefer none.
     return text if text.isascii() else "\ufeff" + text
 
 
-def _inert(text: str) -> str:
+def inert(text: str) -> str:
     """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
     risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
     return "'" + text if risky else text

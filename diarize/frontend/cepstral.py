@@ -55,7 +55,7 @@ def observe(
         first,
         averaged.edges * FRAME_SECONDS,
         _voice_scales(coefficients(settings.features)),
-        lambda labels, _: boundaries.turns(averaged, labels, cepstra),
+        lambda labels: boundaries.turns(averaged, labels, cepstra),
     )
 
 

@@ -26,6 +26,6 @@ class Observations:
     first: np.ndarray  # (T,) true where a step does not follow on from the one before
     spans: np.ndarray  # (T, 2) seconds from the start of the audio that was read
     scales: Scales | None
-    # Turns, from each step's speaker (T,) and each step's speaker probabilities (T, K).
-    turns: Callable[[np.ndarray, np.ndarray], list[Labelled]]
+    turns: Callable[[np.ndarray], list[Labelled]]  # from each step's speaker
+    voices: np.ndarray | None = None  # (T, E) embeddings that compare across recordings
     notices: tuple[str, ...] = ()

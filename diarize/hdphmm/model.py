@@ -1,6 +1,5 @@
 """The library's front door: fit a model to sequences, and read its posterior."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
+from diarize.cores import available_cores
 from diarize.hdphmm import selection
 from diarize.hdphmm.beam import BeamSampler
 from diarize.hdphmm.blocked import BlockedSampler
@@ -67,7 +67,7 @@ class Model:
             chain.run(started, sweeps, discarded, thin, tick)
             return chain
 
-        threads = os.cpu_count() or 1 if jobs is None else whole_number("jobs", jobs)
+        threads = available_cores() if jobs is None else whole_number("jobs", jobs)
         finished = in_parallel(run, generators(seed, chains), threads)
         return Posterior(model, finished, joined, _is_several(data))
 

@@ -16,8 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from diarize.hdphmm.compiled import kernel
 from diarize.hdphmm import messages
+from diarize.hdphmm.compiled import kernel
 
 _STAY = 0.95  # the chance of keeping a state from one step to the next, beyond its share
 _FIRST_STATES = 24
@@ -25,7 +25,6 @@ _MOST_SEGMENTS = 1200  # clustered at once; the cost is quadratic
 _BIRTHS = 3
 _MERGES_SCORED = 3
 _DRIFT_PRIOR_PAIRS = 100  # shrinks an autocorrelation from few steps towards zero
-_MOST_STEP_GAIN = 10.0  # nats
 _MEAN_ERROR = 0.05  # a state's mean is never known better than this share of W
 
 
@@ -36,7 +35,8 @@ class Guard:
     Neighbouring steps are correlated, so each counts as ``evidence`` of an observation. No
     speaker is exactly Gaussian, so with enough data any speaker is worth splitting: a state must
     gain ``step_cost`` nats for each step that it holds, beyond ``state_cost``; more, by
-    ``drift_cost``, where the difference looks like slow drift. A recording of
+    ``drift_cost``, where the difference looks like slow drift. Two states must be at
+    least ``separation`` times as far apart as two typical ones. A recording of
     more than ``most_steps`` counts only as much as one of that length.
     """
 
@@ -44,6 +44,7 @@ class Guard:
     state_cost: float
     step_cost: float
     drift_cost: float
+    separation: float
     most_steps: float
 
 
@@ -189,12 +190,14 @@ class Search:
         source, target = sources[closest[0]], targets[closest[0]]
         if odds[source, target] < -guard.state_cost - 5:  # plainly one state: spare the messages
             return -np.inf, source, target
+        apart = _separation(states, guard.evidence)[sources, targets]
+        if guard.separation and apart.min() < guard.separation:
+            return -np.inf, sources[apart.argmin()], targets[apart.argmin()]
         (fit, divergence), scored = self._bound(states), []
         for source, target in zip(sources[closest], targets[closest], strict=True):
             held = counts[source] * counts[target] / (counts[source] + counts[target])
             merged_fit, merged_divergence = self._bound(_merged(states, source, target))
-            # Coughs and laughter lie far out in a Gaussian's tails, and must not buy a state.
-            gain = min((fit - merged_fit) / held, _MOST_STEP_GAIN)
+            gain = (fit - merged_fit) / held
             drift = self._drift(path, states, source, target)
             gain -= guard.step_cost * (1 + guard.drift_cost * drift)
             cost = guard.state_cost + divergence - merged_divergence
@@ -223,6 +226,13 @@ def _merged(states: _States, source: int, target: int) -> _States:
     sums[target] += sums[source]
     kept = np.arange(len(counts)) != source
     return _States(counts[kept], sums[kept] / counts[kept, None], states.basis, states.between)
+
+
+def _separation(states: _States, evidence: float) -> np.ndarray:
+    """(K, K) squared distances between means, less their noise, over what B leads one to expect."""
+    noise = 1 / (evidence * states.counts)
+    squares = np.square(states.means[:, None] - states.means) - (noise[:, None] + noise)[..., None]
+    return (squares / (2 * states.between)).mean(axis=2)
 
 
 def _odds_of_differing(means: np.ndarray, noise: np.ndarray, between: np.ndarray) -> np.ndarray:

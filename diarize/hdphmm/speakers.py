@@ -144,6 +144,7 @@ class _Model:
                 search.speaker_cost,
                 search.step_cost,
                 search.drift_cost,
+                search.separation,
                 search.most_steps,
             ),
             allowed.fewest,

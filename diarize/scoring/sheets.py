@@ -6,7 +6,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from diarize.formats.csv_table import _inert
+from diarize.formats.csv_table import inert
 from diarize.scoring.bootstrap import LEVEL, RESAMPLES, intervals
 from diarize.scoring.metrics import Protocol, Score, pool
 
@@ -167,8 +167,8 @@ def _csv(document: Document) -> str:
     protocol = {k: v for k, v in document["protocol"].items() if k not in ("interval", "resamples")}
     for config, one in document.get("configs", {None: document}).items():
         for name, figures in [*one["files"].items(), ("OVERALL", one["overall"])]:
-            row = {} if config is None else {"config": _inert(config)}
-            rows.append({**row, "recording": _inert(name), **figures, **protocol})
+            row = {} if config is None else {"config": inert(config)}
+            rows.append({**row, "recording": inert(name), **figures, **protocol})
     table = io.StringIO()
     writer = csv.DictWriter(table, list(rows[0]), extrasaction="ignore", lineterminator="\n")
     writer.writeheader()

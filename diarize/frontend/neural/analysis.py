@@ -7,14 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from diarize.audio import RATE
+from diarize.config import NeuralSettings
 from diarize.frontend.chunks import ordered_map
 from diarize.frontend.neural import tracks
 from diarize.frontend.neural.networks import Networks, at_level
-from diarize.frontend.neural.options import Options
 from diarize.frontend.neural.rows import OVERLAP, Piece, Row, embed_rows, gather
 from diarize.frontend.neural.second_opinion import reconsider
 from diarize.frontend.neural.tracks import FRAME_SECONDS, NOBODY, Stretch, Window
 from diarize.turns import Span
+
+NO_SECOND_OPINION = 10.0  # seconds: a whole window
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Analysis:
 def analyse(
     blocks: Iterable[np.ndarray],
     networks: Networks,
-    options: Options,
+    options: NeuralSettings,
     *,
     speech: Sequence[Span] | None = None,
     jobs: int = 1,
@@ -52,7 +54,7 @@ def analyse(
     def segment(window: Window) -> tuple[Window, np.ndarray]:
         with cores:
             classes = networks.segment(window.samples)
-            if options.second_opinion is not None and regions is None:
+            if options.second_opinion < NO_SECOND_OPINION and regions is None:
                 classes = reconsider(at_level(window.samples), classes, options.second_opinion)
             return window, classes
 
@@ -116,7 +118,7 @@ def _merged(spans: Sequence[Span]) -> np.ndarray:
     return np.array(merged, float).reshape(-1, 2)
 
 
-def _active(stretch: Stretch, options: Options, regions: np.ndarray | None) -> np.ndarray:
+def _active(stretch: Stretch, options: NeuralSettings, regions: np.ndarray | None) -> np.ndarray:
     if regions is None:
         speech = stretch.speech > options.speech_threshold
     else:

@@ -1,50 +1,40 @@
 """From a speaker for each row to turns, which may overlap."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from diarize.frontend.neural.analysis import Analysis
 from diarize.frontend.neural.overlaps import overlapping_pairs
 from diarize.frontend.neural.tracks import FRAME_SECONDS, NOBODY
-
-
-class LabelledSpan(NamedTuple):
-    start: float
-    end: float
-    label: int
-    confidence: float
+from diarize.frontend.observations import Labelled
+from diarize.frontend.speech import runs
 
 
 def label_turns(
     analysis: Analysis,
     labels: np.ndarray,
-    probabilities: np.ndarray | None = None,
     *,
     overlap: bool,
     bridge: float,
     shortest: float,
-) -> list[LabelledSpan]:
+) -> list[Labelled]:
     """Turns in order of start. Without ``overlap`` whoever was speaking first keeps the floor.
 
-    ``labels`` (rows,) are columns of ``probabilities`` (rows, labels), whose mean over a turn is
-    its confidence. A speaker's pauses of up to ``bridge`` seconds are filled, then turns under
-    ``shortest`` seconds are dropped, unless supplied speech regions need them. Speech in a
-    recording with no rows gets label 0.
+    A speaker's pauses of up to ``bridge`` seconds are filled, then turns under ``shortest``
+    seconds are dropped, unless supplied speech regions need them. Speech in a recording with no
+    rows gets label 0.
     """
     labels = np.asarray(labels, np.int32)
-    if probabilities is None:
-        probabilities = np.eye(labels.max(initial=0) + 1)[labels]
-    speakers, confidence = _frame_speakers(analysis, labels, probabilities)
+    speakers = _frame_speakers(analysis, labels)
     if not overlap:
-        _keep_the_floor(speakers, confidence)
+        _keep_the_floor(speakers)
     longest = round(bridge / FRAME_SECONDS)
     anyone = np.concatenate([[0], np.cumsum(speakers[:, 0] != NOBODY)])
     turns = []
     for label in np.unique(speakers[speakers != NOBODY]).tolist():
         own = speakers == label
-        starts, ends = _runs(own.any(axis=1))
+        starts, ends = runs(own.any(axis=1)).T
         filled = starts[1:] - ends[:-1] <= longest
         if not overlap:
             filled &= anyone[starts[1:]] == anyone[ends[:-1]]
@@ -54,9 +44,8 @@ def label_turns(
             needed = analysis.speech is not None and (speakers[start:end, 1] == NOBODY).any()
             if (end - start) * FRAME_SECONDS < shortest and not needed:
                 continue
-            mean = float(confidence[start:end][own[start:end]].mean())
             span = float(start * FRAME_SECONDS), min(float(end * FRAME_SECONDS), analysis.duration)
-            turns.append(LabelledSpan(*span, label, min(mean, 1.0)))
+            turns.append((*span, label))
     return sorted(
         turns
         if analysis.speech is None
@@ -64,14 +53,12 @@ def label_turns(
     )
 
 
-def _frame_speakers(
-    analysis: Analysis, labels: np.ndarray, probabilities: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """(frames, 2) labels, in the places of the tracks, and the probability of each."""
+def _frame_speakers(analysis: Analysis, labels: np.ndarray) -> np.ndarray:
+    """(frames, 2) labels, in the places of the tracks."""
     active = analysis.activity != NOBODY
     count = len(np.unique(labels))
     if count == 0:
-        return np.where(active & [True, False], 0, NOBODY), np.ones(active.shape)
+        return np.where(active & [True, False], 0, NOBODY)
     rows = _frame_rows(analysis)
     tracked = np.where(rows == NOBODY, NOBODY, labels[rows])
     if count == 1:
@@ -85,7 +72,7 @@ def _frame_speakers(
             swap = (tracked[start:end] == pair[::-1]).any(axis=1, keepdims=True)
             speakers[start:end] = np.where(swap, pair[::-1], pair)
         _guess_the_rest(speakers, active, analysis.spans, labels)
-    return speakers, np.where(speakers == tracked, probabilities[rows, labels[rows]], 1 / count)
+    return speakers
 
 
 def _guess_the_rest(
@@ -94,7 +81,7 @@ def _guess_the_rest(
     """Give speech too short to embed to whoever speaks nearest in time and is not already there."""
     for place in (0, 1):
         unknown = active[:, place] & (speakers[:, place] == NOBODY)
-        for start, end in zip(*_runs(unknown), strict=True):
+        for start, end in runs(unknown):
             middle = (start + end) / 2 * FRAME_SECONDS
             distance = np.maximum(spans[:, 0] - middle, middle - spans[:, 1])
             beside = speakers[start:end, 1 - place]
@@ -103,11 +90,11 @@ def _guess_the_rest(
                 speakers[start:end, place][beside == other] = labels[nearest]
 
 
-def _keep_the_floor(speakers: np.ndarray, confidence: np.ndarray) -> None:
+def _keep_the_floor(speakers: np.ndarray) -> None:
     """Reduce each overlap to one speaker, who changes only on leaving it."""
     for frame in np.flatnonzero(speakers[1:, 1] != NOBODY) + 1:
         if speakers[frame, 1] == speakers[frame - 1, 0]:
-            speakers[frame, 0], confidence[frame, 0] = speakers[frame, 1], confidence[frame, 1]
+            speakers[frame, 0] = speakers[frame, 1]
     speakers[:, 1] = NOBODY
 
 
@@ -126,13 +113,8 @@ def _frame_rows(analysis: Analysis) -> np.ndarray:
     return rows
 
 
-def _runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return edges[::2], edges[1::2]
-
-
-def _within(turns: list[LabelledSpan], regions: np.ndarray) -> Iterator[LabelledSpan]:
-    for turn in turns:
-        first = np.searchsorted(regions[:, 1], turn.start, "right")
-        for start, end in regions[first : np.searchsorted(regions[:, 0], turn.end)].tolist():
-            yield turn._replace(start=max(start, turn.start), end=min(end, turn.end))
+def _within(turns: list[Labelled], regions: np.ndarray) -> Iterator[Labelled]:
+    for begins, ends, label in turns:
+        first = np.searchsorted(regions[:, 1], begins, "right")
+        for start, end in regions[first : np.searchsorted(regions[:, 0], ends)].tolist():
+            yield max(start, begins), min(end, ends), label

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -32,14 +32,20 @@ class Networks:
     dimension: int
 
 
+@lru_cache(maxsize=1)  # Options are checked, then used; a batch uses them many times.
+def _open_installed(segmentation: bytes, embedder: bytes | None) -> tuple[Any, Any]:
+    return store.open_session(segmentation), embedder and store.open_session(embedder)
+
+
 def load_networks(embedder: str | os.PathLike[str] | None = None) -> Networks:
     """The installed models, with a WeSpeaker or 3D-Speaker ONNX file in place of CAM++ if given."""
     store.require("onnxruntime")
-    segment = partial(_segment, store.open_session(store.read(store.SEGMENTATION)))
+    segmentation, campplus = _open_installed(
+        store.read(store.SEGMENTATION), store.read(store.EMBEDDER) if embedder is None else None
+    )
+    segment = partial(_segment, segmentation)
     if embedder is None:
-        return Networks(
-            segment, partial(_embed, store.open_session(store.read(store.EMBEDDER))), 192
-        )
+        return Networks(segment, partial(_embed, campplus), 192)
     return Networks(segment, *_open_own(Path(embedder).expanduser()))
 
 

@@ -10,8 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from diarize.config import NeuralSettings
 from diarize.frontend.neural.networks import Networks
-from diarize.frontend.neural.options import Options
 from diarize.frontend.neural.tracks import FRAME, NOBODY, Stretch, to_frames
 
 OVERLAP = -2
@@ -40,7 +40,9 @@ class Row:
     embedding: np.ndarray
 
 
-def gather(decided: Iterable[tuple[Stretch, np.ndarray]], options: Options) -> Iterator[Piece]:
+def gather(
+    decided: Iterable[tuple[Stretch, np.ndarray]], options: NeuralSettings
+) -> Iterator[Piece]:
     """Pieces of a few rows each, from stretches and their (frames, 2) active tracks."""
     size = _ROWS_PER_PIECE * to_frames(max(options.row, options.context))
     held: dict[int, Piece] = {}
@@ -63,7 +65,7 @@ def gather(decided: Iterable[tuple[Stretch, np.ndarray]], options: Options) -> I
     yield from held.values()
 
 
-def embed_rows(piece: Piece, networks: Networks, options: Options) -> list[Row]:
+def embed_rows(piece: Piece, networks: Networks, options: NeuralSettings) -> list[Row]:
     if piece.track == OVERLAP:
         # Any two people may be in an overlap, so each row stands alone.
         ends = [0, *(np.flatnonzero(np.diff(piece.frames) > 1) + 1), len(piece.frames)]
@@ -85,7 +87,7 @@ def embed_rows(piece: Piece, networks: Networks, options: Options) -> list[Row]:
     return rows
 
 
-def _ends_at_gaps(frames: np.ndarray, options: Options) -> list[int]:
+def _ends_at_gaps(frames: np.ndarray, options: NeuralSettings) -> list[int]:
     """A track may change hands in a long gap, so rows end there unless that leaves a scrap."""
     ends = [0]
     for gap in np.flatnonzero(np.diff(frames) > to_frames(options.row_gap)) + 1:
@@ -94,7 +96,7 @@ def _ends_at_gaps(frames: np.ndarray, options: Options) -> list[int]:
     return [*ends, len(frames)]
 
 
-def _row_cuts(ends: list[int], options: Options) -> list[int]:
+def _row_cuts(ends: list[int], options: NeuralSettings) -> list[int]:
     """Cuts at ``ends``, and evenly between them."""
     cuts = [0]
     for start, end in pairwise(ends):

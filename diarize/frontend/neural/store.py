@@ -40,7 +40,7 @@ def require(package: str) -> ModuleType:
     except ImportError as error:
         raise DiarizeError(
             f"the neural front end needs {package} ({error}); "
-            f"run `pip install 'sticky-diarize[neural]'`, then `diarize models install`"
+            f"run `pip install '.[neural]'` in diarize's folder, then `diarize models install`"
         ) from None
 
 

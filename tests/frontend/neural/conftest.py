@@ -1,8 +1,8 @@
 import pytest
 
+from diarize.config import load_settings
 from diarize.frontend.neural import store
 from diarize.frontend.neural.networks import load_networks
-from diarize.frontend.neural.options import Options
 from tests import needs
 
 
@@ -16,13 +16,4 @@ def networks():
 
 @pytest.fixture(scope="session")
 def options():
-    return Options(
-        hop=5.0,
-        speech_threshold=0.5,
-        overlap_threshold=0.5,
-        second_opinion=3.0,
-        row=1.0,
-        row_gap=0.5,
-        shortest_row=0.2,
-        context=1.5,
-    )
+    return load_settings("neural", {"neural.overlap_threshold": 0.5}).neural

@@ -38,7 +38,7 @@ SCRIPT = [(0.5, 14, 0), (6, 7, 2), (13, 22, 1), (24, 26, 2), (27, 31, 1), (33, 4
 
 @pytest.fixture
 def options(options):
-    return dataclasses.replace(options, second_opinion=None)
+    return dataclasses.replace(options, second_opinion=10)
 
 
 def perform(script, seconds):
@@ -113,18 +113,11 @@ def test_bridging_and_scraps(options):
     np.testing.assert_allclose(turns(analysis, bridge=0, shortest=0), unbridged, atol=0.02)
 
 
-def test_confidence_is_the_mean_probability_of_the_turn(options):
-    analysis = analyse([perform([(1, 3, 0), (4, 5, 1)], 6)], STAND_IN, options)
-    probabilities = np.array([[0.9, 0.1], [0.7, 0.3], [0.4, 0.6]])
-    found = label_turns(analysis, [0, 0, 1], probabilities, overlap=True, bridge=0, shortest=0)
-    assert [turn.confidence for turn in found] == pytest.approx([0.8, 0.6], abs=0.005)
-
-
 def test_one_label_never_overlaps_itself(options):
     analysis = analyse([perform(SCRIPT[:3], 23)], STAND_IN, options)
     labels = np.full(len(analysis.spans), 3)
     (turn,) = label_turns(analysis, labels, overlap=True, bridge=0, shortest=0)
-    assert turn == pytest.approx((0.5, 22, 3, 1), abs=0.05)
+    assert turn == pytest.approx((0.5, 22, 3), abs=0.05)
 
 
 def test_audio_is_not_kept(options):

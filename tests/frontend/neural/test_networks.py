@@ -71,7 +71,7 @@ def test_second_opinion_recovers_a_distant_talker(networks, options):
         changed = dataclasses.replace(options, second_opinion=second_opinion)
         return np.mean(analyse([samples], networks, changed).activity[:, 0] >= 0)
 
-    assert heard(None) < 0.3 and heard(3.0) > 0.8
+    assert heard(10) < 0.3 and heard(3.0) > 0.8
 
 
 def own_model(path, name, shape, pool=True):

@@ -1,0 +1,23 @@
+# Speaker embeddings and overlapped speech, through the same sticky HDP-HMM.
+# Needs the neural extra and `diarize models install`. default.yaml explains each key.
+version: 1
+front_end: neural
+
+transitions:
+  rho: {a: 90, b: 10}   # within one local speaker's track
+
+# The front end measures the scales in each recording, so the covariance is held near its prior.
+emissions:
+  components: 8
+  sigma: {shape: 8, rate: 0.5}
+  degrees: 5000
+  evidence: 0.3
+
+search:
+  prior_steps: 5000
+  evidence: 0.6
+  speaker_cost: 3
+  step_cost: 2
+  drift_cost: 0
+  separation: 0.28
+  most_steps: 600

@@ -1,0 +1,49 @@
+"""Recognise enrolled people among the speakers of a recording."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from diarize.audio import open_audio
+from diarize.config import NeuralSettings
+from diarize.errors import DiarizeError
+from diarize.frontend.neural.analysis import unit, voiceprint
+from diarize.frontend.neural.embedding import hear
+
+_LEAST_SPEECH = 1.0  # seconds
+
+
+def voiceprints(
+    clips: Mapping[str, Sequence[str]], settings: NeuralSettings, jobs: int
+) -> dict[str, np.ndarray]:
+    """Each person's mean direction over all their clips."""
+    prints = {}
+    for name, paths in clips.items():
+        sums = []
+        for path in paths:
+            with open_audio(path) as recording:
+                heard = hear(recording.blocks(), settings, None, jobs)
+            direction = voiceprint(heard)
+            if direction is None or heard.seconds.sum() < _LEAST_SPEECH:
+                raise DiarizeError(
+                    f"{path}: has under {_LEAST_SPEECH:g} s of speech, too little to enrol {name}; "
+                    "give a clip of 10 s or more"
+                )
+            sums.append(heard.seconds.sum() * direction)
+        prints[name] = unit(np.sum(sums, axis=0))
+    return prints
+
+
+def recognise(
+    prints: Mapping[str, np.ndarray], voices: np.ndarray, labels: np.ndarray, threshold: float
+) -> dict[int, str]:
+    """Pair speakers with people, closest first, while their cosine is above the threshold."""
+    names = list(prints)
+    speakers = unit(np.eye(labels.max() + 1)[labels].T @ voices)
+    cosines = speakers @ np.array([prints[name] for name in names]).T
+    known = {}
+    while cosines.max() > threshold:
+        speaker, person = np.unravel_index(cosines.argmax(), cosines.shape)
+        known[int(speaker)] = names[person]
+        cosines[speaker] = cosines[:, person] = -np.inf
+    return known
