@@ -14,7 +14,7 @@ from numpy.random import Generator
 
 from diarize.config import AgglomerativeSettings, SpeakerRange
 from diarize.hdphmm.chains import Tick
-from diarize.hdphmm.compiled import kernel
+from diarize.compiled import kernel
 from diarize.hdphmm.data import Data
 
 _EM_STEPS = 3

@@ -13,7 +13,7 @@ from numpy.random import Generator
 
 from diarize.hdphmm import draws
 from diarize.hdphmm.blocked import BlockedSampler
-from diarize.hdphmm.compiled import kernel
+from diarize.compiled import kernel
 from diarize.hdphmm.data import Data
 from diarize.hdphmm.sample import Sample, filter_states
 from diarize.hdphmm.transitions import Transitions, TransitionSample

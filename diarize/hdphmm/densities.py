@@ -15,7 +15,7 @@ import numpy as np
 from numpy.random import Generator
 
 from diarize.hdphmm import simd
-from diarize.hdphmm.compiled import kernel
+from diarize.compiled import kernel
 from diarize.hdphmm.data import Data, aligned
 from diarize.hdphmm.draws import categorical
 from diarize.hdphmm.simd import LANES

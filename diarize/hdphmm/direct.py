@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from diarize.hdphmm import draws, predictive
-from diarize.hdphmm.compiled import kernel
+from diarize.compiled import kernel
 from diarize.hdphmm.data import Data
 from diarize.hdphmm.gaussian import Gaussian
 from diarize.hdphmm.sample import Sample, filter_states

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from diarize.hdphmm.compiled import kernel
+from diarize.compiled import kernel
 
 _SMALLEST_SHAPE = 1e-300
 

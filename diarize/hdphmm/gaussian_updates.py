@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from diarize.hdphmm.compiled import kernel
+from diarize.compiled import kernel
 from diarize.hdphmm.densities import group_rows
 
 _CHUNK = 128  # rows of residuals that fit in the first-level cache
@@ -127,6 +127,7 @@ def draw_means(
     work = np.empty(components)
     for g in range(groups):
         prior = prior_precision[min(g, len(prior_precision) - 1)]
+        distinct = components if counts[g].max() > 0 else 1  # empty components share one P
         precision[:] = 0.0
         for f in range(width):
             for d in range(f + 1):
@@ -138,17 +139,19 @@ def draw_means(
         for d in range(width):
             # Row d of the Cholesky factor of P; its diagonal is stored inverted.
             for e in range(d + 1):
-                for c in range(components):
+                for c in range(distinct):
                     work[c] = prior[d, e] + counts[g, c] * precision[d, e]
                 for f in range(e):
-                    for c in range(components):
+                    for c in range(distinct):
                         work[c] -= factor[d, f, c] * factor[e, f, c]
-                if e < d:
-                    for c in range(components):
+                for c in range(distinct):
+                    if e < d:
                         factor[d, e, c] = work[c] * factor[e, e, c]
-                else:
-                    for c in range(components):
+                    else:
                         factor[d, d, c] = 1 / math.sqrt(max(work[c], 1e-15 * prior[d, d]))
+                shared = factor[d, e, 0]
+                for c in range(distinct, components):
+                    factor[d, e, c] = shared
             # Row d of the forward substitution, for the right-hand side W' W excess.
             work[:] = 0.0
             for e in range(width):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from diarize.hdphmm.compiled import kernel
+from diarize.compiled import kernel
 from diarize.hdphmm.draws import categorical
 
 _NEGLIGIBLE = -700.0  # exp() of less is subnormal or zero, and slow to compute

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from diarize.hdphmm.compiled import kernel
+from diarize.compiled import kernel
 from diarize.hdphmm.gaussian_updates import cholesky
 from diarize.hdphmm.multinomial import Multinomial
 

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from diarize.hdphmm import messages
 from diarize.hdphmm.checks import whole_number
-from diarize.hdphmm.compiled import kernel
+from diarize.compiled import kernel
 from diarize.hdphmm.data import Data
 from diarize.hdphmm.draws import categorical
 from diarize.hdphmm.transitions import TransitionSample

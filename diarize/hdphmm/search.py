@@ -17,7 +17,7 @@ import numpy as np
 from numpy.random import Generator
 
 from diarize.hdphmm import messages
-from diarize.hdphmm.compiled import kernel
+from diarize.compiled import kernel
 
 _STAY = 0.95  # the chance of keeping a state from one step to the next, beyond its share
 _FIRST_STATES = 24

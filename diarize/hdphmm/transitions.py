@@ -15,7 +15,7 @@ from numpy.random import Generator
 
 from diarize.hdphmm import draws
 from diarize.hdphmm.checks import positive_pair, whole_number
-from diarize.hdphmm.compiled import kernel
+from diarize.compiled import kernel
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from diarize.audio import RATE
 from diarize.config import NeuralSettings, Settings
-from diarize.frontend import detectors
+from diarize.frontend import silero
 from diarize.frontend.neural.analysis import NO_SECOND_OPINION, Analysis, analyse, unit
 from diarize.frontend.neural.labelling import label_turns
 from diarize.frontend.neural.networks import load_networks
@@ -35,7 +35,7 @@ def listen(
 def hear(
     audio: Iterable[np.ndarray], settings: NeuralSettings, given: Sequence[Span] | None, jobs: int
 ) -> Analysis:
-    if not detectors.silero_available():
+    if not silero.available():
         settings = replace(settings, second_opinion=NO_SECOND_OPINION)
     return analyse(audio, load_networks(settings.embedder), settings, speech=given, jobs=jobs)
 
