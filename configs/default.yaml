@@ -70,7 +70,8 @@ search:               # splits, births and merges before sampling; see docs/mode
   step_cost: 1.0      # further nats per step; higher merges similar voices
   drift_cost: 6       # raises that for voices that change slowly; higher splits fewer of them
   separation: 0       # least distance between two speakers, as a share of the typical; higher merges
-  most_steps: 1200    # a longer recording counts as this long; higher finds more speakers in it
+  least_run: 5        # steps in a row that a speaker must hold once; higher loses brief speakers
+  most_steps: 800     # a longer recording counts as this long; higher finds more speakers in it
 
 sampler:
   method: blocked     # blocked, direct or beam; or a baseline: dp_mixture or agglomerative

@@ -20,4 +20,5 @@ search:
   step_cost: 2
   drift_cost: 0
   separation: 0.28
+  least_run: 1
   most_steps: 600

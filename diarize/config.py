@@ -112,6 +112,7 @@ class SearchSettings:
     step_cost: Annotated[float, Range(0, 1e9)]
     drift_cost: Annotated[float, Range(0, 1e9)]
     separation: Share
+    least_run: Annotated[int, Range(1, 10_000)]
     most_steps: Annotated[float, Range(1, 1e9)]
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 import soxr
+from scipy.signal import fftconvolve
 
 from diarize.audio import RATE
 from diarize.files import write_atomically
@@ -58,16 +59,28 @@ def speak(speaker: str, text: str) -> np.ndarray:
     return soxr.resample(samples[audible[0] : audible[-1]], rate, RATE)
 
 
+def seat(rng: np.random.Generator) -> np.ndarray:
+    """A made-up impulse response: the direct sound, and a few echoes from the table and walls."""
+    response = np.zeros(RATE // 50)
+    response[0] = 1
+    response[[*rng.integers(3, 30, 3), *rng.integers(30, len(response), 3)]] = rng.uniform(
+        -0.6, 0.6, 6
+    )
+    return response
+
+
 def main() -> None:
     rng = np.random.default_rng(0)
+    seats = {speaker: seat(rng) for speaker in VOICES}
     pieces, turns = [], []
     for speaker, text in SCRIPT:
         pieces.append(np.zeros(int(rng.uniform(0.3, 1.1) * RATE)))
         start = sum(map(len, pieces)) / RATE
-        pieces.append(speak(speaker, text))
-        turns.append(Turn(start, start + len(pieces[-1]) / RATE, speaker))
+        voice = speak(speaker, text)
+        pieces.append(fftconvolve(voice, seats[speaker]))
+        turns.append(Turn(start, start + len(voice) / RATE, speaker))
     mix = np.concatenate([*pieces, np.zeros(RATE // 2)])
-    mix = 0.7 * mix + rng.normal(0, 0.001, len(mix))
+    mix = 0.7 * mix / np.abs(mix).max() + rng.normal(0, 0.001, len(mix))
     soundfile.write(EXAMPLES / "meeting.ogg", mix, RATE, "OPUS")
     write_atomically(EXAMPLES / "meeting.rttm", rttm.dumps("meeting", turns))
 

@@ -12,7 +12,8 @@ from numpy.random import Generator
 from diarize.compiled import kernel
 from diarize.hdphmm.draws import categorical
 
-_NEGLIGIBLE = -700.0  # exp() of less is subnormal or zero, and slow to compute
+_NEGLIGIBLE = 1e-290  # near the subnormal numbers, on which arithmetic is slow
+_TAYLOR = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
 
 
 @kernel
@@ -21,39 +22,83 @@ def forward(
 ) -> tuple[np.ndarray, float]:
     """p(z_t | y_1..t) for every t, and log p(y) with the states summed out."""
     steps, states = log_likelihood.shape
-    filtered = np.empty((steps, states))
-    predicted = np.empty(states)
-    evidence = 0.0
+    filtered, tops = np.empty((steps, states)), np.empty(steps)
+    for t in range(steps):
+        top = log_likelihood[t, 0]
+        for k in range(1, states):
+            top = max(top, log_likelihood[t, k])
+        for k in range(states):
+            filtered[t, k] = log_likelihood[t, k] - top
+        tops[t] = top
+    _exponentiate(filtered.reshape(-1))
+
+    # Four predictions are summed at once, in registers; the padding makes their number divide.
+    predicted, padded = np.empty(states + 3), np.zeros((states, states + 3))
+    for j in range(states):
+        for k in range(states):
+            padded[j, k] = matrix[j, k]
+    evidence, product = 0.0, 1.0
     for t in range(steps):
         if first[t]:
             for k in range(states):
                 predicted[k] = initial[k]
         else:
-            for k in range(states):
-                predicted[k] = 0.0
-            for j in range(states):
-                weight = filtered[t - 1, j]
-                if weight > 0.0:
-                    for k in range(states):
-                        predicted[k] += weight * matrix[j, k]
-        # Scale by the best state that can be reached, lest every reachable one underflow.
-        top = -np.inf
-        for k in range(states):
-            if predicted[k] > 1e-300:
-                top = max(top, log_likelihood[t, k])
+            before = np.uint64(t - 1)
+            for block in range((states + 3) // 4):
+                k, a, b, c, d = 4 * block, 0.0, 0.0, 0.0, 0.0
+                for j in range(states):
+                    weight = filtered[before, j]
+                    a += weight * padded[j, k]
+                    b += weight * padded[j, k + 1]
+                    c += weight * padded[j, k + 2]
+                    d += weight * padded[j, k + 3]
+                predicted[k], predicted[k + 1], predicted[k + 2], predicted[k + 3] = a, b, c, d
         total = 0.0
         for k in range(states):
-            gap = log_likelihood[t, k] - top
-            weight = 0.0
-            if predicted[k] > 1e-300 and gap > _NEGLIGIBLE:
-                weight = predicted[k] * math.exp(gap)
-            filtered[t, k] = weight
-            total += weight
+            total += predicted[k] * filtered[t, k]
+        if total < 1e-20:  # the best-fitting state can hardly be reached: scale by one that can
+            tops[t], total = _rescale(predicted, log_likelihood[t], filtered[t])
         scale = 1.0 / total
         for k in range(states):
-            filtered[t, k] *= scale
-        evidence += top + math.log(total)
-    return filtered, evidence
+            weight = predicted[k] * scale * filtered[t, k]
+            filtered[t, k] = weight if weight > _NEGLIGIBLE else 0.0
+        evidence += tops[t]
+        product *= total
+        if not 1e-200 < product < 1e200:
+            evidence, product = evidence + math.log(product), 1.0
+    return filtered, evidence + math.log(product)
+
+
+@kernel
+def _rescale(predicted: np.ndarray, fits: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """Fold the fits into ``predicted`` in the log domain; returns their scale and their sum."""
+    top, total = -np.inf, 0.0
+    for k in range(len(fits)):
+        predicted[k] = math.log(predicted[k]) + fits[k]
+        top = max(top, predicted[k])
+    for k in range(len(fits)):
+        predicted[k], weights[k] = math.exp(predicted[k] - top), 1.0
+        total += predicted[k]
+    return top, total
+
+
+@kernel
+def _exponentiate(values: np.ndarray) -> None:
+    """exp() in place for values up to 0, to 13 digits, in loops that vectorise as libm's cannot."""
+    bits = np.empty(256, np.int64)
+    powers = bits.view(np.float64)
+    for start in range(0, len(values), 256):
+        part = values[start : start + 256]
+        for i in range(len(part)):
+            x = part[i] if part[i] > -660.0 else -660.0
+            twos = np.floor(x / math.log(2) + 0.5)
+            rest, series = x - twos * math.log(2), 0.0
+            for coefficient in _TAYLOR:
+                series = series * rest + coefficient
+            bits[i] = np.int64(np.int32(twos) + 1023) << 52
+            part[i] = series if part[i] > -660.0 else 0.0
+        for i in range(len(part)):
+            part[i] *= powers[i]
 
 
 @kernel

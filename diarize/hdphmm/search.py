@@ -32,20 +32,17 @@ _MEAN_ERROR = 0.05  # a state's mean is never known better than this share of W
 class Guard:
     """What a state must be worth, against evidence that is overcounted.
 
-    Neighbouring steps are correlated, so each counts as ``evidence`` of an observation. No
-    speaker is exactly Gaussian, so with enough data any speaker is worth splitting: a state must
-    gain ``step_cost`` nats for each step that it holds, beyond ``state_cost``; more, by
-    ``drift_cost``, where the difference looks like slow drift. Two states must be at
-    least ``separation`` times as far apart as two typical ones. A recording of
-    more than ``most_steps`` counts only as much as one of that length.
+    Neighbouring steps are correlated, and no speaker is exactly Gaussian, so with enough data any
+    speaker would be worth splitting and every cough would be a speaker.
     """
 
-    evidence: float
-    state_cost: float
-    step_cost: float
-    drift_cost: float
-    separation: float
-    most_steps: float
+    evidence: float  # the share of an independent observation that a step counts for
+    state_cost: float  # nats that a state must gain
+    step_cost: float  # and further nats for each step that it holds
+    drift_cost: float  # multiplies that, where the difference looks like one voice drifting
+    separation: float  # the least squared distance between two states, over the typical
+    least_run: int  # steps in a row that a state must hold at least once
+    most_steps: float  # a longer recording counts only as much as one of this length
 
 
 @dataclass(frozen=True)
@@ -158,15 +155,15 @@ class Search:
             path, states = update, self._fit(update)
         return path, states
 
-    def _posterior(self, states: _States, discount: float) -> tuple[np.ndarray, np.ndarray]:
+    def _posterior(self, states: _States) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of each m_k."""
-        counts = discount * self._guard.evidence * states.counts[:, None]
+        counts = self._discount * self._guard.evidence * states.counts[:, None]
         variances = 1 / (1 / states.between + counts)
         return states.means * counts * variances, variances
 
     def _hmm(self, states: _States) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Initial shares, transitions, and expected log-likelihoods up to a constant per step."""
-        means, variances = self._posterior(states, 1.0)
+        means, variances = self._posterior(states)
         log_likelihood = self._points @ (self._guard.evidence * states.basis @ means.T)
         log_likelihood -= 0.5 * self._guard.evidence * (means**2 + variances).sum(axis=1)
         shares = (states.counts + 2) / (states.counts + 2).sum()
@@ -175,7 +172,7 @@ class Search:
     def _bound(self, states: _States) -> tuple[float, float]:
         """The variational bound on the evidence with W held: the fit, and the means' cost."""
         _, fit = messages.forward(*self._hmm(states), self._first)
-        means, variances = self._posterior(states, self._discount)
+        means, variances = self._posterior(states)
         ratio = variances / states.between
         divergence = 0.5 * (means**2 / states.between + ratio - 1 - np.log(ratio)).sum()
         return fit, divergence
@@ -190,6 +187,11 @@ class Search:
         source, target = sources[closest[0]], targets[closest[0]]
         if odds[source, target] < -guard.state_cost - 5:  # plainly one state: spare the messages
             return -np.inf, source, target
+        longest = _longest_runs(path)
+        if longest.min() < guard.least_run:
+            source = longest.argmin()
+            others = np.where(np.arange(len(counts)) == source, np.inf, odds[source])
+            return -np.inf, source, int(others.argmin())
         apart = _separation(states, guard.evidence)[sources, targets]
         if guard.separation and apart.min() < guard.separation:
             return -np.inf, sources[apart.argmin()], targets[apart.argmin()]
@@ -226,6 +228,13 @@ def _merged(states: _States, source: int, target: int) -> _States:
     sums[target] += sums[source]
     kept = np.arange(len(counts)) != source
     return _States(counts[kept], sums[kept] / counts[kept, None], states.basis, states.between)
+
+
+def _longest_runs(path: np.ndarray) -> np.ndarray:
+    starts = np.flatnonzero(np.diff(path, prepend=-1))
+    longest = np.zeros(path.max() + 1, np.int64)
+    np.maximum.at(longest, path[starts], np.diff(starts, append=len(path)))
+    return longest
 
 
 def _separation(states: _States, evidence: float) -> np.ndarray:

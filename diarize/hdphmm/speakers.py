@@ -145,6 +145,7 @@ class _Model:
                 search.step_cost,
                 search.drift_cost,
                 search.separation,
+                search.least_run,
                 search.most_steps,
             ),
             allowed.fewest,
@@ -154,7 +155,10 @@ class _Model:
     def sampler(self, start: np.ndarray | None, rng: Generator) -> Sampler:
         wanted, allowed, data = self.settings.transitions, self.allowed, self.data
         states = max(wanted.states, allowed.fewest)
-        if start is not None:
+        if start is not None and data.steps > self.settings.search.most_steps:
+            # Given enough audio the sampler finds a use for every spare state, such as laughter.
+            states = int(start.max()) + 1
+        elif start is not None:
             states = max(states, int(start.max()) + 1 + _SPARE_STATES)
         elif allowed.fewest > 1:
             start = np.arange(data.steps) * allowed.fewest // data.steps
