@@ -16,6 +16,7 @@ speech:
   min_gap: 0.7        # seconds; shorter pauses count as speech
   min_speech: 0.15    # seconds; shorter stretches are dropped
   padding: 0.05       # seconds added to both ends of a stretch
+  company: 10         # seconds; a brief, doubtful stretch needs clear speech this near, or is dropped
 
 blocks:
   seconds: 0.25       # of speech averaged into one observation

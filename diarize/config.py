@@ -49,6 +49,7 @@ class SpeechSettings:
     min_gap: Seconds
     min_speech: Seconds
     padding: Seconds
+    company: Annotated[float, Range(0, 1e6)]
 
 
 @dataclass(frozen=True)

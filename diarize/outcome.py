@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def describe(
 ) -> Result:
     """``speakers`` is None when there was no speech; ``names`` are those of enrolled people."""
     settings, start = request.settings, request.excerpt[0]
-    common = {"settings": settings.to_dict(), "seed": settings.seed}
+    common: dict[str, Any] = {"settings": settings.to_dict(), "seed": settings.seed}
     if speakers is None:
         notices = (*observations.notices, "no speech was found")
         return Result(request.uri, duration, (), {0: 1.0}, notices=notices, **common)

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +17,7 @@ from diarize.frontend.neural import embedding, enrolment
 from diarize.frontend.observations import Observations
 from diarize.hdphmm.speakers import Speakers, infer
 from diarize.outcome import describe
+from diarize.progress import progress_bar
 from diarize.request import Enrolment, FileName, Request, check
 from diarize.result import Result
 from diarize.turns import Span
@@ -88,7 +88,9 @@ def _observe(recording: Recording, request: Request, progress: bool) -> tuple[Ob
             samples += len(block)
             yield block
 
-    with _bar("listening", int(expected) if 0 < expected < np.inf else None, "s", progress) as bar:
+    with progress_bar(
+        "listening", int(expected) if 0 < expected < np.inf else None, "s", progress
+    ) as bar:
         blocks = counted(recording.blocks(start, end), bar)
         front_end = embedding if request.settings.front_end == "neural" else cepstral
         observations = front_end.listen(blocks, request.settings, speech, uem, request.jobs)
@@ -100,7 +102,7 @@ def _infer(observations: Observations, request: Request, progress: bool) -> Spea
         return None
     schedule = request.settings.sampler
     one_round = schedule.chains * schedule.sweeps
-    with _bar("sampling", one_round, "sweep", progress) as bar:
+    with progress_bar("sampling", one_round, "sweep", progress) as bar:
 
         def advance(sweeps: int) -> None:
             if bar.n + sweeps > bar.total:  # the chains disagreed, and go another round
@@ -115,9 +117,3 @@ def _infer(observations: Observations, request: Request, progress: bool) -> Spea
             request.jobs,
             advance if progress else None,
         )
-
-
-@contextmanager
-def _bar(name: str, total: int | None, unit: str, shown: bool) -> Iterator[tqdm]:
-    with tqdm(desc=name, total=total, unit=unit, disable=not shown, leave=False) as bar:
-        yield bar

@@ -1,4 +1,4 @@
-"""Time whole `diarize run` processes: beside senko, and on hours of audio. Needs an idle machine."""
+"""Time whole `diarize run` processes: beside senko, and on hours of audio. Run it alone."""
 
 import argparse
 import os

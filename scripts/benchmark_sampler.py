@@ -77,9 +77,7 @@ def main() -> None:
         15, lambda: [single.sweep() for _ in range(20)], lambda: peer.fit(single.data.values)
     )
     sweep = twenty / 20
-    print(
-        f"hmmlearn {em:.0f} ms, single-Gaussian sweep {sweep:.2f} ms: {em / sweep:.0f} (at least 40)"
-    )
+    print(f"hmmlearn {em:.0f} ms, Gaussian sweep {sweep:.2f} ms: {em / sweep:.0f} (at least 40)")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
 """The ``diarize`` command. Each subcommand is a module with a click command named ``command``."""
 
 import importlib
+import os
 import sys
+import threading
 
 import click
 
@@ -39,6 +41,9 @@ def main() -> None:
         status = _fail(str(error), 2 if isinstance(error, SettingsError) else 1)
     except (click.Abort, KeyboardInterrupt):
         status = _fail("interrupted", 130)
+        # A worker that is compiling cannot be stopped, and a normal exit would wait for it.
+        if any(thread.name.startswith("diarize") for thread in threading.enumerate()):
+            os._exit(status)
     sys.exit(status)
 
 

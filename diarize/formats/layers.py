@@ -118,7 +118,7 @@ class _Loader(yaml.SafeLoader):
 
 # Numbers stay text until their key's type is known: YAML 1.1 reads 1e-3 as text and 010 as 8.
 for _tag in ("int", "float", "timestamp"):
-    _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _Loader.construct_yaml_str)
+    _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _Loader.construct_scalar)
 
 
 def _parse(text: str, source: str) -> Any:

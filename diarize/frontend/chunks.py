@@ -35,7 +35,7 @@ def ordered_map(function: Callable[[A], B], items: Iterable[A], jobs: int) -> It
     if jobs == 1:
         yield from map(function, items)
         return
-    pool = ThreadPoolExecutor(jobs)
+    pool = ThreadPoolExecutor(jobs, "diarize-chunk")
     pending: deque[Future[B]] = deque()
     try:
         for item in items:

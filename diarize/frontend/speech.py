@@ -8,6 +8,9 @@ from diarize.config import SpeechSettings
 from diarize.frontend.mfcc import FRAME_SECONDS
 from diarize.turns import Span
 
+# A stretch is surely speech if it is this long, or scores this high for this share of its length.
+_SURE_FRAMES, _SURE_SCORE, _SURE_SHARE = 300, 0.95, 0.3
+
 
 def runs(mask: np.ndarray) -> np.ndarray:
     """(runs, 2): where each run of true values starts and ends."""
@@ -15,7 +18,7 @@ def runs(mask: np.ndarray) -> np.ndarray:
 
 
 def smoothed(scores: np.ndarray, settings: SpeechSettings) -> np.ndarray:
-    """Runs above ``offset`` that reach ``onset``; short gaps bridged, blips dropped, ends padded."""
+    """Runs above ``offset`` that reach ``onset``; gaps bridged, blips dropped, ends padded."""
     speech = np.zeros(len(scores), bool)
     for start, end in runs(scores > settings.offset):
         speech[start:end] = scores[start:end].max() > settings.onset
@@ -26,7 +29,18 @@ def smoothed(scores: np.ndarray, settings: SpeechSettings) -> np.ndarray:
     for start, end in runs(speech):
         if end - start >= frames(settings.min_speech):
             padded[max(start - pad, 0) : end + pad] = True
-    return padded
+    return _without_lone_doubts(padded, scores, frames(settings.company))
+
+
+def _without_lone_doubts(speech: np.ndarray, scores: np.ndarray, reach: int) -> np.ndarray:
+    """Music sets a detector off briefly and weakly. So does a mumble, but among clear speech."""
+    near_sure = np.zeros_like(speech)
+    for start, end in runs(speech):
+        if end - start >= _SURE_FRAMES or np.mean(scores[start:end] > _SURE_SCORE) >= _SURE_SHARE:
+            near_sure[max(start - reach, 0) : end + reach] = True
+    for start, end in runs(speech):
+        speech[start:end] = near_sure[start:end].any()
+    return speech
 
 
 def touched(spans: Sequence[Span], length: int) -> np.ndarray:

@@ -12,9 +12,9 @@ from itertools import combinations
 import numpy as np
 from numpy.random import Generator
 
+from diarize.compiled import kernel
 from diarize.config import AgglomerativeSettings, SpeakerRange
 from diarize.hdphmm.chains import Tick
-from diarize.compiled import kernel
 from diarize.hdphmm.data import Data
 
 _EM_STEPS = 3
@@ -120,11 +120,11 @@ def minimum_duration_path(log_likelihood: np.ndarray, least: int) -> np.ndarray:
                 stay = score[t - 1, k] + log_likelihood[t - 1, k] if t > least else -np.inf
                 score[t, k], entered[t, k] = max(enter, stay), enter > stay
     path = np.empty(steps, np.int64)
-    t, k = steps, score[steps].argmax()
+    t, k = steps, int(score[steps].argmax())
     while t > 0:
         length = least if entered[t, k] else 1
         path[t - length : t] = k
         if entered[t, k]:
-            k = score[t - length].argmax()
+            k = int(score[t - length].argmax())
         t -= length
     return path

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from diarize.compiled import kernel
 from diarize.hdphmm import draws
 from diarize.hdphmm.blocked import BlockedSampler
-from diarize.compiled import kernel
 from diarize.hdphmm.data import Data
 from diarize.hdphmm.sample import Sample, filter_states
 from diarize.hdphmm.transitions import Transitions, TransitionSample

@@ -50,7 +50,7 @@ class Chain:
 
     def _record(self, sample: Sample, effective_truncation: float | None) -> None:
         dynamics = sample.transitions
-        states = np.count_nonzero(np.bincount(sample.path))
+        states = int(np.count_nonzero(np.bincount(sample.path)))
         row = (self.sweeps, sample.log_likelihood, states)
         hyperparameters = (dynamics.gamma, dynamics.concentration, dynamics.rho)
         for name, value in zip(TRACED, row + hyperparameters, strict=True):
@@ -83,7 +83,7 @@ def in_parallel(
 
     if jobs == 1 or len(items) == 1:
         return [work(item, tick) for item in items]
-    pool = ThreadPoolExecutor(jobs)
+    pool = ThreadPoolExecutor(jobs, "diarize-chain")
     try:
         futures = [pool.submit(work, item, tick) for item in items]
         while True:  # in short waits, which Ctrl-C can interrupt on every platform

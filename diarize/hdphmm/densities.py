@@ -14,8 +14,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from diarize.hdphmm import simd
 from diarize.compiled import kernel
+from diarize.hdphmm import simd
 from diarize.hdphmm.data import Data, aligned
 from diarize.hdphmm.draws import categorical
 from diarize.hdphmm.simd import LANES
@@ -274,7 +274,7 @@ def _plain_terms(
 
 @kernel
 def _log_normalisers(whiteners: np.ndarray) -> np.ndarray:
-    result = np.zeros(whiteners.shape[:2])
+    result = np.zeros((whiteners.shape[0], whiteners.shape[1]))
     for k in range(result.shape[0]):
         for g in range(result.shape[1]):
             for d in range(whiteners.shape[2]):

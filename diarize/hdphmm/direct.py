@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from diarize.hdphmm import draws, predictive
 from diarize.compiled import kernel
+from diarize.hdphmm import draws, predictive
 from diarize.hdphmm.data import Data
 from diarize.hdphmm.gaussian import Gaussian
 from diarize.hdphmm.sample import Sample, filter_states

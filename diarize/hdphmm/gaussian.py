@@ -54,7 +54,7 @@ class Gaussian:
 
     The base measure is built from ``mean`` and ``covariance``, by default those of the data:
 
-        Sigma ~ inverse-Wishart, ``degrees`` of freedom, expected value covariance_scale * covariance
+        Sigma ~ inverse-Wishart, ``degrees`` of freedom, expectation covariance_scale * covariance
         mu ~ Normal(mean, mean_scale * between), or if conjugate Normal(mean, Sigma / pseudocount)
 
     ``degrees`` defaults to D + 2, the least whole number for which that expectation exists, and

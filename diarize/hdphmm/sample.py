@@ -6,9 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.random import Generator
 
+from diarize.compiled import kernel
 from diarize.hdphmm import messages
 from diarize.hdphmm.checks import whole_number
-from diarize.compiled import kernel
 from diarize.hdphmm.data import Data
 from diarize.hdphmm.draws import categorical
 from diarize.hdphmm.transitions import TransitionSample

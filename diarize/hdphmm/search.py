@@ -16,8 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from diarize.hdphmm import messages
 from diarize.compiled import kernel
+from diarize.hdphmm import messages
 
 _STAY = 0.95  # the chance of keeping a state from one step to the next, beyond its share
 _FIRST_STATES = 24
@@ -178,7 +178,7 @@ class Search:
         return fit, divergence
 
     def _weakest(self, path: np.ndarray, states: _States) -> tuple[float, int, int]:
-        """What the least deserving state is worth beyond its cost, and the state to merge it into."""
+        """The least worth of any state beyond its cost, that state, and where to merge it."""
         guard, counts = self._guard, states.counts
         noise = 1 / (guard.evidence * self._discount * counts) + _MEAN_ERROR
         odds = _odds_of_differing(states.means, noise, states.between)
@@ -189,7 +189,7 @@ class Search:
             return -np.inf, source, target
         longest = _longest_runs(path)
         if longest.min() < guard.least_run:
-            source = longest.argmin()
+            source = int(longest.argmin())
             others = np.where(np.arange(len(counts)) == source, np.inf, odds[source])
             return -np.inf, source, int(others.argmin())
         apart = _separation(states, guard.evidence)[sources, targets]

@@ -69,8 +69,7 @@ def _loader(lanes: int) -> Any:
     return load
 
 
-@intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, array, args, value.lanes), align=4)
         return context.get_dummy_value()
@@ -144,6 +143,7 @@ def _log2(builder: Any, x: Any) -> Any:
     return _multiply_add(builder, series, ratio, builder.sitofp(exponent, x.type))
 
 
+store: Any = intrinsic(_store)
 load = _loader(LANES)
 load_narrow = _loader(NARROW)
 full = _lanewise(lambda builder, a: a)

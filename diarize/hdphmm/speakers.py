@@ -1,9 +1,8 @@
-"""Infer who speaks at each step: the model that the settings describe, its chains, the selection."""
+"""Infer who speaks at each step: the settings' model, its chains, and the selection."""
 
 from collections import Counter
 from dataclasses import astuple, dataclass, replace
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -162,7 +161,7 @@ class _Model:
             states = max(states, int(start.max()) + 1 + _SPARE_STATES)
         elif allowed.fewest > 1:
             start = np.arange(data.steps) * allowed.fewest // data.steps
-        priors: Any = map(astuple, (wanted.gamma, wanted.concentration, wanted.rho))
+        priors = astuple(wanted.gamma), astuple(wanted.concentration), astuple(wanted.rho)
         states = min(states, allowed.most or states)
         transitions = Transitions(states, wanted.sticky, wanted.hierarchical, *priors)
         if self.settings.sampler.method in ("direct", "beam"):

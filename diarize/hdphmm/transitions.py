@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
+from diarize.compiled import kernel
 from diarize.hdphmm import draws
 from diarize.hdphmm.checks import positive_pair, whole_number
-from diarize.compiled import kernel
 
 
 @dataclass(frozen=True)

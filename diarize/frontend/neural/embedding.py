@@ -57,14 +57,14 @@ def observe(analysis: Analysis, settings: NeuralSettings) -> Observations:
     if len(order):
         values, scales = _reduce(embeddings, seconds, first, settings.dimensions)
     back = np.argsort(order)
-    shape = {"overlap": settings.overlap, "bridge": settings.bridge, "shortest": settings.shortest}
+    shape = {"bridge": settings.bridge, "shortest": settings.shortest}
     return Observations(
         values,
         np.arange(len(order) + 1),
         first,
         analysis.spans[order],
         scales,
-        lambda labels: label_turns(analysis, labels[back], **shape),
+        lambda labels: label_turns(analysis, labels[back], overlap=settings.overlap, **shape),
         voices=seconds[:, None] * embeddings,
     )
 
