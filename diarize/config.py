@@ -11,7 +11,6 @@ from diarize.errors import SettingsError
 from diarize.formats import layers
 from diarize.formats.schema import FilePath, Range, build
 
-MOST_COEFFICIENTS = 40
 MOST_SPEAKERS = 200
 MOST_SAMPLE_GIGABYTES = 8
 
@@ -36,7 +35,7 @@ class BetaPrior:
 
 @dataclass(frozen=True)
 class FeatureSettings:
-    coefficients: Annotated[int, Range(1, MOST_COEFFICIENTS)]
+    coefficients: Annotated[int, Range(1, 63)]
     energy: bool
 
 

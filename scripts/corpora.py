@@ -17,11 +17,11 @@ from threadpoolctl import threadpool_limits
 
 from diarize import Result, Turn
 from diarize.audio import EXTENSIONS, open_audio
-from diarize.config import MOST_COEFFICIENTS, FeatureSettings, Settings, SpeakerRange
+from diarize.config import Settings, SpeakerRange
 from diarize.files import write_atomically
 from diarize.formats import rttm
 from diarize.frontend import cepstral
-from diarize.frontend.frames import coefficients, read_frames
+from diarize.frontend.frames import read_frames
 from diarize.frontend.neural import embedding
 from diarize.frontend.observations import Observations
 from diarize.hdphmm.speakers import Speakers, infer
@@ -62,19 +62,17 @@ def cache_path(audio: Path, settings: Settings) -> Path:
 def observe(audio: Path, settings: Settings) -> Observations:
     neural, path = settings.front_end == "neural", cache_path(audio, settings)
     if not path.exists():
-        every = FeatureSettings(MOST_COEFFICIENTS + 1, energy=True)
         with open_audio(audio) as recording:
             if neural:
                 heard: Any = embedding.hear(recording.blocks(), settings.neural, None, 1)
             else:
-                heard = read_frames(recording.blocks(), every, settings.speech, 1)
+                heard = read_frames(recording.blocks(), settings.speech, 1)
         CACHE.mkdir(parents=True, exist_ok=True)
         write_atomically(path, pickle.dumps(heard))
     heard = pickle.loads(path.read_bytes())
     if neural:
         return embedding.observe(heard, settings.neural)
-    kept = heard.cepstra[:, coefficients(settings.features)]
-    return cepstral.observe(replace(heard, cepstra=kept), settings)
+    return cepstral.observe(heard, settings)
 
 
 def diarize(audio: Path, settings: Settings, alternatives: int = 0, jobs: int = 1) -> Run:

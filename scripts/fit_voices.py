@@ -5,16 +5,15 @@ covariances go to diarize/frontend/voices.json. None of these voices is in ../sh
 """
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
 
 from diarize.audio import RATE, open_audio
-from diarize.config import MOST_COEFFICIENTS, load_settings
+from diarize.config import load_settings
 from diarize.files import write_atomically
-from diarize.frontend import blocks, speech
+from diarize.frontend import blocks, mfcc, speech
 from diarize.frontend.frames import read_frames
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -42,7 +41,6 @@ def pooled_covariance(groups: list[np.ndarray]) -> np.ndarray:
 
 def main() -> None:
     settings = load_settings()
-    features = replace(settings.features, coefficients=MOST_COEFFICIENTS + 1, energy=True)
     rng = np.random.default_rng(0)
     rooms = [read(path) for path in sorted(SHARED.glob("rooms/*/*"))]
     rows, steps = [], []
@@ -50,9 +48,9 @@ def main() -> None:
         voice = read(path)
         for room in [None, *rng.integers(len(rooms), size=2)]:
             audio = heard(voice, None if room is None else rooms[room], rng)
-            frames = read_frames([audio], features, settings.speech, jobs=1)
+            frames = read_frames([audio], settings.speech, jobs=1)
             regions = speech.runs(speech.smoothed(frames.speech, settings.speech))
-            averaged = blocks.average(frames, regions, settings.blocks)
+            averaged = blocks.average(frames, mfcc.cosines(mfcc.BANDS), regions, settings.blocks)
             if len(averaged.edges) > 5:
                 sums = np.add.reduceat(averaged.values, averaged.bounds[:-1])
                 rows.append(averaged.values)

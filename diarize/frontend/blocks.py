@@ -13,6 +13,7 @@ from diarize.config import BlockSettings
 from diarize.frontend.frames import Frames
 from diarize.frontend.speech import frames as to_frames
 
+_BATCH = 256  # blocks
 _PAUSE_DB = 30  # below the loudest frame nearby
 _QUIET_DB = 20  # where a frame's weight falls to a half
 _PAUSE_SCORE = 0.15
@@ -26,10 +27,12 @@ class Blocks:
     weights: np.ndarray  # (frames,) what each frame counted for
 
 
-def average(frames: Frames, regions: np.ndarray, settings: BlockSettings) -> Blocks:
+def average(
+    frames: Frames, transform: np.ndarray, regions: np.ndarray, settings: BlockSettings
+) -> Blocks:
     weights = voice_weights(frames) if settings.skip_pauses else np.ones_like(frames.loudness)
     size, per_step = to_frames(settings.seconds), settings.per_step
-    values = [np.zeros((0, frames.cepstra.shape[1]))]
+    values = [np.zeros((0, transform.shape[1]))]
     edges, bounds = [np.zeros((0, 2), np.int64)], [0]
     for start, end in regions:
         used = start + np.flatnonzero(weights[start:end])
@@ -37,8 +40,12 @@ def average(frames: Frames, regions: np.ndarray, settings: BlockSettings) -> Blo
         if len(used) < 5:
             used, weight = np.arange(start, end), np.ones(end - start)
         cuts = size * np.arange(max((len(used) + size // 2) // size, 1))
-        sums = np.add.reduceat(frames.cepstra[used] * weight[:, None], cuts)
-        values.append(sums / np.add.reduceat(weight, cuts)[:, None])
+        for at in range(0, len(cuts), _BATCH):  # one region may last for hours
+            batch = slice(cuts[at], cuts[at + _BATCH] if at + _BATCH < len(cuts) else None)
+            weighted = frames.cepstra(transform, used[batch]) * weight[batch, None]
+            starts = cuts[at : at + _BATCH] - cuts[at]
+            totals = np.add.reduceat(weight[batch], starts)
+            values.append(np.add.reduceat(weighted, starts) / totals[:, None])
 
         later = per_step * np.arange(1, len(cuts) // per_step)  # blocks that start a later step
         inner = (used[cuts[later] - 1] + 1 + used[cuts[later]]) // 2  # the middle of any pause

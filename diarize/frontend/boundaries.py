@@ -1,16 +1,20 @@
 """From a speaker per step back to turns, with changes placed to the frame."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from diarize.frontend.blocks import Blocks
 from diarize.frontend.mfcc import FRAME_SECONDS
 from diarize.frontend.observations import Labelled
 
+Cepstra = Callable[[slice], np.ndarray]  # of a range of frames
+
 _REACH = 60  # frames that a change may move
 _PULL = 0.002  # nats per squared frame moved, which settles a change that lies in a pause
 
 
-def turns(blocks: Blocks, labels: np.ndarray, cepstra: np.ndarray | None) -> list[Labelled]:
+def turns(blocks: Blocks, labels: np.ndarray, cepstra: Cepstra | None) -> list[Labelled]:
     """Join neighbouring steps of one speaker. Given ``cepstra``, refine the changes of speaker."""
     edges = blocks.edges
     joined = (edges[1:, 0] == edges[:-1, 1]) & (labels[1:] == labels[:-1])
@@ -46,7 +50,7 @@ def _refine(
     ends: np.ndarray,
     speakers: np.ndarray,
     discriminants: tuple[np.ndarray, np.ndarray],
-    cepstra: np.ndarray,
+    cepstra: Cepstra,
     weights: np.ndarray,
 ) -> None:
     slopes, intercepts = discriminants
@@ -54,7 +58,7 @@ def _refine(
         change, before, after = ends[i], speakers[i], speakers[i + 1]
         low = change - min(_REACH, (change - starts[i]) // 2)
         high = change + min(_REACH, (ends[i + 1] - change) // 2)
-        odds = cepstra[low:high] @ (slopes[before] - slopes[after])
+        odds = cepstra(slice(low, high)) @ (slopes[before] - slopes[after])
         odds += intercepts[before] - intercepts[after]
         gain = np.append(0, np.cumsum(weights[low:high] * odds))
         moved = np.arange(low, high + 1) - change

@@ -18,10 +18,17 @@ def level(samples: np.ndarray) -> float:
     return float(np.sqrt(np.percentile(power, 90))) if len(power) else 0.0
 
 
-def detect(samples: np.ndarray, settings: SpeechSettings) -> np.ndarray:
-    if settings.detector == "silero":
+def detect(samples: np.ndarray, settings: SpeechSettings, narrowband: bool) -> np.ndarray:
+    if settings.detector == "webrtc":
+        return webrtc(samples, settings.webrtc_mode)
+    if not narrowband:
         return silero(samples)
-    return webrtc(samples, settings.webrtc_mode)
+    # With nothing above 4 kHz Silero misses whole sentences, and other ones when that band holds
+    # a mirror image of the speech, or noise. So it hears all three.
+    mirror = np.diff(samples, prepend=samples[:1])
+    mirror[::2] *= -1
+    noise = np.random.default_rng(0).standard_normal(len(samples), np.float32)
+    return np.max([silero(samples + fill) for fill in (0, 0.3 * mirror, 0.002 * noise)], axis=0)
 
 
 def silero(samples: np.ndarray) -> np.ndarray:

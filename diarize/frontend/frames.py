@@ -1,4 +1,4 @@
-"""One pass over the audio: MFCCs, loudness and a speech score for every 10 ms."""
+"""One pass over the audio: mel bands, loudness and a speech score for every 10 ms."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -14,39 +14,44 @@ from diarize.frontend.chunks import chunks, ordered_map
 _CHUNK = 64 * 7680  # 30.72 s
 _MARGIN = 2 * 7680
 _MOST_BOOST = 4  # over the loudest chunk so far; a long pause must not be raised to speech level
+_TELEPHONE_BANDS = 50  # just above 4 kHz
 
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    cepstra: np.ndarray  # (frames, D)
+    bands: np.ndarray  # (frames, BANDS) in mfcc.UNIT
     loudness: np.ndarray  # (frames,) dB
     speech: np.ndarray  # (frames,) in [0, 1]
 
+    def transform(self, settings: FeatureSettings) -> np.ndarray:
+        """(BANDS, D): from decibels to the MFCCs of the bands that hold any sound."""
+        live = mfcc.BANDS
+        if len(self.bands):
+            every = len(self.bands) // 100_000 + 1
+            live = mfcc.live_bands(self.bands[::every], self.loudness[::every])
+        first = 0 if settings.energy else 1
+        wanted = mfcc.cosines(live)[:, first : first + settings.coefficients]
+        return np.pad(wanted, ((0, mfcc.BANDS - live), (0, 0)))
 
-def coefficients(settings: FeatureSettings) -> slice:
-    first = 0 if settings.energy else 1
-    return slice(first, first + settings.coefficients)
+    def cepstra(self, transform: np.ndarray, frames: np.ndarray | slice) -> np.ndarray:
+        return self.bands[frames] @ (mfcc.UNIT * transform)
 
 
-def read_frames(
-    blocks: Iterable[np.ndarray],
-    features: FeatureSettings,
-    speech: SpeechSettings | None,
-    jobs: int,
-) -> Frames:
+def read_frames(blocks: Iterable[np.ndarray], speech: SpeechSettings | None, jobs: int) -> Frames:
     """Without ``speech`` settings no detector runs and every frame scores 1."""
 
     def work(item: tuple[np.ndarray, float]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         chunk, gain = item
         spare = _MARGIN - mfcc.MARGIN
-        cepstra, loudness = mfcc.analyse(chunk[spare:-spare], coefficients(features))
+        bands, loudness = mfcc.log_mel(chunk[spare:-spare])
         if speech is None:
-            return cepstra, loudness, np.ones_like(loudness)
-        scores = detectors.detect(chunk * np.float32(gain), speech)
-        return cepstra, loudness, scores[_MARGIN // mfcc.HOP :][: len(loudness)]
+            return bands, loudness, np.ones_like(loudness)
+        narrow = mfcc.live_bands(bands, loudness) <= _TELEPHONE_BANDS
+        scores = detectors.detect(chunk * np.float32(gain), speech, narrow)
+        return bands, loudness, scores[_MARGIN // mfcc.HOP :][: len(loudness)]
 
     empty = np.zeros(0, np.float32)
-    parts = [(empty.reshape(0, features.coefficients), empty, empty)]
+    parts = [(np.zeros((0, mfcc.BANDS), np.int16), empty, empty)]
     parts += ordered_map(work, _with_gains(chunks(blocks, _CHUNK, _MARGIN)), jobs)
     return Frames(*map(np.concatenate, zip(*parts, strict=True)))
 

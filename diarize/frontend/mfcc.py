@@ -19,11 +19,13 @@ BANDS = 64
 # Added to every band, relative to the frame's mean: empty bands (telephone audio, lossy codecs)
 # then hold a steady value at any level, not the logarithm of rounding noise.
 FLOOR = 1e-5
+UNIT = 0.01  # dB; hours of bands are kept, so they are kept small
+_EMPTY_DB = -36  # under the frame's mean; the window leaks nearly this much into an empty band
 _BATCH = 256  # frames whose spectra stay in the cache
 
 
-def analyse(samples: np.ndarray, coefficients: slice) -> tuple[np.ndarray, np.ndarray]:
-    """MFCCs (frames, coefficients) and loudness in dB (frames,), both float32.
+def log_mel(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each frame's bands (frames, BANDS), as int16 multiples of ``UNIT``, and its loudness in dB.
 
     ``samples`` has ``MARGIN`` on each side; a last, partial frame is padded with zeros.
     """
@@ -36,7 +38,15 @@ def analyse(samples: np.ndarray, coefficients: slice) -> tuple[np.ndarray, np.nd
         power[at : at + _BATCH] = (spectrum.real**2 + spectrum.imag**2) @ _filters()
     mean = power.mean(axis=1, keepdims=True) + np.float32(1e-25)
     decibels = 10 * np.log10(power + FLOOR * mean)
-    return decibels @ _cosines()[:, coefficients], 10 * np.log10(mean[:, 0])
+    return np.rint(decibels.clip(-300, 300) / UNIT).astype(np.int16), 10 * np.log10(mean[:, 0])
+
+
+def live_bands(bands: np.ndarray, loudness: np.ndarray) -> int:
+    """How many bands lie below the audio's cut-off; telephone audio leaves a quarter empty."""
+    loud = loudness >= np.percentile(loudness, 90) - 20
+    levels = UNIT * bands[loud].mean(axis=0) - loudness[loud].mean()
+    live = int(np.flatnonzero(levels > _EMPTY_DB).max(initial=BANDS // 2))
+    return BANDS if live >= BANDS - 5 else max(live, BANDS // 2)  # less the band on the edge
 
 
 @cache
@@ -49,9 +59,9 @@ def _filters() -> np.ndarray:
 
 
 @cache
-def _cosines() -> np.ndarray:
+def cosines(bands: int) -> np.ndarray:
     """The orthonormal type-II discrete cosine transform."""
-    index = np.arange(BANDS)
-    basis = np.sqrt(2 / BANDS) * np.cos(np.pi * np.outer(index + 0.5, index) / BANDS)
+    index = np.arange(bands)
+    basis = np.sqrt(2 / bands) * np.cos(np.pi * np.outer(index + 0.5, index) / bands)
     basis[:, 0] /= np.sqrt(2)
     return basis.astype(np.float32)

@@ -15,6 +15,7 @@ class Scales:
     within: np.ndarray  # of one speaker's rows
     within_step: np.ndarray  # of one speaker's step averages
     between: np.ndarray  # of speakers' means
+    contrast: float = 1.0  # how much voices can differ here, against full-band audio
 
 
 @dataclass(frozen=True, eq=False)

@@ -141,7 +141,7 @@ class _Model:
             Guard(
                 search.evidence,
                 search.speaker_cost,
-                search.step_cost,
+                search.step_cost * (scales.contrast if scales else 1),
                 search.drift_cost,
                 search.separation,
                 search.least_run,

@@ -4,6 +4,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import soundfile
+import soxr
 
 from diarize.config import FeatureSettings, load_settings
 from diarize.frontend import cepstral, mfcc, silero, speech
@@ -29,11 +30,19 @@ def test_mfccs_are_librosas_across_chunks(voices):
     )
     decibels = librosa.power_to_db(power + 1e-5 * power.mean(axis=0), amin=1e-30, top_db=None)
     expected = librosa.feature.mfcc(S=decibels, n_mfcc=20).T
-    found = read_frames([voices], PAPER.features, None, 2).cepstra
+    frames = read_frames([voices], None, 2)
+    found = frames.cepstra(frames.transform(PAPER.features), slice(None))
     assert len(found) == -(-len(voices) // 160)
-    np.testing.assert_allclose(found[: len(expected)], expected[:, 1:], atol=5e-3)
-    with_energy = read_frames([voices], FeatureSettings(19, True), None, 1).cepstra
-    np.testing.assert_allclose(with_energy[: len(expected)], expected[:, :19], atol=5e-3)
+    np.testing.assert_allclose(found[: len(expected)], expected[:, 1:], atol=0.02)
+    with_energy = frames.cepstra(frames.transform(FeatureSettings(19, True)), slice(None))
+    np.testing.assert_allclose(with_energy[: len(expected)], expected[:, :19], atol=0.02)
+
+
+def test_the_empty_bands_of_telephone_audio_are_left_out(voices):
+    narrow = soxr.resample(soxr.resample(voices, 16000, 8000), 8000, 16000)
+    wide, cut = (read_frames([x], None, 1).transform(DEFAULT.features) for x in (voices, narrow))
+    assert wide.any(axis=1).sum() == 64
+    assert 45 <= cut.any(axis=1).sum() <= 48  # band 48 is centred on 4 kHz
 
 
 def test_batched_silero_is_the_packages(voices):
@@ -45,8 +54,7 @@ def test_batched_silero_is_the_packages(voices):
 @pytest.mark.parametrize("settings", [DEFAULT, PAPER], ids=["silero", "webrtc"])
 def test_detection_ignores_the_level(voices, settings):
     loud, quiet = (
-        read_frames([voices * gain], settings.features, settings.speech, 1).speech > 0.5
-        for gain in (1, 0.003)
+        read_frames([voices * gain], settings.speech, 1).speech > 0.5 for gain in (1, 0.003)
     )
     assert 0.7 < loud.mean() < 0.95
     assert np.mean(loud != quiet) < 0.005
@@ -81,13 +89,14 @@ def test_smoothing():
 
 
 def frames_of(cepstra):
-    return Frames(cepstra.astype(np.float32), np.zeros(len(cepstra)), np.ones(len(cepstra)))
+    bands = cepstra @ mfcc.cosines(mfcc.BANDS)[:, 1 : cepstra.shape[1] + 1].T / mfcc.UNIT
+    return Frames(bands, np.full(len(cepstra), -1e5), np.ones(len(cepstra)))
 
 
 def test_blocks_average_speech_only_and_drop_none():
     frames = frames_of(np.arange(1000)[:, None] * np.ones(19))
     found = cepstral.observe(frames, PAPER, [(1, 2.31), (5, 5.03)])
-    assert found.values[:, 0].tolist() == [112, 137, 162, 187, 215, 501]
+    assert found.values[:, 0] == pytest.approx([112, 137, 162, 187, 215, 501], abs=0.01)
     assert found.bounds.tolist() == [0, 2, 5, 6]
     assert np.ravel(found.turns(np.array([0, 1, 1]))) == pytest.approx(
         [1, 1.5, 0, 1.5, 2.31, 1, 5, 5.03, 1]
