@@ -95,10 +95,11 @@ selection:
 
 confidence:           # fitted by scripts/calibrate.py for this preset's other settings
   # A turn's log odds of having the right speaker are the sum of these weights times their cues.
-  bias: 0
-  agreement: 1        # the log odds among aligned samples
-  margin: 0           # how much better its speaker fits than the next best
-  duration: 0         # its log length
-  talk_time: 0        # its speaker's log talk time
-  more_speakers: 0    # the odds of each speaker more than was sampled
-  fewer_speakers: 0   # and of each speaker fewer
+  bias: 0.57
+  agreement: 0.73     # the log odds among aligned samples
+  split_off: -1.53    # how often a laxer search gives it to someone else
+  misfit: -0.36       # how far it lies from its speaker's mean
+  duration: 0.54      # its log length
+  talk_time: -0.18    # its speaker's log talk time
+  more_speakers: 0.4  # the odds of each speaker more than was sampled
+  fewer_speakers: 0.05 # and of each speaker fewer

@@ -22,3 +22,13 @@ search:
   separation: 0.28
   least_run: 1
   most_steps: 600
+
+confidence:
+  bias: -0.14
+  agreement: 0.2
+  split_off: -0.49
+  misfit: -0.43
+  duration: 0.46
+  talk_time: 0.53
+  more_speakers: 0.3
+  fewer_speakers: 0.05

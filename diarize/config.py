@@ -145,7 +145,8 @@ class SelectionSettings:
 class ConfidenceSettings:
     bias: Weight
     agreement: Weight
-    margin: Weight
+    split_off: Weight
+    misfit: Weight
     duration: Weight
     talk_time: Weight
     more_speakers: Share

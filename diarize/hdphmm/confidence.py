@@ -13,7 +13,7 @@ from diarize.config import ConfidenceSettings, SpeakerRange
 from diarize.frontend.observations import Labelled
 from diarize.hdphmm.speakers import Speakers
 
-CUES = ("bias", "agreement", "margin", "duration", "talk_time")
+CUES = ("bias", "agreement", "split_off", "misfit", "duration", "talk_time")
 _REACH = 6  # speakers that a count may be wrong by
 
 
@@ -29,11 +29,13 @@ def cues(turns: Sequence[Labelled], spans: np.ndarray, speakers: Speakers) -> np
         steps = np.flatnonzero(own if own.any() else weights == weights.max())
         weights = np.maximum(weights[steps], 1e-9)
         share = np.average(speakers.probabilities[steps, label], weights=weights)
-        margin = np.average(speakers.margins[steps, label], weights=weights)
-        log_odds = np.log((share + 0.01) / (1.01 - share))
-        rows.append(
-            [1, log_odds, np.arcsinh(margin), np.log(end - start), np.log(talk_time[label])]
+        split_off, residual = (
+            speakers.split_off[steps].mean(),
+            speakers.residuals[steps].mean(axis=0),
         )
+        misfit = np.arcsinh((residual @ residual - len(residual) / len(steps)) / 4)  # beyond chance
+        log_odds = np.log((share + 0.01) / (1.01 - share))
+        rows.append([1, log_odds, split_off, misfit, np.log(end - start), np.log(talk_time[label])])
     return np.reshape(rows, (-1, len(CUES)))
 
 

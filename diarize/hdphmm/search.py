@@ -98,16 +98,10 @@ class Search:
         labels[worst] = 2 * len(states.counts) + np.arange(len(worst))
         return self._prune(labels[segments], tick)
 
-    def margins(self, path: np.ndarray) -> np.ndarray:
-        """(T, K): each state's log-likelihood less that of the best other state."""
+    def residuals(self, path: np.ndarray) -> np.ndarray:
+        """(T, D): each step less its state's mean, in units of W."""
         states = self._fit(path)
-        fits = self._hmm(states)[2]
-        rows, best = np.arange(len(path)), fits.argmax(axis=1)
-        others = np.column_stack([fits, np.zeros(len(path))]) if fits.shape[1] == 1 else fits.copy()
-        margins = fits - fits[rows, best][:, None]
-        others[rows, best] = -np.inf
-        margins[rows, best] = fits[rows, best] - others.max(axis=1)
-        return margins
+        return self._points @ states.basis - states.means[path]
 
     def _segments(self, path: np.ndarray, rng: Generator) -> np.ndarray:
         """Number runs of about three steps that cross no change of state or of sequence."""

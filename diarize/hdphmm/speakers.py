@@ -27,7 +27,8 @@ _TRACE_POINTS = 200
 class Speakers:
     labels: np.ndarray  # (T,) from 0, in order of first appearance
     probabilities: np.ndarray  # (T, K) the share of aligned samples that give each label
-    margins: np.ndarray  # (T, K) how much better each speaker fits a step than the best other
+    split_off: np.ndarray  # (T,) how often a search that splits too readily relabels the step
+    residuals: np.ndarray  # (T, D) from the speaker's mean, in standard deviations
     counts: dict[int, float]  # the share of samples with each number of speakers
     alternatives: list[np.ndarray]
     chains: list[Chain]
@@ -76,7 +77,7 @@ def infer(
     return Speakers(
         labels,
         selection.agreement(labels, reference),
-        model.search.margins(labels),
+        *model.doubts(labels, jobs),
         {count: times / len(reference) for count, times in sorted(counts.items())},
         selection.most_likely_paths(chains, data, alternatives, allowed.fewest),
         chains,
@@ -95,8 +96,8 @@ def _agglomerate(
     path = agglomerative.cluster(data, settings.agglomerative, allowed, rng, tick)
     labels = selection.renumber(path)
     count = int(labels.max()) + 1
-    margins = _Model(data, observations, settings, allowed).search.margins(labels)
-    return Speakers(labels, np.eye(count)[labels], margins, {count: 1.0}, [], [], 0.0)
+    doubts = _Model(data, observations, settings, allowed).doubts(labels, 1)
+    return Speakers(labels, np.eye(count)[labels], *doubts, {count: 1.0}, [], [], 0.0)
 
 
 class _Model:
@@ -132,24 +133,35 @@ class _Model:
             evidence=wanted.evidence,
         )
         search = settings.search
-        self.search = Search(
-            points,
-            data.first,
+        step_cost = search.step_cost * (scales.contrast if scales else 1)
+        guard = Guard(
+            search.evidence,
+            search.speaker_cost,
+            step_cost,
+            search.drift_cost,
+            search.separation,
+            search.least_run,
+            search.most_steps,
+        )
+        lax = replace(guard, evidence=1, state_cost=0, step_cost=0.5, drift_cost=3, separation=0)
+        priors = (
             wanted.covariance_scale * within_step,
             search.prior_steps,
             wanted.mean_scale * between,
-            Guard(
-                search.evidence,
-                search.speaker_cost,
-                search.step_cost * (scales.contrast if scales else 1),
-                search.drift_cost,
-                search.separation,
-                search.least_run,
-                search.most_steps,
-            ),
-            allowed.fewest,
-            allowed.most,
         )
+        self.search, self._lax_search = (
+            Search(points, data.first, *priors, one, allowed.fewest, allowed.most)
+            for one in (guard, lax)
+        )
+
+    def doubts(self, labels: np.ndarray, jobs: int) -> tuple[np.ndarray, np.ndarray]:
+        """``Speakers.split_off`` and ``.residuals``: signs of a merge that every chain made."""
+
+        def moved(rng: Generator, tick: Tick) -> np.ndarray:
+            return selection.align(self._lax_search.improve(labels, rng, tick), labels) != labels
+
+        tries = in_parallel(moved, generators(self.settings.seed + 1, 2), jobs)
+        return np.mean(tries, axis=0), self.search.residuals(labels)
 
     def sampler(self, start: np.ndarray | None, rng: Generator) -> Sampler:
         wanted, allowed, data = self.settings.transitions, self.allowed, self.data
