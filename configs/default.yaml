@@ -102,4 +102,4 @@ confidence:           # fitted by scripts/calibrate.py for this preset's other s
   duration: 0.54      # its log length
   talk_time: -0.18    # its speaker's log talk time
   more_speakers: 0.4  # the odds of each speaker more than was sampled
-  fewer_speakers: 0.05 # and of each speaker fewer
+  fewer_speakers: 0.05  # and of each speaker fewer

@@ -20,15 +20,15 @@ search:
   step_cost: 2
   drift_cost: 0
   separation: 0.28
-  least_run: 1
+  least_run: 2
   most_steps: 600
 
 confidence:
-  bias: -0.14
-  agreement: 0.2
-  split_off: -0.49
-  misfit: -0.43
-  duration: 0.46
-  talk_time: 0.53
+  bias: -0.31
+  agreement: 0.19
+  split_off: -0.55
+  misfit: -0.4
+  duration: 0.51
+  talk_time: 0.54
   more_speakers: 0.3
   fewer_speakers: 0.05

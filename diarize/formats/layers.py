@@ -43,7 +43,8 @@ def stack(config: str | os.PathLike[str] | Mapping[str, Any] | None) -> list[Lay
         chain = [Layer("config", config)]
     else:
         chain = [_read(_locate(os.fspath(config), Path()))]
-    while chain and (parent := chain[0].values.get("extends")) is not None:
+    while chain and "extends" in chain[0].values:
+        parent = chain[0].values["extends"]
         if not isinstance(parent, str):
             raise SettingsError(f"{chain[0].source}: extends must name one preset or file")
         if len(chain) == MOST_EXTENDS:
