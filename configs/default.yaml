@@ -39,7 +39,7 @@ neural:               # replaces the three sections above when front_end is neur
   overlap: true       # false gives one speaker at a time
   bridge: 0.5         # a speaker's pauses up to this long are filled
   shortest: 0.2       # shorter turns are dropped
-  enroll_threshold: 0.5   # cosine to an enrolled voice; higher gives fewer wrong names, and misses more
+  enroll_threshold: 0.55  # cosine to an enrolled voice; higher gives fewer wrong names, and misses more
 
 transitions:
   states: 15          # truncation level L. With search on, it is raised when more people speak

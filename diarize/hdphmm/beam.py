@@ -18,7 +18,7 @@ from diarize.hdphmm.data import Data
 from diarize.hdphmm.sample import Sample, filter_states
 from diarize.hdphmm.transitions import Transitions, TransitionSample
 
-_MOST_STATES = 4096
+_MOST_STATES = 500_000
 
 
 class BeamSampler:
@@ -47,8 +47,9 @@ class BeamSampler:
         now, path = self.dynamics, self.path
         taken = np.where(data.first, now.beta[path], now.matrix[np.roll(path, 1), path])
         slices = taken * rng.random(data.steps)
+        least = slices[data.first].min(), slices[~data.first].min(initial=1.0)
         beta, matrix = _extend(
-            now.beta, now.matrix, slices.min(), now.gamma, now.concentration, now.rho, rng
+            now.beta, now.matrix, least, now.gamma, now.concentration, now.rho, rng
         )
         self.dynamics = replace(now, beta=beta, matrix=matrix)
         # New states borrow parameters only until the update, which draws theirs from the prior.
@@ -85,36 +86,67 @@ class BeamSampler:
 def _extend(
     beta: np.ndarray,
     matrix: np.ndarray,
-    least: float,
+    least: tuple[float, float],
     gamma: float,
     c: float,
     rho: float,
     rng: Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Break states off the last entry, the remainder, until it is below ``least`` in every row.
+    """Beta and pi over every state that could be reached, the visited ones first.
 
-    Returns beta and pi without the remainder.
+    ``least`` holds the lowest slices under a first state and under a transition. States are broken
+    off the last entry, the remainder, until no remainder could pass a slice. Only those that pass
+    one get a row of their own, since a large gamma makes thousands that do not.
     """
     alpha, count = c * (1 - rho), len(beta) - 1
-    while max(beta[count], matrix[:count, count].max()) > least:
-        if count + 2 > len(beta):
-            if count >= _MOST_STATES:
-                raise ValueError("the beam needs over 4096 states; give gamma a tighter prior")
-            beta = np.concatenate((beta, np.zeros(len(beta))))
-            grown = np.zeros((len(beta), len(beta)))
-            for j in range(count):
-                for k in range(count + 1):
-                    grown[j, k] = matrix[j, k]
-            matrix = grown
-        _split(beta, count, 1.0, gamma, rng)
-        for j in range(count):
-            _split(matrix[j], count, alpha * beta[count], alpha * beta[count + 1], rng)
-        shapes = alpha * beta[: count + 2]
-        shapes[count] += c * rho
-        for k, log in enumerate(draws.log_dirichlet(shapes, rng)):
-            matrix[count, k] = math.exp(log)
-        count += 1
-    return beta[:count].copy(), matrix[:count, :count].copy()
+    reached, rows = list(range(count)), [matrix[j].copy() for j in range(count)]
+    beta, waiting = beta.copy(), [0] * 0
+    while True:
+        if waiting:
+            k = waiting.pop()
+            shapes = alpha * beta[: count + 1]
+            shapes[k] += c * rho
+            row = np.zeros(len(beta))
+            for other, log in enumerate(draws.log_dirichlet(shapes, rng)):
+                row[other] = math.exp(log)
+                if other < count and row[other] > least[1] and other != k:
+                    _enqueue(other, waiting, reached)
+            reached.append(k)
+            rows.append(row)
+        elif _passes(beta, rows, count, least):
+            if count + 2 > len(beta):
+                if count > _MOST_STATES or len(rows) * count > 100 * _MOST_STATES:
+                    raise ValueError("the beam needs too many states; give gamma a tighter prior")
+                rows = [np.concatenate((row, np.zeros(len(row)))) for row in rows]
+                beta = np.concatenate((beta, np.zeros(len(beta))))
+            _split(beta, count, 1.0, gamma, rng)
+            for row in rows:
+                _split(row, count, alpha * beta[count], alpha * beta[count + 1], rng)
+            if _passes(beta, rows, count, least):
+                waiting.append(count)
+            count += 1
+        else:
+            break
+    kept = np.array(reached)
+    matrix = np.empty((len(kept), len(kept)))
+    for j in range(len(kept)):
+        for k in range(len(kept)):
+            matrix[j, k] = rows[j][kept[k]]
+    return beta[kept], matrix
+
+
+@kernel
+def _enqueue(state: int, waiting: list[int], reached: list[int]) -> None:
+    if state not in waiting and state not in reached:
+        waiting.append(state)
+
+
+@kernel
+def _passes(beta: np.ndarray, rows: list[np.ndarray], k: int, least: tuple[float, float]) -> bool:
+    passes = beta[k] > least[0]
+    for row in rows:
+        passes = passes or row[k] > least[1]
+    return passes
 
 
 @kernel

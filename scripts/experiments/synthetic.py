@@ -160,7 +160,7 @@ def symbols(states: int, pseudocount: float) -> Emit:
 
 def persistence(figure: Path, quick: bool, jobs: int) -> list[str]:
     """Figure 6."""
-    experiment = Experiment(persistent(3), gaussians([50, 0, -50], [7, 3, 7]), 1000, 1000, 20)
+    experiment = Experiment(persistent(3), gaussians([50, 0, -50], [7, 3, 7]), 1000, 1000, 10)
     models = {
         f"{name}, {sampler}": (model, sampler)
         for sampler in ("blocked", "direct", "beam")
@@ -172,7 +172,7 @@ def persistence(figure: Path, quick: bool, jobs: int) -> list[str]:
 def fast_switching(figure: Path, quick: bool, jobs: int) -> list[str]:
     """Figure 7."""
     matrix = np.kron([[0.4, 0.1], [0.1, 0.4]], np.ones((2, 2)))
-    experiment = Experiment(matrix, gaussians([-15, -5, 5, 15], [1, 1.5, 1, 1.5]), 1000, 1000, 20)
+    experiment = Experiment(matrix, gaussians([-15, -5, 5, 15], [1, 1.5, 1, 1.5]), 1000, 1000, 10)
     return compare(experiment, both(Gaussian(degrees=3)), ["rho", "states"], figure, quick, jobs)
 
 

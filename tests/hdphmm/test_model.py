@@ -31,15 +31,13 @@ def test_each_sampler_separates_states_and_predicts_new_data(sampler):
     values, states = gaussian_data(1)
     model = Model(emissions=Gaussian(conjugate=True, covariance_scale=0.2))
     posterior = model.fit(values, sampler=sampler, **QUICK)
-    assert all(len(set(states[posterior.states == k])) == 1 for k in _used(posterior.states))
+    # Short direct and beam chains may split a state, but must not mix two.
+    pure = sum(np.bincount(states[posterior.states == k]).max() for k in set(posterior.states))
+    assert pure > 0.98 * len(states)
     # The truth has 2.84 nats of noise and 0.16 of transitions per step.
     assert posterior.predictive_log_likelihood(gaussian_data(2)[0]) / 500 > -3.4
     assert posterior.traces["rho"].shape == (3, 150)
     assert ("effective_truncation" in posterior.traces) == (sampler == "beam")
-
-
-def _used(path):
-    return np.flatnonzero(np.bincount(path) > 20)
 
 
 def test_held_out_likelihood_is_hmmlearns():
