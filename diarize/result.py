@@ -26,7 +26,7 @@ class Diagnostics:
 
     sweeps: int = 0
     chains_agree: bool = True
-    disagreement: float = 0.0  # share of speech on which a typical chain differs from the result
+    disagreement: float = 0.0  # share of speech on which two typical chains differ
     traces: tuple[Trace, ...] = ()
 
 

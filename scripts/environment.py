@@ -22,4 +22,6 @@ def install(extras: str = "") -> None:
     if not PYTHON.exists():
         venv.create(VENV, with_pip=True, symlinks=sys.platform != "win32")
     print(f"Installing into {VENV}", file=sys.stderr)
-    call("-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", f".{extras}")
+    # Byte-compiling every dependency would take most of the time, and little of it is imported.
+    options = ["--quiet", "--disable-pip-version-check", "--no-compile"]
+    call("-m", "pip", "install", *options, "-e", f".{extras}")

@@ -119,9 +119,7 @@ class _Loader(yaml.SafeLoader):
 
 # Numbers stay text until their key's type is known: YAML 1.1 reads 1e-3 as text and 010 as 8.
 for _tag in ("int", "float", "timestamp"):
-    _Loader.add_constructor(
-        f"tag:yaml.org,2002:{_tag}", lambda loader, node: loader.construct_scalar(node)
-    )
+    _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", lambda _, node: node.value)
 
 
 def _parse(text: str, source: str) -> Any:
