@@ -67,7 +67,7 @@ def test_missing_models_name_the_command(empty):
 def test_missing_extra_names_the_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
     for function in (load_networks, install.install):
-        with pytest.raises(DiarizeError, match=r"pip install 'sticky-diarize\[neural\]'"):
+        with pytest.raises(DiarizeError, match=r"pip install '\.\[neural\]'"):
             function()
 
 
