@@ -72,6 +72,8 @@ search:               # splits, births and merges before sampling; see docs/mode
   drift_cost: 6       # raises that for voices that change slowly; higher splits fewer of them
   separation: 0       # least distance between two speakers, as a share of the typical; higher merges
   least_run: 5        # steps in a row that a speaker must hold once; higher loses brief speakers
+  scatter: 0          # most that a speaker varies beyond a larger one, 0 for no limit; lower merges
+  spare_states: 3     # least room for the sampler to add speakers; 0 leaves it none
   most_steps: 800     # a longer recording counts as this long; higher finds more speakers in it
 
 sampler:

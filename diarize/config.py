@@ -113,6 +113,8 @@ class SearchSettings:
     drift_cost: Annotated[float, Range(0, 1e9)]
     separation: Share
     least_run: Annotated[int, Range(1, 10_000)]
+    scatter: Annotated[float, Range(0, 1e9)]
+    spare_states: Annotated[int, Range(0, 100)]
     most_steps: Annotated[float, Range(1, 1e9)]
 
 

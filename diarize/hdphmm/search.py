@@ -42,6 +42,7 @@ class Guard:
     drift_cost: float  # multiplies that, where the difference looks like one voice drifting
     separation: float  # the least squared distance between two states, over the typical
     least_run: int  # steps in a row that a state must hold at least once
+    scatter: float  # the most that a state may vary beyond a larger one, over their distance
     most_steps: float  # a longer recording counts only as much as one of this length
 
 
@@ -198,7 +199,24 @@ class Search:
             gain -= guard.step_cost * (1 + guard.drift_cost * drift)
             cost = guard.state_cost + divergence - merged_divergence
             scored.append((self._discount * held * gain - cost, source, target))
+        if guard.scatter and min(scored)[0] > 0:  # last, as surplus states are all scattered
+            excess = self._excess_scatter(path, states)
+            if excess.max() > guard.scatter:
+                return -np.inf, *divmod(int(excess.argmax()), len(counts))
         return min(scored)
+
+    def _excess_scatter(self, path: np.ndarray, states: _States) -> np.ndarray:
+        """(K, K): a state's variance less a larger state's, over their squared distance.
+
+        A voice lies apart from the others; a heap of one voice's noisy steps lies all around it.
+        """
+        counts = states.counts
+        squares = np.square(self._points @ states.basis - states.means[path]).sum(axis=1)
+        variance = np.bincount(path, squares) / np.maximum(counts - 1, 1)
+        noise = variance / counts
+        apart = np.square(states.means[:, None] - states.means).sum(axis=2) - noise[:, None] - noise
+        excess = (variance[:, None] - variance) / np.maximum(apart, 1e-9)
+        return np.where(counts[:, None] < counts, excess, 0)
 
     def _drift(self, path: np.ndarray, states: _States, a: int, b: int) -> float:
         """The autocorrelation, a few steps apart, within two states along the line between them.

@@ -19,7 +19,6 @@ from diarize.hdphmm.sample import Sampler, most_probable_path
 from diarize.hdphmm.search import Guard, Search
 from diarize.hdphmm.transitions import Transitions
 
-_SPARE_STATES = 3
 _TRACE_POINTS = 200
 
 
@@ -141,6 +140,7 @@ class _Model:
             search.drift_cost,
             search.separation,
             search.least_run,
+            search.scatter,
             search.most_steps,
         )
         lax = replace(guard, evidence=1, state_cost=0, step_cost=0.5, drift_cost=3, separation=0)
@@ -166,11 +166,12 @@ class _Model:
     def sampler(self, start: np.ndarray | None, rng: Generator) -> Sampler:
         wanted, allowed, data = self.settings.transitions, self.allowed, self.data
         states = max(wanted.states, allowed.fewest)
-        if start is not None and data.steps > self.settings.search.most_steps:
+        search = self.settings.search
+        if start is not None and (data.steps > search.most_steps or not search.spare_states):
             # Given enough audio the sampler finds a use for every spare state, such as laughter.
             states = int(start.max()) + 1
         elif start is not None:
-            states = max(states, int(start.max()) + 1 + _SPARE_STATES)
+            states = max(states, int(start.max()) + 1 + search.spare_states)
         elif allowed.fewest > 1:
             start = np.arange(data.steps) * allowed.fewest // data.steps
         priors = astuple(wanted.gamma), astuple(wanted.concentration), astuple(wanted.rho)

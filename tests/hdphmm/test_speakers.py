@@ -54,6 +54,15 @@ def test_a_drifting_voice_is_not_split():
     assert np.bincount(found(observations, "search.step_cost=0").labels).max() < 600
 
 
+def test_a_cloud_of_noisy_steps_is_no_speaker():
+    observations, truth = meeting(3, 8)
+    noisy = np.flatnonzero(truth.repeat(2) == 0)[:60]
+    observations.values[noisy] += 0.8 + 3 * np.random.default_rng(0).normal(size=(60, 30))
+    assert found(observations, "search.spare_states=0").labels.max() + 1 > 3
+    guarded = found(observations, "search.spare_states=0", "search.scatter=0.7")
+    assert guarded.labels.max() + 1 == 3
+
+
 @pytest.mark.parametrize("search", ["true", "false"])
 @pytest.mark.parametrize(("fewest", "most"), [(1, 2), (6, 6), (17, None)])
 def test_every_sample_keeps_to_the_number_asked_for(fewest, most, search):
