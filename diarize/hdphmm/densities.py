@@ -146,7 +146,16 @@ def _tile(
     simd.store(scratch, 0, simd.multiply(square, -0.5 * _LOG2_E))
     if components == 1:
         return
-    for c in range(components):
+    paired = components - components % 2 if simd.ROOMY else 0
+    for c in range(0, paired, 2):
+        first, second = simd.full(offsets[k, c]), simd.full(offsets[k, c + 1])
+        for d in range(width):
+            u = simd.load(scratch, whitened + d * LANES)
+            first = simd.multiply_add(slopes[k, c, d], u, first)
+            second = simd.multiply_add(slopes[k, c + 1, d], u, second)
+        simd.store(scratch, (c + 1) * LANES, first)
+        simd.store(scratch, (c + 2) * LANES, second)
+    for c in range(paired, components):
         logit = simd.full(offsets[k, c])
         for d in range(width):
             u = simd.load(scratch, whitened + d * LANES)

@@ -33,10 +33,11 @@ def forward(
     _exponentiate(filtered.reshape(-1))
 
     # Four predictions are summed at once, in registers; the padding makes their number divide.
-    predicted, padded = np.empty(states + 3), np.zeros((states, states + 3))
+    # The matrix is transposed, or the sums compile to gathers, which some processors run slowly.
+    predicted, padded = np.empty(states + 3), np.zeros((states + 3, states))
     for j in range(states):
         for k in range(states):
-            padded[j, k] = matrix[j, k]
+            padded[k, j] = matrix[j, k]
     evidence, product = 0.0, 1.0
     for t in range(steps):
         if first[t]:
@@ -48,10 +49,10 @@ def forward(
                 k, a, b, c, d = 4 * block, 0.0, 0.0, 0.0, 0.0
                 for j in range(states):
                     weight = filtered[before, j]
-                    a += weight * padded[j, k]
-                    b += weight * padded[j, k + 1]
-                    c += weight * padded[j, k + 2]
-                    d += weight * padded[j, k + 3]
+                    a += weight * padded[k, j]
+                    b += weight * padded[k + 1, j]
+                    c += weight * padded[k + 2, j]
+                    d += weight * padded[k + 3, j]
                 predicted[k], predicted[k + 1], predicted[k + 2], predicted[k + 3] = a, b, c, d
         total = 0.0
         for k in range(states):

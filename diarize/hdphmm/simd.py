@@ -8,13 +8,15 @@ Indices count elements from the start of a C-contiguous array and are not checke
 import math
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 64  # eight AVX2 registers: enough independent sums to hide the latency of a multiply-add
 NARROW = 32  # for longer formulas, which need registers to spare
+# AVX-512 holds LANES in four registers, so it takes two sums at once to keep it busy.
+ROOMY = bool(binding.get_host_cpu_features().get("avx512f"))
 
 
 class Vector(types.Type):
