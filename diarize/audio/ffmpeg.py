@@ -32,6 +32,10 @@ _EXACT_DURATION = {"flac", "mov", "nistsphere", "wv"}
 _UNTIMED = {"aac", "ac3", "eac3", "loas", "mp3", "wav"}  # FFmpeg makes their timestamps up
 _SLACK = 0.25  # seconds by which codec delay and rounded timestamps may mislead
 _LONGEST_GAP = 3600  # a larger jump is a broken clock, not a pause
+# Before version 19, PyAV refuses tags that are not UTF-8 unless told; from 19 the option is gone.
+_LENIENT_TAGS: dict[str, Any] = (
+    {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
 
 
 def open_ffmpeg(
@@ -70,7 +74,7 @@ def _container(path: str, name: str, options: dict[str, str]) -> Iterator[Any]:
     # By descriptor, so that FFmpeg sees no extension and no "protocol:" in the name.
     with io.FileIO(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))) as file:
         try:
-            container = av.open(file, "r", container_options=options, metadata_errors="replace")
+            container = av.open(file, "r", container_options=options, **_LENIENT_TAGS)
         except (av.FFmpegError, OSError):
             raise _not_audio(path, name) from None
         with container:

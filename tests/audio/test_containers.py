@@ -95,6 +95,15 @@ def test_the_name_does_not_matter(tmp_path, name, container):
     np.testing.assert_array_equal(read(path.rename(tmp_path / name))[0], CLEAN)
 
 
+@pytest.mark.parametrize("container", ["mkv", "m4a"])
+def test_tags_in_a_legacy_code_page_are_harmless(tmp_path, container):
+    path = encode(tmp_path / f"a.{container}", "alac", [(0, SOUND)])
+    data = path.read_bytes()
+    assert b"Lavf" in data  # the encoder's tag
+    path.write_bytes(data.replace(b"Lavf", b"\xe9t\xe9!"))
+    np.testing.assert_array_equal(read(path)[0], CLEAN)
+
+
 def test_standard_input_can_be_read_twice_and_leaves_nothing(tmp_path):
     path = encode(tmp_path / "a.m4a", "alac", [(0, SOUND)])
     script = (
