@@ -47,7 +47,8 @@ def open_ffmpeg(
         options["ignore_length"] = "1"
     with _container(path, name, options) as container:
         stream = _audio_track(container, name, notify)
-        index, rate, channels = stream.index, rate or stream.sample_rate, stream.channels
+        codec = stream.codec_context
+        index, rate, channels = stream.index, rate or codec.sample_rate, codec.channels
         if not rate and not channels:
             raise _not_audio(path, name)
         check_layout(name, rate, channels)
@@ -159,7 +160,7 @@ def _samples(
     container: Any, stream: Any, rate: int, channels: int, notify: Notify
 ) -> Iterator[np.ndarray]:
     """The frames at one rate and layout, with silence in the gaps so that times stay true."""
-    layout = stream.layout
+    layout = stream.codec_context.layout
     clock = _origin(container)
     converter: av.AudioResampler | None = None
     coding = None

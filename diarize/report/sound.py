@@ -19,15 +19,28 @@ def encode(recording: Recording, duration: float) -> tuple[bytes, float]:
     count = 0
     with av.open(buffer, "w", format="mp3") as container:
         stream = container.add_stream("libmp3lame", rate=RATE, layout="mono")
-        stream.bit_rate = _bit_rate(duration)
+        stream.codec_context.bit_rate = _bit_rate(duration)
         stream.codec_context.options = {"compression_level": "7"}  # LAME's fast setting
         for block in _audible(recording.blocks()):
             frame = av.AudioFrame.from_ndarray(block[None], format="fltp", layout="mono")
             frame.sample_rate, frame.pts = RATE, count
             count += len(block)
-            container.mux(stream.encode(frame))
-        container.mux(stream.encode(None))
+            container.mux(_with_delay(stream.encode(frame)))
+        container.mux(_with_delay(stream.encode(None)))
     return buffer.getvalue(), count / RATE
+
+
+def _with_delay(packets: list[av.Packet]) -> list[av.Packet]:
+    """State on each lead-in packet all the delay that is left, or the sound starts 33 ms late.
+
+    PyAV 19's encoder spreads the delay over two packets, and its muxer reads only the first.
+    """
+    for packet in packets:
+        if packet.pts is not None and packet.pts < 0 and packet.has_sidedata("skip_samples"):
+            skip = packet.get_sidedata("skip_samples")
+            skip.update((-packet.pts).to_bytes(4, "little") + bytes(skip)[4:])
+            packet.set_sidedata(skip)
+    return packets
 
 
 def _bit_rate(duration: float) -> int:

@@ -53,13 +53,15 @@ def test_lossless_containers_give_identical_samples_whole_and_in_part(tmp_path, 
 def test_lossy_codings_keep_the_sound_and_its_timing(tmp_path, capfd, kind):
     container, coding = kind.split()
     path = tmp_path / f"a.{container}"
+    rate = 44100 if container == "mp3" else 16000  # below 32 kHz PyAV 19 writes a wrong delay
+    sound = babble(rate=rate)
     if container.islower():
-        encode(path, coding, [(0, SOUND)], video=container == "mp4")
+        encode(path, coding, [(0, sound)], rate, video=container == "mp4")
     else:
-        soundfile.write(path, SOUND, 16000, coding, format=container)
-    samples, notices = read(path)
-    assert snr(samples, CLEAN) > 10  # one sample late would be under 5 dB
-    assert len(samples) == pytest.approx(len(CLEAN), abs=1100)
+        soundfile.write(path, sound, rate, coding, format=container)
+    (samples, notices), (clean, _) = read(path), read(sound, rate)
+    assert snr(samples, clean) > 10  # one sample late would be under 5 dB
+    assert len(samples) == pytest.approx(len(clean), abs=1100)
     assert notices == []
     assert capfd.readouterr() == ("", "")
 
