@@ -97,11 +97,11 @@ selection:
 
 confidence:           # fitted by scripts/calibrate.py for this preset's other settings
   # A turn's log odds of having the right speaker are the sum of these weights times their cues.
-  bias: 0.57
-  agreement: 0.73     # the log odds among aligned samples
-  split_off: -1.53    # how often a laxer search gives it to someone else
+  bias: 0.51
+  agreement: 0.74     # the log odds among aligned samples
+  split_off: -1.49    # how often a laxer search gives it to someone else
   misfit: -0.36       # how far it lies from its speaker's mean
-  duration: 0.54      # its log length
-  talk_time: -0.18    # its speaker's log talk time
+  duration: 0.53      # its log length
+  talk_time: -0.17    # its speaker's log talk time
   more_speakers: 0.4  # the odds of each speaker more than was sampled
   fewer_speakers: 0.05  # and of each speaker fewer

@@ -22,13 +22,15 @@ search:
   separation: 0.28
   least_run: 2
   most_steps: 600
+  scatter: 0.7
+  spare_states: 0
 
 confidence:
-  bias: -0.31
-  agreement: 0.19
-  split_off: -0.55
-  misfit: -0.4
-  duration: 0.51
+  bias: -0.26
+  agreement: 0.22
+  split_off: -0.57
+  misfit: -0.45
+  duration: 0.46
   talk_time: 0.54
-  more_speakers: 0.3
+  more_speakers: 0.35
   fewer_speakers: 0.05
