@@ -101,7 +101,9 @@ class Search:
 
     def residuals(self, path: np.ndarray) -> np.ndarray:
         """(T, D): each step less its state's mean, in units of W."""
-        states = self._fit(path)
+        return self._residuals(path, self._fit(path))
+
+    def _residuals(self, path: np.ndarray, states: _States) -> np.ndarray:
         return self._points @ states.basis - states.means[path]
 
     def _segments(self, path: np.ndarray, rng: Generator) -> np.ndarray:
@@ -211,7 +213,7 @@ class Search:
         A voice lies apart from the others; a heap of one voice's noisy steps lies all around it.
         """
         counts = states.counts
-        squares = np.square(self._points @ states.basis - states.means[path]).sum(axis=1)
+        squares = np.square(self._residuals(path, states)).sum(axis=1)
         variance = np.bincount(path, squares) / np.maximum(counts - 1, 1)
         noise = variance / counts
         apart = np.square(states.means[:, None] - states.means).sum(axis=2) - noise[:, None] - noise
