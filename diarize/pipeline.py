@@ -10,16 +10,16 @@ from tqdm import tqdm
 
 from diarize import request as requests
 from diarize.audio import RATE, Recording, open_audio
-from diarize.config import Config, Overrides, load_settings
 from diarize.formats.ids import recording_id
 from diarize.frontend import cepstral
 from diarize.frontend.neural import embedding, enrolment
 from diarize.frontend.observations import Observations
-from diarize.hdphmm.speakers import Speakers, infer
-from diarize.outcome import describe
 from diarize.progress import progress_bar
 from diarize.request import Enrolment, FileName, Request, check
 from diarize.result import Result
+from diarize.settings.sections import Config, Overrides, load_settings
+from diarize.speakers.inference import Speakers, infer
+from diarize.speakers.outcome import describe
 from diarize.turns import Span
 
 __all__ = ["check", "run"]

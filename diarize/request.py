@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from diarize.config import MOST_SPEAKERS, Settings, SpeakerRange
 from diarize.cores import available_cores
 from diarize.errors import DiarizeError, SettingsError
 from diarize.formats import rttm
 from diarize.formats import uem as uem_format
 from diarize.formats.ids import as_field
 from diarize.frontend.neural.networks import load_networks
+from diarize.settings.sections import MOST_SPEAKERS, Settings, SpeakerRange
 from diarize.turns import Span
 
 FileName = str | os.PathLike[str]

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 matplotlib.use("Agg")
 
-from experiments import meetings, synthetic
+from benchmarks.experiments import meetings, synthetic
 
 from diarize.cores import available_cores
 from diarize.files import write_atomically

@@ -7,8 +7,8 @@ import shutil
 
 import pytest
 
-from diarize.config import load_settings
 from diarize.frontend.neural import store
+from diarize.settings.sections import load_settings
 from tests import commands, needs
 
 PAGES = [needs.ROOT / "README.md", *sorted((needs.ROOT / "docs").glob("*.md"))]

@@ -9,10 +9,10 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from importlib import metadata
 
-from diarize.config import Settings
 from diarize.errors import DiarizeError
 from diarize.formats.uem import joined
 from diarize.result import Result
+from diarize.settings.sections import Settings
 from diarize.turns import Span, Turn
 
 

@@ -17,7 +17,7 @@ def show(
     preset: str | None, config: str | None, overrides: tuple[str, ...], seed: int | None
 ) -> None:
     """Print every setting as YAML that -c reads back."""
-    from diarize.config import load_settings
+    from diarize.settings.sections import load_settings
 
     if preset and config:
         raise click.UsageError("give the configuration once, as the argument or with -c")

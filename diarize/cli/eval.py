@@ -63,8 +63,8 @@ def command(
     from diarize.batch.evaluation import Peeks
     from diarize.batch.jobs import Job
     from diarize.cli import batches, evaluating
-    from diarize.config import load_settings
     from diarize.scoring import Protocol, sheets
+    from diarize.settings.sections import load_settings
 
     console, style = Console(quiet), options.style(as_json, as_csv)
     if reference_count and any(value for key, value in job_options.items() if "speakers" in key):

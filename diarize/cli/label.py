@@ -38,9 +38,9 @@ def command(
     TRANSCRIPT is Whisper or WhisperX JSON, SRT or WebVTT. DIARIZATION is RTTM, or the JSON of
     diarize run. With word times, a segment is split where the speaker changes.
     """
+    from diarize import transcripts
     from diarize.files import check_output, write_atomically
-    from diarize.formats import transcripts
-    from diarize.formats.transcripts import labelling
+    from diarize.transcripts import labelling
 
     output = None if output == "-" else output
     if output is not None:

@@ -89,7 +89,7 @@ def command(
     """
     from diarize.batch.jobs import Job
     from diarize.cli import running
-    from diarize.config import load_settings
+    from diarize.settings.sections import load_settings
 
     console = Console(quiet)
     request = running.Request(

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from diarize.config import BlockSettings
 from diarize.frontend.frames import Frames
 from diarize.frontend.speech import frames as to_frames
+from diarize.settings.sections import BlockSettings
 
 _BATCH = 256  # blocks
 _PAUSE_DB = 30  # below the loudest frame nearby

@@ -8,11 +8,11 @@ from importlib.resources import files
 
 import numpy as np
 
-from diarize.config import Settings
 from diarize.frontend import blocks, boundaries, silero, speech
 from diarize.frontend.frames import Frames, read_frames
 from diarize.frontend.mfcc import BANDS, FRAME_SECONDS, cosines
 from diarize.frontend.observations import Observations, Scales
+from diarize.settings.sections import Settings
 from diarize.turns import Span
 
 

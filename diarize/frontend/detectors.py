@@ -3,9 +3,9 @@
 import numpy as np
 
 from diarize.audio import RATE
-from diarize.config import SpeechSettings
 from diarize.frontend import silero as network
 from diarize.frontend.mfcc import HOP
+from diarize.settings.sections import SpeechSettings
 
 SPEECH_LEVEL = 0.1  # what `level` should measure once a recording is normalised
 _WEBRTC_WINDOW = 480

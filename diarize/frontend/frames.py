@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from diarize.config import FeatureSettings, SpeechSettings
 from diarize.frontend import detectors, mfcc
 from diarize.frontend.chunks import chunks, ordered_map
+from diarize.settings.sections import FeatureSettings, SpeechSettings
 
 # Both are whole numbers of frames and of each detector's windows. Every chunk starts its detector
 # afresh, which the margin lets settle, so chunks can run in parallel.

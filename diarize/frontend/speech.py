@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from diarize.config import SpeechSettings
 from diarize.frontend.mfcc import FRAME_SECONDS
+from diarize.settings.sections import SpeechSettings
 from diarize.turns import Span
 
 # A stretch is surely speech if it is this long, or scores this high for this share of its length.

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from diarize.batch import jobs
-from diarize.config import load_settings
+from diarize.settings.sections import load_settings
 from tests.commands import clip, diarize, rttms
 
 

@@ -4,8 +4,8 @@ import shutil
 import pytest
 import soundfile
 
-from diarize.config import load_settings
 from diarize.formats import rttm
+from diarize.settings.sections import load_settings
 from tests import needs
 from tests.commands import clip, diarize, rttms
 

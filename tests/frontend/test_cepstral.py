@@ -6,10 +6,10 @@ import pytest
 import soundfile
 import soxr
 
-from diarize.config import FeatureSettings, load_settings
 from diarize.frontend import cepstral, mfcc, silero, speech
 from diarize.frontend.chunks import chunks
 from diarize.frontend.frames import Frames, read_frames
+from diarize.settings.sections import FeatureSettings, load_settings
 from tests import needs
 
 DEFAULT, PAPER = load_settings(), load_settings("paper")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from diarize.hdphmm import Sample, hamming, selection
-from diarize.hdphmm.agglomerative import minimum_duration_path
 from diarize.hdphmm.chains import Chain
+from diarize.speakers.agglomerative import minimum_duration_path
 
 
 def sample(path, log_likelihood=0.0):

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from diarize.audio import RATE
-from diarize.config import NeuralSettings
 from diarize.frontend.chunks import ordered_map
 from diarize.frontend.neural import tracks
 from diarize.frontend.neural.networks import Networks, at_level
 from diarize.frontend.neural.rows import OVERLAP, Piece, Row, embed_rows, gather
 from diarize.frontend.neural.second_opinion import reconsider
 from diarize.frontend.neural.tracks import FRAME_SECONDS, NOBODY, Stretch, Window
+from diarize.settings.sections import NeuralSettings
 from diarize.turns import Span
 
 NO_SECOND_OPINION = 10.0  # seconds: a whole window

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from diarize.audio import RATE
-from diarize.config import NeuralSettings, Settings
 from diarize.frontend import silero
 from diarize.frontend.neural.analysis import NO_SECOND_OPINION, Analysis, analyse, unit
 from diarize.frontend.neural.labelling import label_turns
 from diarize.frontend.neural.networks import load_networks
 from diarize.frontend.observations import Observations, Scales
+from diarize.settings.sections import NeuralSettings, Settings
 from diarize.turns import Span
 
 # A first guess at the share of a unit embedding's energy that is not its speaker. It counts as

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from diarize.audio import open_audio
-from diarize.config import NeuralSettings
 from diarize.errors import DiarizeError
 from diarize.frontend.neural.analysis import unit, voiceprint
 from diarize.frontend.neural.embedding import hear
+from diarize.settings.sections import NeuralSettings
 
 _LEAST_SPEECH = 1.0  # seconds
 

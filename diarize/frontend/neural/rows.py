@@ -10,9 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from diarize.config import NeuralSettings
 from diarize.frontend.neural.networks import Networks
 from diarize.frontend.neural.tracks import FRAME, NOBODY, Stretch, to_frames
+from diarize.settings.sections import NeuralSettings
 
 OVERLAP = -2
 

@@ -1,8 +1,8 @@
 import pytest
 
-from diarize.config import load_settings
 from diarize.frontend.neural import store
 from diarize.frontend.neural.networks import load_networks
+from diarize.settings.sections import load_settings
 from tests import needs
 
 

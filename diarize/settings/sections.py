@@ -1,0 +1,241 @@
+"""Typed, validated settings. The values, and what each one does, are in configs/default.yaml."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any, Literal
+
+import yaml
+
+from diarize.errors import SettingsError
+from diarize.settings import layers
+from diarize.settings.schema import FilePath, Range, build
+
+MOST_SPEAKERS = 200
+MOST_SAMPLE_GIGABYTES = 8
+
+Positive = Annotated[float, Range(1e-6, 1e9)]
+Share = Annotated[float, Range(0, 1)]
+Seconds = Annotated[float, Range(0, 60)]
+Weight = Annotated[float, Range(-100, 100)]
+Evidence = Annotated[float, Range(0.001, 1)]
+
+
+@dataclass(frozen=True)
+class GammaPrior:
+    shape: Positive
+    rate: Positive
+
+
+@dataclass(frozen=True)
+class BetaPrior:
+    a: Positive
+    b: Positive
+
+
+@dataclass(frozen=True)
+class FeatureSettings:
+    coefficients: Annotated[int, Range(1, 63)]
+    energy: bool
+
+
+@dataclass(frozen=True)
+class SpeechSettings:
+    detector: Literal["silero", "webrtc"]
+    webrtc_mode: Annotated[int, Range(0, 3)]
+    onset: Share
+    offset: Share
+    min_gap: Seconds
+    min_speech: Seconds
+    padding: Seconds
+    company: Annotated[float, Range(0, 1e6)]
+
+
+@dataclass(frozen=True)
+class BlockSettings:
+    seconds: Annotated[float, Range(0.01, 10)]
+    per_step: Annotated[int, Range(1, 1000)]
+    skip_pauses: bool
+    restart_after_silence: bool
+    refine_boundaries: bool
+
+
+@dataclass(frozen=True)
+class NeuralSettings:
+    embedder: FilePath
+    hop: Annotated[float, Range(0.5, 10)]
+    speech_threshold: Share
+    overlap_threshold: Share
+    second_opinion: Annotated[float, Range(0, 10)]
+    row: Annotated[float, Range(0.25, 10)]
+    row_gap: Annotated[float, Range(0, 10)]
+    shortest_row: Annotated[float, Range(0.1, 10)]
+    context: Annotated[float, Range(0, 30)]
+    dimensions: Annotated[int, Range(2, 128)]
+    overlap: bool
+    bridge: Seconds
+    shortest: Seconds
+    enroll_threshold: Share
+
+
+@dataclass(frozen=True)
+class TransitionSettings:
+    states: Annotated[int, Range(1, MOST_SPEAKERS)]
+    sticky: bool
+    hierarchical: bool
+    gamma: GammaPrior
+    concentration: GammaPrior
+    rho: BetaPrior
+
+
+@dataclass(frozen=True)
+class EmissionSettings:
+    components: Annotated[int, Range(1, 200)]
+    sigma: GammaPrior
+    tying: Literal["all", "state", "none"]
+    base: Literal["front_end", "recording"]
+    conjugate: bool
+    mean_scale: Positive
+    pseudocount: Positive
+    covariance_scale: Positive
+    degrees: Positive
+    evidence: Evidence
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    enabled: bool
+    passes: Annotated[int, Range(0, 100)]
+    prior_steps: Annotated[float, Range(1, 1e9)]
+    evidence: Evidence
+    speaker_cost: Annotated[float, Range(0, 1e9)]
+    step_cost: Annotated[float, Range(0, 1e9)]
+    drift_cost: Annotated[float, Range(0, 1e9)]
+    separation: Share
+    least_run: Annotated[int, Range(1, 10_000)]
+    scatter: Annotated[float, Range(0, 1e9)]
+    spare_states: Annotated[int, Range(0, 100)]
+    most_steps: Annotated[float, Range(1, 1e9)]
+
+
+@dataclass(frozen=True)
+class SamplerSettings:
+    method: Literal["blocked", "direct", "beam", "dp_mixture", "agglomerative"]
+    chains: Annotated[int, Range(1, 1000)]
+    sweeps: Annotated[int, Range(1, 10_000_000)]
+    burn_in: Annotated[float, Range(0, 0.99)]
+    thin: Annotated[int, Range(1, 10_000_000)]
+    rounds: Annotated[int, Range(1, 1000)]
+    tolerance: Share
+
+
+@dataclass(frozen=True)
+class AgglomerativeSettings:
+    clusters: Annotated[int, Range(1, MOST_SPEAKERS)]
+    components: Annotated[int, Range(1, 200)]
+    min_steps: Annotated[int, Range(1, 10_000)]
+
+
+@dataclass(frozen=True)
+class SelectionSettings:
+    rule: Literal["hamming", "likelihood"]
+    margin: Annotated[float, Range(0, 1e9)]
+    vote: bool
+
+
+@dataclass(frozen=True)
+class ConfidenceSettings:
+    bias: Weight
+    agreement: Weight
+    split_off: Weight
+    misfit: Weight
+    duration: Weight
+    talk_time: Weight
+    more_speakers: Share
+    fewer_speakers: Share
+
+
+@dataclass(frozen=True)
+class SpeakerRange:
+    fewest: int = 1
+    most: int | None = None
+
+    def admits(self, count: int) -> bool:
+        return self.fewest <= count <= (self.most or count)
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: Annotated[int, Range(0, 2**63 - 1)]
+    front_end: Literal["mfcc", "neural"]
+    features: FeatureSettings
+    speech: SpeechSettings
+    blocks: BlockSettings
+    neural: NeuralSettings
+    transitions: TransitionSettings
+    emissions: EmissionSettings
+    search: SearchSettings
+    sampler: SamplerSettings
+    agglomerative: AgglomerativeSettings
+    selection: SelectionSettings
+    confidence: ConfidenceSettings
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"version": layers.VERSION, **asdict(self)}
+
+    def to_yaml(self) -> str:
+        return yaml.safe_dump(self.to_dict(), sort_keys=False, allow_unicode=True)
+
+
+Config = str | os.PathLike[str] | Mapping[str, Any] | Settings | None
+Overrides = Mapping[str, Any] | Sequence[str]
+
+
+def load_settings(
+    config: Config = None, overrides: Overrides = (), seed: int | None = None
+) -> Settings:
+    """Resolve a preset's name, a YAML file or a mapping, then overrides, then the seed."""
+    stack = layers.stack(config.to_dict() if isinstance(config, Settings) else config)
+    stack += layers.from_overrides(overrides)
+    if seed is not None:
+        stack.append(layers.Layer("--seed", {"seed": seed}))
+    settings = build(Settings, stack)
+    _check_together(settings)
+    return settings
+
+
+def _check_together(settings: Settings) -> None:
+    """Refuse values that are each possible but cannot be combined."""
+    emissions = settings.emissions
+    neural = settings.front_end == "neural"
+    width = settings.neural.dimensions if neural else settings.features.coefficients
+    if emissions.degrees <= width + 1:
+        raise SettingsError(
+            f"emissions.degrees is {emissions.degrees:g} but must exceed the {width} dimensions "
+            f"by more than 1; the nearest valid whole number is {width + 2}"
+        )
+    if settings.speech.offset > settings.speech.onset:
+        raise SettingsError(
+            f"speech.offset is {settings.speech.offset:g} but cannot exceed speech.onset; "
+            f"the nearest valid value is {settings.speech.onset:g}"
+        )
+    if settings.sampler.method in ("direct", "beam") and not settings.transitions.hierarchical:
+        raise SettingsError(
+            f"sampler.method {settings.sampler.method} needs transitions.hierarchical to be true; "
+            "the sparse Dirichlet prior works with blocked"
+        )
+    gigabytes = _sample_bytes(settings, width) / 1e9
+    if gigabytes > MOST_SAMPLE_GIGABYTES:
+        raise SettingsError(
+            f"the kept samples would take {gigabytes:.0f} GB, over the limit of "
+            f"{MOST_SAMPLE_GIGABYTES} GB; raise sampler.thin, or lower sampler.chains, "
+            "transitions.states or emissions.components"
+        )
+
+
+def _sample_bytes(settings: Settings, width: int) -> float:
+    sampler, states = settings.sampler, settings.transitions.states
+    components = settings.emissions.components
+    covariances = components if settings.emissions.tying == "none" else 1
+    kept = sampler.chains * (sampler.sweeps * (1 - sampler.burn_in) / sampler.thin + 1)
+    return 8 * kept * states * (states + components * width + covariances * width**2)

@@ -1,0 +1,1 @@
+"""The model applied to a recording: search, one person or two, confidence, and baselines."""

@@ -1,0 +1,134 @@
+"""From the model's labels to a Result: turns in file time, their confidence, and notices."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from diarize.frontend.observations import Labelled, Observations
+from diarize.hdphmm.chains import Chain
+from diarize.request import Request
+from diarize.result import Diagnostics, Result, Trace
+from diarize.speakers import confidence
+from diarize.speakers.inference import Speakers
+from diarize.turns import Span, Turn
+
+_LITTLE_SPEECH = 5.0  # seconds
+
+
+def describe(
+    observations: Observations,
+    speakers: Speakers | None,
+    request: Request,
+    duration: float,
+    names: Mapping[int, str] | None = None,
+) -> Result:
+    """``speakers`` is None when there was no speech; ``names`` are those of enrolled people."""
+    settings, start = request.settings, request.excerpt[0]
+    common: dict[str, Any] = {"settings": settings.to_dict(), "seed": settings.seed}
+    if speakers is None:
+        notices = (*observations.notices, "no speech was found")
+        return Result(request.uri, duration, (), {0: 1.0}, notices=notices, **common)
+
+    def to_turns(
+        labelled: Sequence[Labelled], sure: Sequence[float | None], known: Mapping[int, str]
+    ) -> tuple[Turn, ...]:
+        name = _namer(labelled, known)
+        turns = [
+            Turn(*span, name[label], probability)
+            for (a, b, label), probability in zip(labelled, sure, strict=True)
+            for span in _clip((start + a, min(start + b, duration)), request)
+        ]
+        return tuple(sorted(turns, key=lambda turn: (turn.start, turn.end, turn.speaker)))
+
+    labelled = observations.turns(speakers.labels)
+    sure = confidence.of_turns(labelled, observations.spans, speakers, settings.confidence)
+    turns = to_turns(labelled, sure, names or {})
+    alternatives = []
+    for labels in speakers.alternatives:
+        other = observations.turns(labels)
+        known = _carried_over(names or {}, speakers.labels, labels)
+        alternatives.append(to_turns(other, [None] * len(other), known))
+    diagnostics = Diagnostics(
+        speakers.chains[0].sweeps if speakers.chains else 0,
+        speakers.disagreement <= settings.sampler.tolerance,
+        speakers.disagreement,
+        tuple(_trace(chain, len(observations.values)) for chain in speakers.chains),
+    )
+    return Result(
+        request.uri,
+        duration,
+        turns,
+        confidence.of_count(speakers.counts, request.allowed, settings.confidence),
+        tuple(alternatives),
+        (*observations.notices, *_notices(turns, diagnostics, request)),
+        diagnostics=diagnostics,
+        steps=tuple((a, min(b, duration)) for a, b in (start + observations.spans).tolist()),
+        **common,
+    )
+
+
+def _namer(labelled: Sequence[Labelled], known: Mapping[int, str]) -> dict[int, str]:
+    """Strangers are numbered in order of first appearance."""
+    names = dict(known)
+    numbered = (f"SPEAKER_{n:02}" for n in range(len(labelled) + len(known)))
+    unused = (name for name in numbered if name not in known.values())
+    for _, _, label in sorted(labelled):
+        if label not in names:
+            names[label] = next(unused)
+    return names
+
+
+def _carried_over(
+    names: Mapping[int, str], labels: np.ndarray, other: np.ndarray
+) -> dict[int, str]:
+    """Each name goes to the speaker of ``other`` who holds most of its steps."""
+    return {int(np.bincount(other[labels == k]).argmax()): name for k, name in names.items()}
+
+
+def _clip(span: Span, request: Request) -> list[Span]:
+    """The parts of a turn inside the given speech and the UEM, to the millisecond."""
+    parts = [span]
+    for allowed in (request.speech, request.uem):
+        if allowed is not None:
+            parts = [part for whole in parts for part in _within(whole, allowed)]
+    rounded = [(round(a, 3), int(b * 1000 + 1e-4) / 1000) for a, b in parts]
+    return [(a, b) for a, b in rounded if b > a]
+
+
+def _within(span: Span, allowed: list[Span]) -> Iterator[Span]:
+    index = bisect_right(allowed, span[0], key=lambda region: region[1])
+    while index < len(allowed) and allowed[index][0] < span[1]:
+        yield max(span[0], allowed[index][0]), min(span[1], allowed[index][1])
+        index += 1
+
+
+def _trace(chain: Chain, observations: int) -> Trace:
+    return Trace(
+        tuple(map(int, chain.trace["sweep"])),
+        tuple(round(value / observations, 4) for value in chain.trace["log_likelihood"]),
+        tuple(map(int, chain.trace["states"])),
+    )
+
+
+def _notices(turns: Sequence[Turn], diagnostics: Diagnostics, request: Request) -> Iterator[str]:
+    found, seconds = len({turn.speaker for turn in turns}), sum(turn.duration for turn in turns)
+    if seconds < _LITTLE_SPEECH:
+        yield f"only {seconds:.1f} s of speech, too little to tell voices apart"
+    method = request.settings.sampler.method
+    if method in ("direct", "beam") and not request.allowed.admits(found):
+        yield f"the {method} sampler cannot be held to a number of speakers, and found {found}"
+    elif found < request.allowed.fewest:
+        yield (
+            f"{request.allowed.fewest} speakers were asked for, "
+            f"but there is enough speech for only {found}"
+        )
+    if not diagnostics.chains_agree:
+        yield (
+            f"the chains still disagree on {diagnostics.disagreement:.0%} of the speech after "
+            f"{diagnostics.sweeps} sweeps; --num-speakers helps if you know the number"
+        )
+    settings = request.settings
+    if found == settings.transitions.states != request.allowed.most and not settings.search.enabled:
+        yield f"all {found} states are in use; raise transitions.states to allow more speakers"
