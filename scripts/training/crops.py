@@ -1,0 +1,119 @@
+"""Training examples: 1.6 s of one voice in a random manner, room, background and channel.
+
+A crop is treated as a loop, so one pair of Fourier transforms changes its speed and adds its echo.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.random import Generator
+from scipy.fft import irfft, next_fast_len, rfft
+
+from diarize.audio import RATE
+from diarize.frontend import mfcc
+from diarize.frontend.voice.picture import picture
+from training import acoustics
+from training.material import SPEEDS, speech, training_voices
+
+FRAMES = 160
+_LENGTH = FRAMES * mfcc.HOP
+_BINS = _LENGTH // 2 + 1
+_BANK = 1500  # of seats, colours and backgrounds, made once
+
+
+class Crops:
+    def __init__(self, rng: Generator) -> None:
+        paths = training_voices()
+        self.voices = [speech(path) for path in paths]
+        # Only the acted voices shout, sigh and whisper, so they are heard more often.
+        often = np.array([6.0 if path.name.startswith("emodb") else 1.0 for path in paths])
+        often *= np.minimum([len(voice) / (10 * RATE) for voice in self.voices], 1)
+        self._shares = often / often.sum()
+        self._seats = [rfft(acoustics.any_seat(rng), _LENGTH) for _ in range(_BANK)]
+        self._colours = [acoustics.colour(rng, _BINS, rng.uniform(0, 4)) for _ in range(_BANK)]
+        self._noises = [rfft(acoustics.background(rng, _LENGTH)) for _ in range(3 * _BANK)]
+        self._hisses = [rfft(acoustics.hiss(rng, _LENGTH)) for _ in range(_BANK)]
+        self._wide = [
+            acoustics.passband(_BINS, rng.uniform(10, 160), rng.uniform(5000, 14000))
+            for _ in range(100)
+        ]
+        self._narrow = [
+            acoustics.passband(_BINS, rng.uniform(60, 350), rng.uniform(3200, 3900))
+            for _ in range(100)
+        ]
+
+    def batch(self, rng: Generator, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Pictures, each one's voice and speed as one number, and where it speaks, per 40 ms."""
+        voices = rng.choice(len(self.voices), size, p=self._shares)
+        speeds = rng.integers(len(SPEEDS), size=size)
+        made = [self._crop(rng, v, SPEEDS[s]) for v, s in zip(voices, speeds, strict=True)]
+        pictures, spoken = map(np.array, zip(*made, strict=True))
+        return pictures, voices * len(SPEEDS) + speeds, spoken
+
+    def _crop(self, rng: Generator, voice: int, speed: float) -> tuple[np.ndarray, np.ndarray]:
+        def any_of(bank: list[np.ndarray]) -> np.ndarray:
+            return bank[rng.integers(len(bank))]
+
+        def at(low: float, high: float) -> np.float32:
+            return np.float32(10 ** (-rng.uniform(low, high) / 20))
+
+        narrow = rng.random() < 0.15
+        pitch = 1 if narrow else np.exp(rng.normal(0, 0.12 if rng.random() < 0.25 else 0.04))
+        spectrum, spoken = self._said(rng, voice, speed * pitch, rng.random())
+        spectrum *= any_of(self._seats)
+        if spoken.all() and rng.random() < 0.12:
+            other, _ = self._said(rng, rng.integers(len(self.voices)), 1, 1)
+            spectrum += at(12, 25) * other * any_of(self._seats)
+        spectrum += at(10, 50) * any_of(self._hisses)
+        if rng.random() < (0.5 if spoken.any() else 0.85):
+            spectrum += at(2, 25) * any_of(self._noises) * any_of(self._colours)
+        spectrum *= any_of(self._colours) * any_of(self._narrow if narrow else self._wide)
+        samples = irfft(spectrum)
+        if rng.random() < 0.1:  # an overdriven microphone
+            samples = np.tanh(samples / (samples.std() * np.float32(rng.uniform(1.5, 5))))
+        bands, loudness = mfcc.log_mel(np.pad(samples, mfcc.MARGIN, "wrap"))
+        seen = picture(bands @ _formants_back(round(pitch, 2)), loudness)
+        return _roughened(rng, seen), spoken.astype(np.float32)
+
+    def _said(
+        self, rng: Generator, voice: int, speed: float, kind: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The spectrum of dry speech, which for a low ``kind`` is absent or stops for a while."""
+        length = next_fast_len(int(_LENGTH * speed))
+        said = acoustics.excerpt(rng, self.voices[voice], length)
+        if rng.random() < 0.4:  # two places, and so more combinations of sounds
+            cut = rng.integers(length)
+            more = acoustics.excerpt(rng, self.voices[voice], length - cut)
+            said = np.concatenate([said[:cut], more])
+        said = said / max(said.std(), 0.05)
+        spoken = np.full(FRAMES // 4, kind >= 0.06)
+        if 0.06 <= kind < 0.22:
+            spoken[: rng.integers(8, 30)] = False
+            spoken = np.roll(spoken, rng.integers(len(spoken)))
+        if not spoken.all():
+            places = np.arange(length) * (len(spoken) / length)
+            said = said * np.interp(places, np.arange(len(spoken)), spoken).astype(np.float32)
+        spectrum = np.zeros(_BINS, np.complex64)
+        spectrum[: length // 2 + 1] = rfft(said)[:_BINS]
+        return spectrum, spoken
+
+
+@cache
+def _formants_back(pitch: float) -> np.ndarray:
+    """(BANDS, BANDS): undoes a change of speed in the smooth envelope, and leaves the harmonics."""
+    hertz = 700 * (np.geomspace(1, 1 + RATE / 2 / 700, mfcc.BANDS + 2)[1:-1] - 1)
+    smooth = np.exp(-0.5 * np.square((hertz[:, None] - hertz) / 110))
+    identity = np.eye(mfcc.BANDS)
+    warp = np.array([np.interp(hertz * pitch, hertz, row) for row in identity])
+    return (identity + smooth / smooth.sum(axis=0) @ (warp - identity)).astype(np.float32)
+
+
+def _roughened(rng: Generator, seen: np.ndarray) -> np.ndarray:
+    """Now and then, what noise suppression and low bit rates do."""
+    if rng.random() < 0.15:
+        threshold = np.quantile(seen[::4], rng.uniform(0.2, 0.6))
+        seen = np.maximum(seen - rng.uniform(0.2, 1) * np.maximum(threshold - seen, 0), -7 / 3)
+    if rng.random() < 0.3:
+        grain = rng.standard_normal((FRAMES // 2, mfcc.BANDS // 2), np.float32)
+        seen = seen + rng.uniform(0.03, 0.16) * grain.repeat(2, 0).repeat(2, 1)
+    return seen.astype(np.float32)

@@ -1,0 +1,64 @@
+"""The voice network in PyTorch. diarize/frontend/voice/network.py runs the same layers in numpy."""
+
+import torch
+from torch import Tensor, nn
+
+WIDTH = 256
+EMBEDDING = 128
+
+
+class Patch(nn.Module):
+    """A convolution over time and band."""
+
+    def __init__(self, inputs: int, outputs: int, size: int, stride: tuple[int, int]) -> None:
+        super().__init__()
+        self.filter = nn.Conv2d(inputs, outputs, size, stride, size // 2, bias=False)
+        self.norm = nn.BatchNorm2d(outputs)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.norm(self.filter(x)).relu_()
+
+
+class Taps(nn.Module):
+    """A convolution over time alone, as one matrix product. A crop is a loop, so time wraps."""
+
+    def __init__(self, inputs: int, outputs: int, spread: int = 0) -> None:
+        super().__init__()
+        self.spread = spread
+        self.filter = nn.Linear(3 * inputs if spread else inputs, outputs, bias=False)
+        self.norm = nn.BatchNorm1d(outputs)
+
+    def forward(self, x: Tensor) -> Tensor:
+        if self.spread:
+            x = torch.cat([x.roll(self.spread, 1), x, x.roll(-self.spread, 1)], dim=2)
+        return self.norm(self.filter(x.flatten(0, 1))).relu_().unflatten(0, x.shape[:2])
+
+
+class VoiceNetwork(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.edges = Patch(1, 16, 5, (2, 1))
+        self.shapes = Patch(16, 32, 3, (2, 2))
+        self.regions = Patch(32, 32, 3, (1, 2))
+        self.detail = Patch(32, 32, 3, (1, 1))
+        self.across = Taps(32 * 16, WIDTH)
+        self.context = nn.ModuleList(Taps(WIDTH, WIDTH, spread=1) for _ in range(2))
+        self.traits = Taps(WIDTH, 2 * WIDTH)
+        self.embedding = nn.Linear(2 * WIDTH, EMBEDDING)
+        self.listening = Taps(WIDTH, 32)
+        self.around = nn.ModuleList(Taps(32, 32, spread) for spread in (1, 3, 7))
+        self.speech = nn.Linear(32, 1)
+
+    def forward(self, pictures: Tensor) -> tuple[Tensor, Tensor]:
+        """For every fourth frame its traits, and the log odds of speech.
+
+        ``embedding`` is linear in the traits, so any average of frames is an embedding too.
+        """
+        x = self.regions(self.shapes(self.edges(pictures[..., None].permute(0, 3, 1, 2))))
+        x = self.across((x + self.detail(x)).permute(0, 2, 3, 1).flatten(2))
+        for layer in self.context:
+            x = x + layer(x)
+        heard = self.listening(x)
+        for layer in self.around:
+            heard = heard + layer(heard)
+        return self.traits(x), self.speech(heard)[..., 0]
