@@ -48,14 +48,15 @@ def make(out: Path, voices: list[Path], pattern_sets: list[list[Path]], size: st
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
-    out = parser.parse_args().out
+    parser.add_argument("--only", choices=["tune", "check"])
+    args = parser.parse_args()
     voices = sorted((SHARED / "voices/long").iterdir())
     patterns = [
         sorted((SHARED / "labels" / name).glob("*.rttm")) for name in ("ami_dev", "voxconverse_dev")
     ]
     for half, name in enumerate(["tune", "check"]):
-        for size in SIZES:
-            make(out / f"{name}-{size}", voices[half::2], [p[half::2] for p in patterns], size)
+        for size in SIZES if args.only in (None, name) else ():
+            make(args.out / f"{name}-{size}", voices[half::2], [p[half::2] for p in patterns], size)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ def read(path: Path) -> np.ndarray:
 
 
 def held_out_voices() -> list[Path]:
-    """Voices that the network never hears, so that what is fitted on its output is not flattered."""
+    """Voices that the network never hears, on which its output is as good as on strangers."""
     more = SHARED / "voices/more"
     return sorted(more.glob("ocean*"))[::8] + sorted(more.glob("emodb*"))[1::4]
 

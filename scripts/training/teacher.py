@@ -1,4 +1,4 @@
-"""CAM++'s embedding of each training voice at each speed: what the voice network learns to match."""
+"""CAM++'s embedding of each training voice at each speed, which the voice network imitates."""
 
 import argparse
 from concurrent.futures import ThreadPoolExecutor

@@ -1,0 +1,84 @@
+"""The voice network's layers, with the weights that scripts/training/export_voice.py writes."""
+
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+STRIDE = 4  # output i is centred on frame STRIDE * i
+_SPREADS = (1, 3, 7)
+_GROUP = 8  # bands that the first layer computes together
+_BATCH = 32  # rows whose patches stay in the cache
+
+Weights = Mapping[str, np.ndarray]
+
+
+@cache
+def shipped() -> Weights:
+    with files(__package__).joinpath("weights.npz").open("rb") as file, np.load(file) as stored:
+        return {name: stored[name].astype(np.float32) for name in stored}
+
+
+def hear(seen: np.ndarray, weights: Weights | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """For every ``STRIDE``th frame of a picture: an embedding, and the probability of speech.
+
+    Any average of a person's embeddings is an embedding of that person.
+    """
+    w = weights or shipped()
+    x = _edges(seen, w["edges"], w["edges_bias"])
+    x = _patches(x, w["shapes"], w["shapes_bias"], (2, 2))
+    x = _patches(x, w["regions"], w["regions_bias"], (1, 2))
+    x += _patches(x, w["detail"], w["detail_bias"], (1, 1))
+    x = _taps(x.reshape(len(x), -1), w, "across")
+    for layer in range(2):
+        x += _taps(x, w, f"context{layer}", 1)
+    heard = _taps(x, w, "listening")
+    for layer, spread in enumerate(_SPREADS):
+        heard += _taps(heard, w, f"around{layer}", spread)
+    odds = heard @ w["speech"] + w["speech_bias"]
+    embeddings = _taps(x, w, "traits") @ w["embedding"] + w["embedding_bias"]
+    return embeddings, 0.5 + 0.5 * np.tanh(odds[:, 0] / 2)
+
+
+def _edges(seen: np.ndarray, kernel: np.ndarray, bias: np.ndarray) -> np.ndarray:
+    """The 5 by 5 convolution. Its patches are tiny, so neighbouring bands share a wider one."""
+    wide = np.zeros((5, _GROUP + 4, _GROUP, len(bias)), np.float32)
+    for band in range(_GROUP):
+        wide[:, band : band + 5, band] = kernel[:, :, 0]
+    patches = sliding_window_view(np.pad(seen, 2), wide.shape[:2])[::2, ::_GROUP]
+    out = _rectified(patches, wide.reshape(-1, _GROUP * len(bias)), np.tile(bias, _GROUP))
+    return out.reshape(len(out), -1, len(bias))
+
+
+def _patches(
+    x: np.ndarray, kernel: np.ndarray, bias: np.ndarray, stride: tuple[int, int]
+) -> np.ndarray:
+    """A 3 by 3 convolution of (time, bands, channels)."""
+    channels = x.shape[2]
+    padded = np.pad(x.reshape(len(x), -1), ((1, 1), (channels, channels)))
+    patches = sliding_window_view(padded, (3, 3 * channels))[:: stride[0], :: stride[1] * channels]
+    return _rectified(patches, kernel.reshape(-1, len(bias)), bias)
+
+
+def _rectified(patches: np.ndarray, matrix: np.ndarray, bias: np.ndarray) -> np.ndarray:
+    out = np.empty((len(patches), patches.shape[1] * len(bias)), np.float32)
+    offsets = np.tile(bias, patches.shape[1])
+    for at in range(0, len(patches), _BATCH):
+        part = out[at : at + _BATCH]
+        rows = patches[at : at + _BATCH].reshape(-1, len(matrix))
+        np.matmul(rows, matrix, out=part.reshape(-1, len(bias)))
+        part += offsets
+        np.maximum(part, 0, out=part)
+    return out.reshape(len(patches), -1, len(bias))
+
+
+def _taps(x: np.ndarray, weights: Weights, name: str, spread: int = 0) -> np.ndarray:
+    """A layer over each row and, with a ``spread``, the rows that far before and after it."""
+    if spread:
+        padded = np.pad(x, ((spread, spread), (0, 0)), "edge")
+        x = np.hstack([padded[: len(x)], x, padded[2 * spread :]])
+    out = x @ weights[name]
+    out += weights[f"{name}_bias"]
+    return np.maximum(out, 0, out=out)

@@ -1,0 +1,62 @@
+"""Turn WORK/voice.pt into the package's weights.npz, after checking numpy against PyTorch.
+
+Batch normalisation is folded into the layers. The embedding is cut to its most useful directions.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from diarize.frontend.voice import network
+from training.material import ROOT
+from training.model import Patch, Taps, VoiceNetwork
+
+
+def load(path: Path) -> VoiceNetwork:
+    model, state = VoiceNetwork().eval(), torch.load(path)
+    model.load_state_dict({name: state[f"network.{name}"] for name in model.state_dict()})
+    return model.requires_grad_(False)
+
+
+def folded(model: VoiceNetwork) -> dict[str, np.ndarray]:
+    """Each layer's weights, with the outputs last, and its bias."""
+    weights = {}
+    for name, layer in model.named_modules():
+        if isinstance(layer, Patch | Taps):
+            scale = layer.norm.weight / (layer.norm.running_var + layer.norm.eps).sqrt()
+            axes = (2, 3, 1, 0) if isinstance(layer, Patch) else (1, 0)
+            pair = (
+                layer.filter.weight.permute(axes) * scale,
+                layer.norm.bias - scale * layer.norm.running_mean,
+            )
+        elif name in ("embedding", "speech"):
+            pair = layer.weight.T, layer.bias
+        else:
+            continue
+        name = name.replace(".", "")
+        weights[name], weights[f"{name}_bias"] = (np.array(x.numpy(), order="C") for x in pair)
+    return weights
+
+
+def check(model: VoiceNetwork, weights: dict[str, np.ndarray]) -> None:
+    seen = np.random.default_rng(0).normal(size=(400, 64)).astype(np.float32)
+    traits, odds = model(torch.from_numpy(seen)[None])
+    expected = model.embedding(traits)[0], odds[0].sigmoid()
+    for ours, theirs in zip(network.hear(seen, weights), expected, strict=True):
+        np.testing.assert_allclose(ours[20:-20], theirs[20:-20].numpy(), atol=1e-3, rtol=1e-3)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path)
+    model = load(parser.parse_args().work / "voice.pt")
+    weights = folded(model)
+    check(model, weights)
+    stored = {name: value.astype(np.float16) for name, value in weights.items()}
+    np.savez(ROOT / "diarize/frontend/voice/weights.npz", **stored)
+
+
+if __name__ == "__main__":
+    main()
