@@ -7,7 +7,7 @@ from diarize.result import Result
 from diarize.turns import Turn
 
 if TYPE_CHECKING:
-    from diarize.pipeline import run
+    from diarize.api import run
 
 __all__ = ["DiarizeError", "Result", "SettingsError", "Turn", "run"]
 
@@ -15,7 +15,7 @@ __all__ = ["DiarizeError", "Result", "SettingsError", "Turn", "run"]
 def __getattr__(name: str) -> Any:
     # Deferred, so that `diarize --help` loads no numerical library.
     if name == "run":
-        from diarize.pipeline import run
+        from diarize.api import run
 
         return run
     raise AttributeError(f"module 'diarize' has no attribute {name!r}")

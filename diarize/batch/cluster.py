@@ -64,28 +64,30 @@ def _outcomes(client: Any, jobs: Sequence[Job], address: str) -> Iterator[tuple[
         try:
             outcome = future.result()
         except KilledWorker:
-            outcome = f"{jobs[index].audio}: every worker that took it died; check their memory"
+            outcome = f"{jobs[index].name}: every worker that took it died; check their memory"
         except (CancelledError, OSError):
             raise DiarizeError(
                 f"{address}: the scheduler was lost; run the same command again to resume"
             ) from None
         except Exception as error:
-            outcome = f"{jobs[index].audio}: the worker failed with {error!r}; see its log"
+            outcome = f"{jobs[index].name}: the worker failed with {error!r}; see its log"
         future.release()
         yield index, outcome
 
 
 def _absolute(job: Job) -> Job:
-    enroll = {name: list(map(os.path.abspath, paths)) for name, paths in job.enroll.items()}
-    return replace(job, audio=os.path.abspath(job.audio), enroll=enroll)
+    clips = job.options.enroll
+    enroll = {name: list(map(os.path.abspath, paths)) for name, paths in clips.items()}
+    return Job(tuple(map(os.path.abspath, job.audio)), replace(job.options, enroll=enroll))
 
 
 def _work(job: Job, version: str) -> Outcome:
     if package_version() != version:
         return (
-            f"{job.audio}: the worker has diarize {package_version()}, not {version}; "
+            f"{job.name}: the worker has diarize {package_version()}, not {version}; "
             "install the same version everywhere"
         )
-    if not os.path.exists(job.audio):
-        return f"{job.audio}: the worker cannot see this file; mount it there under the same path"
+    for path in job.files:
+        if not os.path.exists(path):
+            return f"{path}: the worker cannot see this file; mount it there under the same path"
     return attempt(job, cores=1)

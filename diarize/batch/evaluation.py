@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from diarize.batch.corpus import Item
-from diarize.batch.jobs import Job, speech_of
+from diarize.batch.jobs import Job
 from diarize.formats import rttm
 from diarize.result import Result
 from diarize.scoring import Protocol, Score, bounds, score
+from diarize.settings.marks import speech_of
+from diarize.settings.options import Options
 from diarize.turns import Turn
 
 BEST_OF = (2, 5)
@@ -23,21 +25,20 @@ class Peeks:
     floor: bool = False
 
 
-def job_for(item: Item, template: Job, peeks: Peeks) -> Job:
-    job = replace(
-        template,
-        audio=str(item.audio),
+def job_for(item: Item, options: Options, peeks: Peeks) -> Job:
+    options = replace(
+        options,
         uri=item.uri,
-        uem=item.uem,
-        channel=item.channel or template.channel,
+        uem=None if item.uem is None else list(item.uem),
+        channel=item.channel or options.channel,
         alternatives=max(BEST_OF) if peeks.best_of else 0,
     )
     if peeks.speech:
-        job = replace(job, speech=speech_of(item.reference.turns))
+        options = replace(options, speech=speech_of(item.reference.turns))
     if peeks.count:
         count = score(item.reference, (), item.uem, Protocol()).reference_speakers
-        job = replace(job, num_speakers=count or None)
-    return job
+        options = replace(options, num_speakers=count or None)
+    return Job((str(item.audio),), options)
 
 
 def scores(item: Item, result: Result | None, protocol: Protocol, peeks: Peeks) -> dict[str, Score]:

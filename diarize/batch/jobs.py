@@ -4,33 +4,35 @@ import hashlib
 import json
 import os
 import stat
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, fields, replace
 from importlib import metadata
 
 from diarize.errors import DiarizeError
-from diarize.formats.uem import joined
 from diarize.result import Result
-from diarize.settings.sections import Settings
-from diarize.turns import Span, Turn
+from diarize.settings.options import Options
 
 
 @dataclass(frozen=True)
 class Job:
-    """The arguments of ``pipeline.run`` that can change its result, under the same names."""
+    audio: tuple[str, ...]  # one file, or one for each microphone
+    options: Options
 
-    audio: str
-    uri: str
-    config: Settings
-    num_speakers: int | None = None
-    min_speakers: int | None = None
-    max_speakers: int | None = None
-    speech: Sequence[Span] | None = None
-    uem: Sequence[Span] | None = None
-    channel: int | None = None
-    alternatives: int = 0
-    enroll: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    @property
+    def uri(self) -> str:
+        return self.options.uri
+
+    @property
+    def name(self) -> str:
+        """What errors call it."""
+        return self.audio[0]
+
+    @property
+    def files(self) -> list[str]:
+        """All that it reads."""
+        clips = [clip for group in self.options.enroll.values() for clip in group]
+        return [*self.audio, *clips, *filter(None, [self.options.settings.neural.embedder])]
 
 
 # A result, or the one line that says why there is none.
@@ -39,39 +41,31 @@ Outcome = Result | str
 Executor = Callable[[Sequence[Job]], AbstractContextManager[Iterator[tuple[int, Outcome]]]]
 
 
-def speech_of(turns: Iterable[Turn]) -> list[Span]:
-    """When anyone speaks. Some references start a little before zero."""
-    return joined((max(turn.start, 0.0), turn.end) for turn in turns)
-
-
 def package_version() -> str:
     return metadata.version("sticky-diarize")
 
 
-def run(job: Job, cores: int | None, progress: bool = False) -> Result:
+def attempt(job: Job, cores: int | None) -> Outcome:
+    """Run the job. Whatever goes wrong costs only this recording."""
     from diarize import pipeline
 
-    return pipeline.run(**vars(job), jobs=cores, progress=progress)
-
-
-def attempt(job: Job, cores: int | None, progress: bool = False) -> Outcome:
-    """Like ``run``, but whatever goes wrong costs only this recording."""
     try:
-        return run(job, cores, progress)
+        return pipeline.run(job.audio, replace(job.options, jobs=cores, progress=False))
     except DiarizeError as error:
-        return str(error) if job.audio in str(error) else f"{job.audio}: {error}"
+        named = any(audio in str(error) for audio in job.audio)
+        return str(error) if named else f"{job.name}: {error}"
     except MemoryError:
-        return f"{job.audio}: ran out of memory; give fewer --jobs, or split the recording"
+        return f"{job.name}: ran out of memory; give fewer --jobs, or split the recording"
     except Exception as error:
-        return f"{job.audio}: failed with {error!r}; run it alone to see where"
+        return f"{job.name}: failed with {error!r}; run it alone to see where"
 
 
 def key(job: Job) -> str:
     """Equal for two jobs only if they give the same result. Files count by content, not name."""
-    described = vars(job) | {
-        "audio": _digest(job.audio),
-        "config": job.config.to_dict(),
-        "enroll": [[name, list(map(_digest, paths))] for name, paths in job.enroll.items()],
+    options = asdict(job.options)
+    described = {field.name: options[field.name] for field in fields(Options) if field.compare} | {
+        "audio": list(map(_digest, job.audio)),
+        "enroll": [[name, list(map(_digest, paths))] for name, paths in options["enroll"].items()],
         "package": package_version(),
     }
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()

@@ -65,7 +65,7 @@ def _outcomes(
             except (EOFError, OSError):
                 _stop(pipe, processes)
                 outcome = (
-                    f"{jobs[index].audio}: its process died, perhaps for lack of memory; "
+                    f"{jobs[index].name}: its process died, perhaps for lack of memory; "
                     "run again, with fewer --jobs"
                 )
             if waiting:

@@ -1,5 +1,6 @@
 """The files that one recording's result goes to."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,6 +9,16 @@ from diarize.files import write_atomically
 from diarize.formats import render
 from diarize.formats.folders import alternative_path
 from diarize.result import Result
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where ``diarize run`` was told to write."""
+
+    output: str | None  # a file or a folder; None for standard output
+    format: str | None
+    report: str | None
+    spared: Sequence[str | Path] = ()  # files that the options were read from
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,10 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Protocol
 
 from diarize.batch import jobs, store
 from diarize.batch.jobs import Executor, Job, Outcome
@@ -31,6 +33,17 @@ class Finished:
     reused: bool = False
 
 
+class Audience(Protocol):
+    """Whoever is told how a batch goes."""
+
+    def warn(self, message: str) -> None: ...
+
+    def following(
+        self, tasks: Sequence[Task]
+    ) -> AbstractContextManager[Callable[[Finished], None]]:
+        """Within the ``with`` block, a function to call as each task ends."""
+
+
 def check_outputs(paths: Iterable[Path], inputs: Iterable[PathLike | None]) -> None:
     """``check_output`` for many files against many, without comparing every pair."""
     by_identity = {_identity(path): path for path in inputs if path is not None}
@@ -44,8 +57,31 @@ def check_outputs(paths: Iterable[Path], inputs: Iterable[PathLike | None]) -> N
         seen.add(real)
 
 
-def run(tasks: Sequence[Task], executor: Executor, finished: Callable[[Finished], None]) -> None:
-    """Write every task's outputs, and pass each to ``finished`` as it ends, well or not."""
+def run(
+    tasks: Sequence[Task],
+    executor: Executor,
+    audience: Audience,
+    then: Callable[[Task, Result], None],
+) -> list[str]:
+    """Write every task's outputs, pass each result to ``then``, and return the failures."""
+    failures: list[str] = []
+
+    def finished(one: Finished) -> None:
+        if isinstance(one.outcome, str):
+            failures.append(one.outcome)
+        else:
+            try:
+                then(one.task, one.outcome)
+            except DiarizeError as error:
+                failures.append(str(error))
+        show(one)
+
+    with audience.following(tasks) as show:
+        _work(tasks, executor, finished)
+    return failures
+
+
+def _work(tasks: Sequence[Task], executor: Executor, finished: Callable[[Finished], None]) -> None:
     pending: list[tuple[Task, str]] = []
     for task in tasks:
         try:
@@ -61,7 +97,7 @@ def run(tasks: Sequence[Task], executor: Executor, finished: Callable[[Finished]
     if not pending:
         return
     # The longest first, so that no core is left alone with a long one at the end.
-    pending.sort(key=lambda entry: -_size(entry[0].job.audio))
+    pending.sort(key=lambda entry: -_size(entry[0].job.name))
     with executor([task.job for task, _ in pending]) as outcomes:
         for index, outcome in outcomes:
             task, key = pending[index]

@@ -66,7 +66,8 @@ def load(folder: Path, uri: str, key: str) -> Result | None:
     with contextlib.suppress(DiarizeError, ValueError, KeyError, TypeError):
         if record["key"] == key:
             steps = tuple((float(start), float(end)) for start, end in record["steps"])
-            return replace(json_result.loads(json.dumps(record["result"]), path), steps=steps)
+            stored = json_result.loads(json.dumps(record["result"]), path)
+            return Result(**vars(replace(stored, steps=steps)))
     return None
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from diarize.cli import options
-from diarize.cli.console import Console
 
 
 @click.command("eval")
@@ -49,10 +48,9 @@ def command(
     report: bool,
     overrides: tuple[str, ...],
     seed: int | None,
-    jobs: int | None,
     scheduler: str | None,
     quiet: bool,
-    **job_options: Any,
+    **given: Any,  # fields of Options
 ) -> None:
     """Diarize a corpus, and score the results against its references.
 
@@ -61,31 +59,30 @@ def command(
     """
     from diarize.batch import corpus as corpora
     from diarize.batch.evaluation import Peeks
-    from diarize.batch.jobs import Job
-    from diarize.cli import batches, evaluating
+    from diarize.batch.experiment import Experiment, conduct, named
+    from diarize.cli import batches
     from diarize.scoring import Protocol, sheets
+    from diarize.settings.options import Options
     from diarize.settings.sections import load_settings
 
-    console, style = Console(quiet), options.style(as_json, as_csv)
-    if reference_count and any(value for key, value in job_options.items() if "speakers" in key):
+    console, style = batches.BatchConsole(quiet), options.style(as_json, as_csv)
+    if reference_count and any(value for key, value in given.items() if "speakers" in key):
         raise click.UsageError("give --reference-count or a number of speakers, not both")
-    templates = {
-        name: Job("", "", load_settings(config, overrides, seed), **job_options)
-        for name, config in evaluating.named(configs).items()
+    by_name = {
+        name: Options(load_settings(config, overrides, seed), **given)
+        for name, config in named(configs).items()
     }
     protocol = Protocol(collar, skip_overlap)
-    for template in templates.values():
-        batches.check(template)
-    execute = batches.executor(jobs, scheduler, console)
-    experiment = evaluating.Experiment(
+    execute = batches.executor(given["jobs"], scheduler, console)
+    experiment = Experiment(
         corpus=corpora.load(Path(corpus), reference, uem, audio),
-        templates=templates,
+        configs=by_name,
         config_files=configs,
         folder=Path(output),
         protocol=protocol,
         peeks=Peeks(reference_speech, reference_count, best_of, floor),
         report=report,
     )
-    document, failures = evaluating.conduct(experiment, execute, console)
+    document, failures = conduct(experiment, execute, console)
     console.result(sheets.render(document, style))
-    batches.conclude(failures, console)
+    console.conclude(failures)

@@ -2,13 +2,14 @@
 
 import os
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import click
 
 from diarize.cli import options
-from diarize.cli.console import Console
-from diarize.formats import FORMATS
+from diarize.formats import FORMATS, render
+from diarize.result import Result
 
 MOST_ALTERNATIVES = 100
 
@@ -77,35 +78,45 @@ def command(
     uri: str | None,
     format: str | None,
     report: str | None,
-    jobs: int | None,
     scheduler: str | None,
     quiet: bool,
-    **job_options: Any,
+    **given: Any,  # fields of Options
 ) -> None:
     """Say who spoke when.
 
     AUDIO is one or more audio or video files or folders, or - for standard input. With several,
     a failure does not stop the rest, and the same command resumes an interrupted run.
     """
+    from diarize.batch import recordings, single
     from diarize.batch.jobs import Job
-    from diarize.cli import running
+    from diarize.batch.outputs import Destination
+    from diarize.cli import batches, summary
+    from diarize.formats.ids import recording_id
+    from diarize.settings.marks import Marks
+    from diarize.settings.options import Options
     from diarize.settings.sections import load_settings
 
-    console = Console(quiet)
-    request = running.Request(
-        template=Job("", "", load_settings(config, overrides, seed), **job_options),
-        config=config,
-        output=None if output == "-" else output,
-        format=format,
-        report=report,
-        speech=speech,
-        uem=uem,
-        uri=uri,
-        cores=jobs,
-        scheduler=scheduler,
-    )
-    into_folder = output is not None and (os.path.isdir(output) or output.endswith(("/", os.sep)))
-    if len(audio) > 1 or (audio[0] != "-" and os.path.isdir(audio[0])):
-        running.many(audio, request, console)
+    console = batches.BatchConsole(quiet)
+    several = len(audio) > 1 or (audio[0] != "-" and os.path.isdir(audio[0]))
+    if several and uri is not None:
+        raise click.UsageError("--uri names one recording; leave it out with several")
+    uri = recording_id(audio[0]) if uri is None else uri
+    settings = load_settings(config, overrides, seed)
+    chosen = Options(settings, uri, progress=console.shows_bars, **given)
+    execute = batches.executor(chosen.jobs, scheduler, console)
+    marks = Marks(speech, uem)
+    spared: list[Any] = [*marks.files, *filter(None, [config])]
+    destination = Destination(None if output == "-" else output, format, report, spared)
+
+    def show(result: Result, notices: Sequence[str]) -> None:
+        if destination.output is None:
+            console.result(render(result, format or "rttm"))
+        for notice in notices:
+            console.warn(f"{'standard input' if audio[0] == '-' else audio[0]}: {notice}")
+        console.say(summary.describe(result))
+
+    if several:
+        console.conclude(recordings.run(audio, chosen, marks, destination, execute, console))
     else:
-        running.one(audio[0], request, into_folder, console)
+        cluster = None if scheduler is None else execute
+        single.run(Job(audio, marks.apply(chosen)), destination, cluster, show)

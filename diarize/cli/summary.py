@@ -1,7 +1,7 @@
 """A result in a few lines for the terminal: who spoke, for how long, and what is in doubt."""
 
-from diarize.batch.jobs import speech_of
 from diarize.result import Result
+from diarize.settings.marks import speech_of
 
 DOUBTFUL = 0.8  # a turn's confidence; the report starts with the same threshold
 _SURE_OF_COUNT = 0.9

@@ -4,9 +4,9 @@ import importlib
 import os
 from pathlib import Path
 
+from diarize.diarization import Diarization
 from diarize.errors import SettingsError
 from diarize.files import write_atomically
-from diarize.result import Result
 
 FORMATS = {
     "rttm": ".rttm",
@@ -37,13 +37,15 @@ def format_for(path: str | os.PathLike[str] | None, format: str | None = None) -
     return next((name for name, known in FORMATS.items() if known.lower() == suffix), "rttm")
 
 
-def render(result: Result, format: str) -> str:
+def render(result: Diarization, format: str) -> str:
     """The text of a result in one of ``FORMATS``."""
     name = format_for(None, format)
     module = importlib.import_module(f"diarize.formats.{_MODULES.get(name, name)}")
     return module.dumps(result.uri, result.turns) if name == "rttm" else module.dumps(result)
 
 
-def write_result(result: Result, path: str | os.PathLike[str], format: str | None = None) -> None:
+def write_result(
+    result: Diarization, path: str | os.PathLike[str], format: str | None = None
+) -> None:
     """Save atomically, in the given format or the one that the extension names."""
     write_atomically(path, render(result, format_for(path, format)))

@@ -3,10 +3,10 @@
 import csv
 import io
 
-from diarize.result import Result
+from diarize.diarization import Diarization
 
 
-def dumps(result: Result) -> str:
+def dumps(result: Diarization) -> str:
     table = io.StringIO()
     writer = csv.writer(table)
     writer.writerow(["recording", "start", "end", "duration", "speaker", "confidence"])

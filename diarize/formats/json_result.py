@@ -8,21 +8,23 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from diarize.diarization import Diagnostics, Diarization, Trace
 from diarize.errors import DiarizeError
 from diarize.formats import json_text
 from diarize.formats.text import read_text
-from diarize.result import Diagnostics, Result, Trace
-from diarize.turns import Turn
+from diarize.turns import Span, Turn
 
 VERSION = 1
 
 
-def dumps(result: Result) -> str:
+def dumps(result: Diarization) -> str:
     counts = sorted(result.speaker_count_probabilities.items())
     document = {
         "version": VERSION,
         "uri": result.uri,
         "duration": result.duration,
+        "excerpt": result.excerpt,
+        "channels": result.channels,
         "talk_time": {speaker: round(time, 3) for speaker, time in result.talk_time.items()},
         "speaker_count_probabilities": {str(count): share for count, share in counts},
         "notices": result.notices,
@@ -46,11 +48,11 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def read(path: str | os.PathLike[str]) -> Result:
+def read(path: str | os.PathLike[str]) -> Diarization:
     return loads(read_text(path), os.fspath(path))
 
 
-def loads(text: str, name: str | os.PathLike[str]) -> Result:
+def loads(text: str, name: str | os.PathLike[str]) -> Diarization:
     """Only ``version`` and ``turns`` are required; ``name`` is for error messages."""
     document = json_text.parse(text, name)
     if not isinstance(document, dict) or not {"version", "turns"} <= document.keys():
@@ -71,11 +73,12 @@ def loads(text: str, name: str | os.PathLike[str]) -> Result:
         raise DiarizeError(f"{name}: malformed result ({cause}); correct or remake it") from None
 
 
-def _result(document: dict[str, Any], default_uri: str) -> Result:
+def _result(document: dict[str, Any], default_uri: str) -> Diarization:
     turns = _turns(document["turns"])
     counts = document.get("speaker_count_probabilities", {})
     diagnostics = document.get("diagnostics", {})
-    return Result(
+    excerpt, channels = document.get("excerpt"), document.get("channels")
+    return Diarization(
         uri=str(document.get("uri", default_uri)),
         duration=json_text.seconds(document.get("duration", max([0, *(t.end for t in turns)]))),
         turns=turns,
@@ -90,6 +93,8 @@ def _result(document: dict[str, Any], default_uri: str) -> Result:
             disagreement=float(diagnostics.get("disagreement", 0)),
             traces=tuple(map(_trace, diagnostics.get("traces", ()))),
         ),
+        excerpt=None if excerpt is None else tuple(map(_span, excerpt)),
+        channels=None if channels is None else str(channels),
     )
 
 
@@ -112,6 +117,11 @@ def _turns(entries: Any) -> tuple[Turn, ...]:
             raise ValueError(f"turn {number}: {error}") from None
         turns.append(Turn(start, end, str(speaker), confidence))
     return tuple(turns)
+
+
+def _span(pair: Any) -> Span:
+    start, end = map(json_text.seconds, pair)
+    return start, end
 
 
 def _trace(entry: dict[str, Any]) -> Trace:

@@ -1,12 +1,12 @@
 """Praat's long TextGrid, with an interval tier per speaker so that turns may overlap."""
 
-from diarize.result import Result
+from diarize.diarization import Diarization
 from diarize.turns import Turn
 
 Interval = tuple[float, float, str]
 
 
-def dumps(result: Result) -> str:
+def dumps(result: Diarization) -> str:
     end = round(max([0.001, result.duration, *(turn.end for turn in result.turns)]), 3)
     names = result.speakers or ["speech"]  # Praat wants at least one tier
     lines = [

@@ -8,8 +8,8 @@ import numpy as np
 
 from diarize.frontend.observations import Labelled, Observations
 from diarize.hdphmm.chains import Chain
-from diarize.request import Request
 from diarize.result import Diagnostics, Result, Trace
+from diarize.settings.options import Options
 from diarize.speakers import confidence
 from diarize.speakers.inference import Speakers
 from diarize.turns import Span, Turn
@@ -20,16 +20,16 @@ _LITTLE_SPEECH = 5.0  # seconds
 def describe(
     observations: Observations,
     speakers: Speakers | None,
-    request: Request,
+    options: Options,
     duration: float,
     names: Mapping[int, str] | None = None,
 ) -> Result:
     """``speakers`` is None when there was no speech; ``names`` are those of enrolled people."""
-    settings, start = request.settings, request.excerpt[0]
+    settings, start = options.settings, options.excerpt[0]
     common: dict[str, Any] = {"settings": settings.to_dict(), "seed": settings.seed}
     if speakers is None:
         notices = (*observations.notices, "no speech was found")
-        return Result(request.uri, duration, (), {0: 1.0}, notices=notices, **common)
+        return Result(options.uri, duration, (), {0: 1.0}, notices=notices, **common)
 
     def to_turns(
         labelled: Sequence[Labelled], sure: Sequence[float | None], known: Mapping[int, str]
@@ -38,7 +38,7 @@ def describe(
         turns = [
             Turn(*span, name[label], probability)
             for (a, b, label), probability in zip(labelled, sure, strict=True)
-            for span in _clip((start + a, min(start + b, duration)), request)
+            for span in _clip((start + a, min(start + b, duration)), options)
         ]
         return tuple(sorted(turns, key=lambda turn: (turn.start, turn.end, turn.speaker)))
 
@@ -57,12 +57,12 @@ def describe(
         tuple(_trace(chain, len(observations.values)) for chain in speakers.chains),
     )
     return Result(
-        request.uri,
+        options.uri,
         duration,
         turns,
-        confidence.of_count(speakers.counts, request.allowed, settings.confidence),
+        confidence.of_count(speakers.counts, options.allowed, settings.confidence),
         tuple(alternatives),
-        (*observations.notices, *_notices(turns, diagnostics, request)),
+        (*observations.notices, *_notices(turns, diagnostics, options)),
         diagnostics=diagnostics,
         steps=tuple((a, min(b, duration)) for a, b in (start + observations.spans).tolist()),
         **common,
@@ -87,10 +87,10 @@ def _carried_over(
     return {int(np.bincount(other[labels == k]).argmax()): name for k, name in names.items()}
 
 
-def _clip(span: Span, request: Request) -> list[Span]:
+def _clip(span: Span, options: Options) -> list[Span]:
     """The parts of a turn inside the given speech and the UEM, to the millisecond."""
     parts = [span]
-    for allowed in (request.speech, request.uem):
+    for allowed in (options.speech, options.uem):
         if allowed is not None:
             parts = [part for whole in parts for part in _within(whole, allowed)]
     rounded = [(round(a, 3), int(b * 1000 + 1e-4) / 1000) for a, b in parts]
@@ -112,16 +112,16 @@ def _trace(chain: Chain, observations: int) -> Trace:
     )
 
 
-def _notices(turns: Sequence[Turn], diagnostics: Diagnostics, request: Request) -> Iterator[str]:
+def _notices(turns: Sequence[Turn], diagnostics: Diagnostics, options: Options) -> Iterator[str]:
     found, seconds = len({turn.speaker for turn in turns}), sum(turn.duration for turn in turns)
     if seconds < _LITTLE_SPEECH:
         yield f"only {seconds:.1f} s of speech, too little to tell voices apart"
-    method = request.settings.sampler.method
-    if method in ("direct", "beam") and not request.allowed.admits(found):
+    method = options.settings.sampler.method
+    if method in ("direct", "beam") and not options.allowed.admits(found):
         yield f"the {method} sampler cannot be held to a number of speakers, and found {found}"
-    elif found < request.allowed.fewest:
+    elif found < options.allowed.fewest:
         yield (
-            f"{request.allowed.fewest} speakers were asked for, "
+            f"{options.allowed.fewest} speakers were asked for, "
             f"but there is enough speech for only {found}"
         )
     if not diagnostics.chains_agree:
@@ -129,6 +129,6 @@ def _notices(turns: Sequence[Turn], diagnostics: Diagnostics, request: Request) 
             f"the chains still disagree on {diagnostics.disagreement:.0%} of the speech after "
             f"{diagnostics.sweeps} sweeps; --num-speakers helps if you know the number"
         )
-    settings = request.settings
-    if found == settings.transitions.states != request.allowed.most and not settings.search.enabled:
+    settings = options.settings
+    if found == settings.transitions.states != options.allowed.most and not settings.search.enabled:
         yield f"all {found} states are in use; raise transitions.states to allow more speakers"

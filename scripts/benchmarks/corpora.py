@@ -23,7 +23,7 @@ from diarize.frontend import cepstral
 from diarize.frontend.frames import read_frames
 from diarize.frontend.neural import embedding
 from diarize.frontend.observations import Observations
-from diarize.request import Request
+from diarize.settings.options import Options
 from diarize.settings.sections import Settings, SpeakerRange
 from diarize.speakers.inference import Speakers, infer
 from diarize.speakers.outcome import describe
@@ -81,9 +81,9 @@ def diarize(audio: Path, settings: Settings, alternatives: int = 0, jobs: int = 
         observations, speakers = observe(audio, settings), None
         if len(observations.values):
             speakers = infer(observations, settings, SpeakerRange(), alternatives, jobs)
-    request = Request(settings, SpeakerRange(), audio.stem, None, None, alternatives, jobs)
+    options = Options(settings, audio.stem, alternatives=alternatives, jobs=jobs)
     duration = float(np.max(observations.spans, initial=0)) + 60  # the scorer has the true end
-    return Run(audio, observations, speakers, describe(observations, speakers, request, duration))
+    return Run(audio, observations, speakers, describe(observations, speakers, options, duration))
 
 
 def score(turns: Mapping[Path, Sequence[Turn]]) -> dict[str, Any]:

@@ -4,7 +4,9 @@ from dataclasses import replace
 import pytest
 
 from diarize.batch import jobs
+from diarize.settings.options import Options
 from diarize.settings.sections import load_settings
+from diarize.turns import Turn
 from tests.commands import clip, diarize, rttms
 
 
@@ -51,21 +53,28 @@ def test_the_key_covers_everything_that_matters(tmp_path, monkeypatch):
     for name, content in (("a", "1"), ("copy", "1"), ("b", "2")):
         (tmp_path / name).write_text(content)
     a, copy, b = (str(tmp_path / name) for name in ("a", "copy", "b"))
-    job = jobs.Job(a, "m", load_settings(), enroll={"Ada": [a]})
-    assert jobs.key(replace(job, audio=copy, enroll={"Ada": [copy]})) == jobs.key(job)
+    options = Options(load_settings("neural"), "m", enroll={"Ada": [a]})
+
+    def key(audio=(a,), **change):
+        return jobs.key(jobs.Job(audio, replace(options, **change)))
+
+    assert key((copy,), enroll={"Ada": [copy]}, jobs=3, progress=True) == key()
     changes = [
         {},
-        {"audio": b},
+        {"audio": (b,)},
+        {"audio": (a, b)},
+        {"combine": True},
+        {"hints": (Turn(0, 1, "Ada"),)},
         {"uri": "n"},
-        {"config": load_settings(seed=1)},
+        {"settings": load_settings("neural", seed=1)},
         {"speech": []},
         {"speech": [(0, 1)]},
         {"uem": [(0, 1)]},
         {"enroll": {"Ada": [b]}},
         {"enroll": {"Bo": [a]}},
         *({name: 2} for name in ("num_speakers", "min_speakers", "max_speakers")),
-        *({name: 2} for name in ("channel", "alternatives")),
+        *({name: 2} for name in ("channel", "track", "alternatives")),
     ]
-    keys = {jobs.key(replace(job, **change)) for change in changes}
+    keys = {key(**change) for change in changes}
     monkeypatch.setattr(jobs, "package_version", lambda: "99")
-    assert len(keys | {jobs.key(job)}) == len(changes) + 1
+    assert len(keys | {key()}) == len(changes) + 1

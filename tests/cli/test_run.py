@@ -22,10 +22,10 @@ def calls(monkeypatch):
     """Stands in for the pipeline, and keeps what it was asked."""
     asked = []
 
-    def run(audio, **options):
+    def run(audio, options):
         asked.append(options)
-        options = [(Turn(0, 2, "A"),), (Turn(0, 1, "A"), Turn(1, 2, "B"))]
-        return Result(asked[-1]["uri"], 2, options[0], {}, tuple(options), ("a notice",))
+        ranked = (Turn(0, 2, "A"),), (Turn(0, 1, "A"), Turn(1, 2, "B"))
+        return Result(options.uri, 2, ranked[0], {}, ranked, ("a notice",))
 
     monkeypatch.setattr(pipeline, "run", run)
     monkeypatch.setattr(pipeline, "check", lambda *_, **__: None)
@@ -63,16 +63,13 @@ def test_options_reach_the_pipeline(talk, calls):
     enroll = [
         part for one in ("Ada=a.wav", "Bo=b=c.wav", "Ada=d.wav") for part in ("--enroll", one)
     ]
-    assert diarize("run", talk, *options, *enroll, "--channel", 1, "--jobs", 3).status == 0
+    assert (
+        diarize("run", talk, *options, *enroll, "--channel", 1, "-j", 3, "-c", "neural").status == 0
+    )
     (call,) = calls
-    assert (call["config"].seed, call["config"].sampler.chains) == (7, 3)
-    assert [call[key] for key in ("min_speakers", "max_speakers", "channel", "jobs")] == [
-        2,
-        4,
-        1,
-        3,
-    ]
-    assert call["enroll"] == {"Ada": ["a.wav", "d.wav"], "Bo": ["b=c.wav"]}
+    assert (call.settings.seed, call.settings.sampler.chains) == (7, 3)
+    assert (call.min_speakers, call.max_speakers, call.channel, call.jobs) == (2, 4, 1, 3)
+    assert call.enroll == {"Ada": ["a.wav", "d.wav"], "Bo": ["b=c.wav"]}
 
 
 def test_alternatives_get_files_and_a_shortfall_is_said(talk, tmp_path, calls):
@@ -93,7 +90,7 @@ def test_one_recording_into_a_folder(talk, tmp_path, calls):
         (["-o", "my talk.wav"], 1, "overwrite the input"),
         (["--report", "my talk.wav"], 1, "overwrite the input"),
         (["--speech", "r.rttm", "-o", "r.rttm"], 1, "overwrite the input"),
-        (["--enroll", "A=r.rttm", "-o", "r.rttm"], 1, "overwrite the input"),
+        (["-c", "neural", "--enroll", "A=r.rttm", "-o", "r.rttm"], 1, "overwrite the input"),
         (["-o", "same", "--report", "same"], 1, "two outputs"),
         (["-o", "absent/out.rttm"], 1, "does not exist"),
         (["--speech", "r.rttm", "--uri", "other"], 1, "nothing for other"),

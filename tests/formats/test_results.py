@@ -55,7 +55,7 @@ def test_json(tmp_path, seed):
     assert (document["version"], document["seed"]) == (1, seed)
     assert document["turns"] == [vars(turn) for turn in result.turns]
     assert document["talk_time"] == pytest.approx(result.talk_time)
-    assert json_result.read(tmp_path / "a.json") == result
+    assert vars(json_result.read(tmp_path / "a.json")) == vars(result)
 
 
 def test_json_stays_strict_with_numpy_values_and_nan():

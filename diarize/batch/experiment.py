@@ -4,21 +4,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from diarize.batch import evaluation, runner, store
+from diarize import pipeline
+from diarize.batch import evaluation, pages, runner, store
 from diarize.batch.corpus import Corpus
 from diarize.batch.evaluation import Peeks
 from diarize.batch.inputs import folded
-from diarize.batch.jobs import Executor, Job
+from diarize.batch.jobs import Executor
 from diarize.batch.outputs import Outputs
-from diarize.batch.runner import Task
-from diarize.cli import batches
-from diarize.cli.console import Console
+from diarize.batch.runner import Audience, Task
 from diarize.errors import DiarizeError
 from diarize.files import write_atomically
 from diarize.formats.ids import recording_id
 from diarize.result import Result
 from diarize.scoring import Protocol, Score, pairing, sheets
 from diarize.scoring.sheets import Document
+from diarize.settings.options import Options
 
 _SETTINGS = "settings.yaml"
 _STYLES = ("json", "csv")
@@ -27,7 +27,7 @@ _STYLES = ("json", "csv")
 @dataclass(frozen=True)
 class Experiment:
     corpus: Corpus
-    templates: Mapping[str, Job]  # by name: each configuration's job, lacking only a recording
+    configs: Mapping[str, Options]  # by name; each lacks only what the corpus supplies
     config_files: Sequence[str]
     folder: Path
     protocol: Protocol
@@ -35,7 +35,7 @@ class Experiment:
     report: bool
 
     def folder_of(self, name: str) -> Path:
-        return self.folder / name if len(self.templates) > 1 else self.folder
+        return self.folder / name if len(self.configs) > 1 else self.folder
 
 
 def named(configs: Sequence[str]) -> dict[str, str | None]:
@@ -52,32 +52,29 @@ def named(configs: Sequence[str]) -> dict[str, str | None]:
 
 
 def conduct(
-    experiment: Experiment, execute: Executor, console: Console
+    experiment: Experiment, execute: Executor, audience: Audience
 ) -> tuple[Document, list[str]]:
     """The scores, which are also written to the folder, and the failures."""
     corpus, protocol, peeks = experiment.corpus, experiment.protocol, experiment.peeks
     items = {item.uri: item for item in corpus.items}
     tasks = _prepare(experiment)
     for warning in corpus.warnings:
-        console.warn(warning)
+        audience.warn(warning)
 
     # Until its result arrives, a recording counts as all missed.
     missed = {uri: evaluation.scores(item, None, protocol, peeks) for uri, item in items.items()}
-    scores = {experiment.folder_of(name): dict(missed) for name in experiment.templates}
+    scores = {experiment.folder_of(name): dict(missed) for name in experiment.configs}
 
     def then(task: Task, result: Result) -> None:
         item = items[result.uri]
         scores[task.folder][item.uri] = evaluation.scores(item, result, protocol, peeks)
         if experiment.report:
-            from diarize.report import write_report
+            pages.write(_page(task), task.job, result, item)
 
-            job = task.job
-            write_report(_page(task), result, job.audio, item.reference.turns, job.uem, job.channel)
-
-    failures = corpus.failures + batches.work_through(tasks, execute, console, then)
+    failures = corpus.failures + runner.run(tasks, execute, audience, then)
     references = {uri: item.reference for uri, item in items.items()}
     for warning in pairing.doubts(references, evaluation.by_figure(missed)["system"]):
-        console.warn(warning)
+        audience.warn(warning)
     return _record(experiment, scores), failures
 
 
@@ -86,12 +83,13 @@ def _prepare(experiment: Experiment) -> list[Task]:
     corpus = experiment.corpus
     tasks: list[Task] = []
     settings: dict[Path, str] = {}
-    written = _score_files(experiment.folder) if len(experiment.templates) > 1 else []
-    for name, template in experiment.templates.items():
+    written = _score_files(experiment.folder) if len(experiment.configs) > 1 else []
+    for name, options in experiment.configs.items():
+        pipeline.check(options)
         folder = experiment.folder_of(name)
         tasks += [
             Task(
-                evaluation.job_for(item, template, experiment.peeks),
+                evaluation.job_for(item, options, experiment.peeks),
                 Outputs(folder / f"{store.file_stem(item.uri)}.rttm"),
             )
             for item in corpus.items
@@ -99,12 +97,12 @@ def _prepare(experiment: Experiment) -> list[Task]:
         ]
         written += _score_files(folder)
         # Left alone when it is unchanged, so that it can be given back as -c.
-        if not store.holds(folder / _SETTINGS, template.config.to_yaml()):
-            settings[folder / _SETTINGS] = template.config.to_yaml()
+        if not store.holds(folder / _SETTINGS, options.settings.to_yaml()):
+            settings[folder / _SETTINGS] = options.settings.to_yaml()
     written += [task.outputs.path for task in tasks]
     written += [_page(task) for task in tasks if experiment.report]
 
-    folders = [experiment.folder_of(name) for name in experiment.templates]
+    folders = [experiment.folder_of(name) for name in experiment.configs]
     _keep_apart([experiment.folder, *folders], corpus)
     for folder in folders:
         store.prepare(folder)
@@ -134,7 +132,7 @@ def _record(
         "reference_count": experiment.peeks.count,
     }
     documents, systems = {}, {}
-    for name in experiment.templates:
+    for name in experiment.configs:
         figures = evaluation.by_figure(scores[experiment.folder_of(name)])
         systems[name] = figures.pop("system")
         documents[name] = document = sheets.sheet(protocol, systems[name], figures)

@@ -1,0 +1,95 @@
+"""``diarize run`` on one recording, whose result is not kept for resuming."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from diarize import pipeline
+from diarize.audio.streams import regular_file
+from diarize.batch import pages, runner, store
+from diarize.batch.jobs import Executor, Job
+from diarize.batch.outputs import Destination, Outputs
+from diarize.errors import DiarizeError, SettingsError
+from diarize.formats import FORMATS, format_for
+from diarize.result import Result
+
+
+def run(
+    job: Job,
+    destination: Destination,
+    cluster: Executor | None,
+    show: Callable[[Result, Sequence[str]], None],
+) -> None:
+    """``show`` gets the result and all notices before the page, which takes a while, is made."""
+    if cluster and any(map(_is_pipe, job.audio)):
+        raise SettingsError("a cluster's workers cannot read a pipe; save the audio to a file")
+    outputs, page = _outputs(job, destination), _page(job, destination)
+    pipeline.check(job.options)
+    if outputs and _is_folder(destination.output):
+        store.make_folder(outputs.path.parent)
+    written = [*(outputs.paths if outputs else ()), *([page] if page else ())]
+    runner.check_outputs(written, [*job.files, *destination.spared])
+
+    with _readable_twice(job) if page else contextlib.nullcontext(job) as job:
+        result = _compute(job, cluster)
+        show(result, [*result.notices, *(outputs.write(result) if outputs else ())])
+        if page:
+            pages.write(page, job, result)
+
+
+def _outputs(job: Job, destination: Destination) -> Outputs | None:
+    """None for standard output."""
+    into_folder = _is_folder(destination.output)
+    format = format_for(None if into_folder else destination.output, destination.format)
+    if destination.output is None:
+        if job.options.alternatives and format != "json":
+            raise SettingsError("--alternatives writes several files; give -o, or --format json")
+        return None
+    path = Path(destination.output)
+    if into_folder:
+        path /= store.file_stem(job.uri) + FORMATS[format]
+    return Outputs(path, format, job.options.alternatives)
+
+
+def _page(job: Job, destination: Destination) -> Path | None:
+    if destination.report is None:
+        return None
+    path = Path(destination.report)
+    return path / f"{store.file_stem(job.uri)}.html" if path.is_dir() else path
+
+
+def _is_folder(output: str | None) -> bool:
+    return output is not None and (os.path.isdir(output) or output.endswith(("/", os.sep)))
+
+
+def _compute(job: Job, cluster: Executor | None) -> Result:
+    if cluster is None:
+        return pipeline.run(job.audio, job.options)
+    with cluster([job]) as outcomes:
+        _, outcome = next(outcomes)
+    if isinstance(outcome, str):
+        raise DiarizeError(outcome)
+    return outcome
+
+
+def _is_pipe(audio: str) -> bool:
+    return audio == "-" or Path(audio).is_fifo()
+
+
+@contextlib.contextmanager
+def _readable_twice(job: Job) -> Iterator[Job]:
+    """The job, with piped audio saved to temporary files that errors do not mention."""
+    names = {
+        pipe: "standard input" if pipe == "-" else pipe for pipe in filter(_is_pipe, job.audio)
+    }
+    with contextlib.ExitStack() as stack:
+        copies = {pipe: stack.enter_context(regular_file(pipe, names[pipe])) for pipe in names}
+        try:
+            yield replace(job, audio=tuple(copies.get(audio, audio) for audio in job.audio))
+        except DiarizeError as error:
+            message = str(error)
+            for pipe, copy in copies.items():
+                message = message.replace(copy, names[pipe])
+            raise type(error)(message) from None

@@ -1,0 +1,58 @@
+"""Who spoke when in one recording, and how that was found: the value that formats carry."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+from diarize.turns import Span, Turn
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One chain's history, thinned; the three tuples have one length."""
+
+    sweeps: tuple[int, ...]
+    log_likelihood: tuple[float, ...]  # per observation
+    speakers: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """How the sampling went."""
+
+    sweeps: int = 0
+    chains_agree: bool = True
+    disagreement: float = 0.0  # share of speech on which two typical chains differ
+    traces: tuple[Trace, ...] = ()
+
+
+@dataclass(frozen=True)
+class Diarization:
+    """The diarization of one recording."""
+
+    uri: str
+    duration: float
+    turns: tuple[Turn, ...]
+    speaker_count_probabilities: dict[int, float] = field(default_factory=dict)
+    alternatives: tuple[tuple[Turn, ...], ...] = field(default=(), repr=False)  # best first
+    notices: tuple[str, ...] = ()
+    settings: dict[str, Any] = field(default_factory=dict, repr=False)
+    seed: int = 0
+    diagnostics: Diagnostics = field(default_factory=Diagnostics, repr=False)
+    # The stretches that each received one label; true labels on them give the front end's floor.
+    steps: tuple[Span, ...] = field(default=(), repr=False, compare=False)
+    excerpt: tuple[Span, ...] | None = None  # the stretches diarized, unless that was all
+    channels: str | None = None  # what several channels were taken for, in words
+
+    @property
+    def speakers(self) -> list[str]:
+        """Names, in order of first appearance."""
+        return list(self.talk_time)
+
+    @property
+    def talk_time(self) -> dict[str, float]:
+        """Seconds of speech per speaker."""
+        seconds: dict[str, float] = defaultdict(float)
+        for turn in sorted(self.turns, key=lambda turn: turn.start):
+            seconds[turn.speaker] += turn.duration
+        return dict(seconds)
