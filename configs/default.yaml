@@ -7,6 +7,8 @@ front_end: mfcc       # mfcc, or neural (see neural.yaml)
 features:
   coefficients: 30    # MFCCs per 10 ms. More capture pitch, and need more speech to learn from
   energy: false       # true starts from c0, which follows loudness, instead of c1
+  library: own        # who computes them: own, or librosa, which agrees but takes seconds to load
+  voice: true         # false leaves out our voice network, so that only MFCCs tell people apart
 
 speech:
   detector: silero    # silero or webrtc
@@ -40,6 +42,13 @@ neural:               # replaces the three sections above when front_end is neur
   bridge: 0.5         # a speaker's pauses up to this long are filled
   shortest: 0.2       # shorter turns are dropped
   enroll_threshold: 0.55  # cosine to an enrolled voice; higher gives fewer wrong names, and misses more
+
+microphones:          # several channels, tracks or files; see docs/microphones.md
+  use: places         # places: where a voice is counts as evidence. average: only the plain mix.
+                      # signal: the plain mix of one file, or the beamformed one with --combine
+  weight: 1.0         # of place against voice; higher splits people who move, 0 leaves it out
+  overlap: true       # with close microphones; false gives one speaker at a time
+  bridge: 0.5         # seconds; pauses up to this long on a close microphone are filled
 
 transitions:
   states: 15          # truncation level L. With search on, it is raised when more people speak

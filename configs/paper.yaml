@@ -2,7 +2,9 @@
 version: 1
 front_end: mfcc
 
-features: {coefficients: 19, energy: false}
+features: {coefficients: 19, energy: false, library: librosa, voice: false}
+
+microphones: {use: signal}
 
 # The paper used ICSI's detector, which is not available.
 speech: {detector: webrtc, webrtc_mode: 3, min_gap: 0.7, min_speech: 0.3, padding: 0.05}

@@ -68,13 +68,18 @@ def _invented_turns(rng: Generator, people: int, seconds: float) -> list[Turn]:
 
 def _real_turns(rng: Generator, seconds: float) -> list[Turn]:
     """Of the patterns that the check sets leave alone."""
-    patterns = sorted((SHARED / "labels" / rng.choice(["ami_dev", "voxconverse_dev"])).glob("*.rttm"))
+    patterns = sorted(
+        (SHARED / "labels" / rng.choice(["ami_dev", "voxconverse_dev"])).glob("*.rttm")
+    )
     while True:
         (turns,) = rttm.read_turns(rng.choice(patterns[::2])).values()
         start = rng.uniform(0, turns[-1].end)
         cut = [Turn(max(t.start - start, 0), min(t.end - start, seconds), t.speaker) for t in turns]
         cut = [turn for turn in cut if turn.duration > 0.2]
-        if sum(turn.duration for turn in cut) > 0.4 * seconds and len({t.speaker for t in cut}) < 11:
+        if (
+            sum(turn.duration for turn in cut) > 0.4 * seconds
+            and len({t.speaker for t in cut}) < 11
+        ):
             return cut
 
 
@@ -146,7 +151,9 @@ def _surroundings(rng: Generator, length: int) -> np.ndarray:
 def conversation(rng: Generator) -> tuple[np.ndarray, list[Turn]]:
     seconds = float(np.clip(rng.lognormal(np.log(60), 0.8), 8, 420))
     people = rng.choice(list(_PEOPLE), p=list(_PEOPLE.values()))
-    turns = _real_turns(rng, seconds) if rng.random() < 0.3 else _invented_turns(rng, people, seconds)
+    turns = (
+        _real_turns(rng, seconds) if rng.random() < 0.3 else _invented_turns(rng, people, seconds)
+    )
     names, length = sorted({turn.speaker for turn in turns}), int(seconds * RATE)
     voices = _cast(rng, len(names), long=seconds > 40 * len(names))
     speed, sameness = rng.uniform(0.88, 1.14), rng.choice([0, 0.5, 0.9])

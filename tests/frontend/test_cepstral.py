@@ -9,7 +9,7 @@ import soxr
 from diarize.frontend import cepstral, mfcc, silero, speech
 from diarize.frontend.chunks import chunks
 from diarize.frontend.frames import Frames, read_frames
-from diarize.settings.sections import FeatureSettings, load_settings
+from diarize.settings.sections import load_settings
 from tests import needs
 
 DEFAULT, PAPER = load_settings(), load_settings("paper")
@@ -34,7 +34,7 @@ def test_mfccs_are_librosas_across_chunks(voices):
     found = frames.cepstra(frames.transform(PAPER.features), slice(None))
     assert len(found) == -(-len(voices) // 160)
     np.testing.assert_allclose(found[: len(expected)], expected[:, 1:], atol=0.02)
-    with_energy = frames.cepstra(frames.transform(FeatureSettings(19, True)), slice(None))
+    with_energy = frames.cepstra(frames.transform(replace(PAPER.features, energy=True)), slice(None))
     np.testing.assert_allclose(with_energy[: len(expected)], expected[:, :19], atol=0.02)
 
 
