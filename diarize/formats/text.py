@@ -32,7 +32,12 @@ _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.ASCII | re.IG
 
 def read_text(path: str | os.PathLike[str]) -> str:
     """The file's text, with ``\\n`` line ends and no byte-order marks."""
-    text = _decode(_read_bytes(path), path)
+    return decode(read_bytes(path), path)
+
+
+def decode(data: bytes, path: str | os.PathLike[str]) -> str:
+    """``read_text`` for bytes that are already read; ``path`` is for messages."""
+    text = _decode(data, path)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Joining files with cat leaves marks in the middle; DOS tools end a file with Ctrl-Z.
     return text.lstrip("\ufeff").replace("\n\ufeff", "\n").rstrip("\x1a")
@@ -64,7 +69,8 @@ def seconds(field: str, meaning: str) -> float:
     return value
 
 
-def _read_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """The content of a file that should be text."""
     data = bytearray()
     try:
         with open(path, "rb") as file:
