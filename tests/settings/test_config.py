@@ -29,7 +29,7 @@ def test_paper_is_section_8():
     assert astuple(paper.sampler)[:6] == ("blocked", 10, 10_000, 0.5, 100, 1)
     assert astuple(paper.selection) == ("hamming", 0.1, False)
     assert astuple(paper.blocks) == (0.25, 2, False, False, False)
-    assert (astuple(paper.features), paper.search.enabled) == ((19, False), False)
+    assert (astuple(paper.features), paper.search.enabled) == ((19, False, "librosa", False), False)
 
 
 @pytest.mark.parametrize("preset", preset_names())
