@@ -1,6 +1,7 @@
-"""Any recording as clean mono 16 kHz blocks: decoding, channels and resampling."""
+"""Any recording as clean 16 kHz blocks: decoding, channels, tracks, and files on one clock."""
 
-from diarize.audio.recording import RATE, Recording, open_audio
+from diarize.audio.part import RATE
+from diarize.audio.recording import Recording, open_audio, open_together
 
 EXTENSIONS = frozenset(
     f".{extension}"
@@ -11,4 +12,4 @@ EXTENSIONS = frozenset(
     )
 )
 
-__all__ = ["EXTENSIONS", "RATE", "Recording", "open_audio"]
+__all__ = ["EXTENSIONS", "RATE", "Recording", "open_audio", "open_together"]

@@ -5,24 +5,26 @@ libsndfile loads in a fraction of FFmpeg's time, so it takes the plain, intact f
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from diarize.audio import headers
 from diarize.audio.sndfile import open_sndfile
-from diarize.audio.source import DAMAGED, UNFINISHED, Notify, Source, truncated
+from diarize.audio.source import DAMAGED, UNFINISHED, Notify, Source, Track, truncated
+from diarize.audio.tags import Content
 from diarize.errors import DiarizeError
 
 _CHUNKED = (b"RIFF", b"RIFX", b"RF64", b"BW64", b"FORM")
 _FOR_SNDFILE = (*_CHUNKED, b"riff", b"fLaC", b"OggS", b"NIST", b"caff", b".snd")
 
 
-def open_file(path: str, name: str, notify: Notify) -> Source:
-    claimed = None
-    with open(path, "rb") as file:
+def open_file(path: str, name: str, notify: Notify) -> list[Track]:
+    claimed, content = None, Content.of(path)
+    with content.open() as file:
         magic = file.read(4)
-        if not magic:
+        if not magic and not content.start:
             raise DiarizeError(f"{name}: is empty; check that it was saved or copied whole")
         plain = magic in _FOR_SNDFILE
         if magic in _CHUNKED and (chunk := headers.data_chunk(file)):
@@ -31,13 +33,12 @@ def open_file(path: str, name: str, notify: Notify) -> Source:
                 notify("the file holds more than its AIFF header gives; the rest may be left out")
             elif chunk.claimed < chunk.present:
                 notify("the header gives too short a length; the file is read to its end")
-                return _ffmpeg(path, name, notify, ignore_length=True)
+                return _ffmpeg(content, name, notify, ignore_length=True)
             if chunk.claimed > chunk.present:
                 notify(UNFINISHED)
         elif magic == b"OggS":
-            state = headers.ogg_state(file)
-            plain = state in ("intact", "truncated")
-            if state in ("truncated", "damaged"):
+            state, plain = headers.ogg_state(file)
+            if state != "intact":
                 notify(f"the file is {state}; what decodes is used")
         elif magic == b"NIST":
             fields = headers.sphere_fields(file)
@@ -45,25 +46,26 @@ def open_file(path: str, name: str, notify: Notify) -> Source:
             if "shorten" in coding and "law" in coding:
                 from diarize.audio.shorten import open_shortened
 
-                return open_shortened(path, name, fields)
+                return [Track(partial(open_shortened, content, name, fields))]
             count = fields.get("sample_count", "")
             claimed = int(count) if count.isdecimal() and len(count) < 20 else None
 
     def rescue(first: int, rate: int) -> Iterator[np.ndarray]:
-        for block in _ffmpeg(path, name, notify, rate=rate).read(first):
+        for block in _ffmpeg(content, name, notify, rate=rate)[0].open().read(first):
             notify(DAMAGED)
             yield block
 
-    source = open_sndfile(path, name, notify, rescue) if plain else None
+    source = open_sndfile(content, name, notify, rescue) if plain else None
     if source is None:
-        return _ffmpeg(path, name, notify)
-    return source if claimed is None else _expecting(source, claimed, notify)
+        return _ffmpeg(content, name, notify)
+    checked = source if claimed is None else _expecting(source, claimed, notify)
+    return [Track(lambda: checked)]
 
 
-def _ffmpeg(path: str, name: str, notify: Notify, **options: Any) -> Source:
-    from diarize.audio.ffmpeg import open_ffmpeg
+def _ffmpeg(content: Content, name: str, notify: Notify, **options: Any) -> list[Track]:
+    from diarize.audio.ffmpeg import ffmpeg_tracks
 
-    return open_ffmpeg(path, name, notify, **options)
+    return ffmpeg_tracks(content, name, notify, **options)
 
 
 def _expecting(source: Source, frames: int, notify: Notify) -> Source:

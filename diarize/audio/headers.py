@@ -9,6 +9,7 @@ from typing import BinaryIO, Literal
 
 _CHUNK_NAME = re.compile(rb"[\w ]{4}")
 _FIRST_PAGE, _LAST_PAGE = 2, 4
+_OPUS_FRAME = 3 * (480, 960, 1920, 2880) + 2 * (480, 960) + 4 * (120, 240, 480, 960)  # at 48 kHz
 _MIRROR = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
@@ -55,31 +56,56 @@ def _ends_audio(file: BinaryIO, position: int, size: int, order: str) -> bool:
     return False
 
 
-def ogg_state(file: BinaryIO) -> Literal["intact", "chained", "truncated", "damaged"]:
-    """Check every page. libsndfile passes over bad ones silently, which shifts all later times."""
+def ogg_state(file: BinaryIO) -> tuple[Literal["intact", "truncated", "damaged"], bool]:
+    """Check every page, and say whether the file is one stream of Opus without a gap.
+
+    libsndfile passes over bad pages and gaps silently, which shifts all later times. Only Opus
+    packets state their own length, so only there can a gap be ruled out without decoding.
+    """
     file.seek(0)
     following: dict[bytes, int] = {}
-    ended = False
+    ended, plain, clock, carried = False, False, 0, 0
     while header := file.read(27):
         if len(header) < 27 or not header.startswith(b"OggS"):
             if len(header) == 27 and not ended:
-                return "damaged"
+                return "damaged", False
             break
         lengths = file.read(header[26])
         body = file.read(sum(lengths))
         if len(lengths) < header[26] or len(body) < sum(lengths):
-            return "truncated"
+            return "truncated", plain
         serial, number = header[14:18], int.from_bytes(header[18:22], "little")
         checksum = _ogg_checksum(header[:22] + bytes(4) + header[26:] + lengths + body)
         if header[5] & _FIRST_PAGE:
-            if following:
-                return "chained"
+            if ended:  # a chain of streams, whose serial numbers may repeat
+                return "intact", False
+            plain = not following and body.startswith(b"OpusHead")
         elif following.get(serial) != number:
-            return "damaged"
+            return "damaged", False
         if checksum != header[22:26]:
-            return "damaged"
+            return "damaged", False
+        position = int.from_bytes(header[6:14], "little", signed=True)
+        if plain and (clock or position > 0):
+            samples, carried = _opus_samples(lengths, body, carried)
+            if clock and position > clock + samples:
+                plain = False
+            clock = max(clock, position)
         following[serial], ended = number + 1, bool(header[5] & _LAST_PAGE)
-    return "intact" if ended else "truncated"
+    return "intact" if ended else "truncated", plain
+
+
+def _opus_samples(lengths: bytes, body: bytes, carried: int) -> tuple[int, int]:
+    """The samples in the packets that end on a page, and in one that runs on to the next."""
+    total = at = 0
+    for length in lengths:
+        if length and not carried:
+            code = body[at] & 3  # RFC 6716, section 3.1
+            count = (1, 2, 2)[code] if code < 3 else body[at + (length > 1)] & 63
+            carried = count * _OPUS_FRAME[body[at] >> 3]
+        at += length
+        if length < 255:
+            total, carried = total + carried, 0
+    return total, carried
 
 
 def _ogg_checksum(page: bytes) -> bytes:
@@ -94,10 +120,19 @@ def sphere_fields(file: BinaryIO) -> dict[str, str]:
     return dict(re.findall(r"^(\w+) -\w+ (.*?)\s*$", header, re.MULTILINE))
 
 
-def mp3_counts_frames(file: BinaryIO) -> bool:
-    """Without a Xing or VBRI frame, an MP3's duration is only an estimate from its size."""
+def mp3_states_length(file: BinaryIO) -> bool:
+    """Without a Xing or VBRI frame, an MP3's duration is only an estimate from its size.
+
+    So it is when other MP3s were appended to the one that the frame describes.
+    """
+    size = file.seek(0, os.SEEK_END)
     file.seek(0)
-    tag = file.read(10)
-    length = sum(byte << 7 * place for place, byte in enumerate(reversed(tag[6:])))
-    file.seek(10 + length if tag.startswith(b"ID3") else 0)
-    return re.search(rb"Xing|Info|VBRI", file.read(64)) is not None
+    head = file.read(128)
+    if not (mark := re.search(rb"Xing|Info|VBRI", head[:64])):
+        return False
+    fields = head[mark.end() :].ljust(12, b"\0")
+    if mark[0] == b"VBRI":
+        stated = int.from_bytes(fields[6:10], "big")
+    else:
+        stated = int.from_bytes(fields[8:12], "big") if fields[3] & 3 == 3 else size
+    return size <= stated * 17 / 16  # beyond this FFmpeg, too, stops believing the frame

@@ -1,67 +1,108 @@
 """A recording, opened once and read as often as needed."""
 
+import copy
 import os
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-import soxr
 
-from diarize.audio import cleaning
+from diarize.audio import cleaning, tracks
 from diarize.audio.arrays import open_array
 from diarize.audio.decoders import open_file
-from diarize.audio.source import MAX_SECONDS, Source, skip, too_long
-from diarize.audio.streams import regular_file
+from diarize.audio.part import RATE, Part, Reader, excerpts, side_by_side, spread
+from diarize.audio.source import MAX_CHANNELS, MAX_SECONDS, Notify, Track, unreadable
+from diarize.audio.streams import copied, regular_file
 from diarize.errors import DiarizeError, SettingsError
 
-RATE = 16_000
-
 _BLOCK_SECONDS = 4
+_UNKNOWN_SECONDS = 600  # sampled, of a recording that states no length
 
 
 class Recording:
-    """Audio from a file, a pipe or an array. Use it in a ``with`` statement."""
+    """Audio from files, a pipe or an array. Use it in a ``with`` statement."""
 
-    def __init__(self, source: Any, sample_rate: float | None, channel: int | None) -> None:
+    def __init__(
+        self,
+        sources: Sequence[Any],
+        sample_rate: float | None,
+        channel: int | None,
+        track: int | None,
+        combined: bool,
+    ) -> None:
         self.notices: list[str] = []
+        self.name = _name(sources[0])
+        self.combined = combined  # whether the caller said that these are microphones
         self._cleanup = ExitStack()
         weakref.finalize(self, self._cleanup.close)
-        self._channel = channel
-        if isinstance(source, str | os.PathLike):
-            self.name = "standard input" if os.fspath(source) == "-" else os.fspath(source)
-        else:
-            self.name = "array"
+        files = []
         try:
-            self._source = self._open(source, sample_rate)
-            if channel is not None and not 1 <= channel <= self._source.channels:
-                raise DiarizeError(
-                    f"{self.name}: has no channel {channel}; "
-                    f"choose from 1 to {self._source.channels}"
-                )
+            for source in sources:
+                name = _name(source)
+                notify = _notifier(self.notices, f"{name}: " if len(sources) > 1 else "")
+                found = self._open(source, sample_rate, name, notify)
+                files.append(tracks.choose(found, name, notify, track, channel))
+                count = sum(len(part.channels) for parts in files for part in parts)
+                if count > MAX_CHANNELS:
+                    raise DiarizeError(
+                        f"{name}: brings the channels to {count} and the limit is {MAX_CHANNELS}; "
+                        "leave out files, or choose with --track or --channel"
+                    )
+            if len(files) > 1:
+                from diarize.audio.alignment import align
+
+                files = align(files)
         except BaseException:
             self.close()
             raise
+        self.files = len(files)
+        self._parts = [part for parts in files for part in parts]
 
     @property
     def expected_duration(self) -> float | None:
         """The header's claim in seconds, good for progress bars only."""
-        return self._source.duration
+        return max((part.end for part in self._parts if part.end is not None), default=None)
+
+    @property
+    def channels(self) -> int:
+        """How many there are in all the tracks and files that are read."""
+        return sum(len(part.channels) for part in self._parts)
+
+    @property
+    def tracks(self) -> int:
+        return len(self._parts)
 
     def blocks(self, start: float = 0, end: float | None = None) -> Iterator[np.ndarray]:
         """Mono float32 at ``RATE``, a few seconds at a time, from ``start`` to ``end`` seconds."""
-        first = round(min(max(0, start), MAX_SECONDS) * RATE)
-        wanted = round(min(MAX_SECONDS + 1, np.inf if end is None else end) * RATE) - first
-        # Both rates have a sample on every whole second; one more second settles the filters.
-        second = max(0, first // RATE - 1)
-        samples = skip(self._from_second(second), first - second * RATE)
-        for block in cleaning.regroup(samples, _BLOCK_SECONDS * RATE):
-            if wanted > 0:
-                yield block[:wanted]
-            wanted -= len(block)
-            if wanted <= 0:
-                return
+        return _extent(self._mono, start, end)
+
+    def channel_blocks(self, start: float = 0, end: float | None = None) -> Iterator[np.ndarray]:
+        """As ``blocks``, but (samples, channels) and with any DC offset left in."""
+        return _extent(_apart(self._parts), start, end)
+
+    def sample(
+        self, start: float, end: float | None, count: int, seconds: float
+    ) -> Iterator[np.ndarray]:
+        """At most ``count`` excerpts of the channels, from all over. Times may be slightly off."""
+        last = min(end or np.inf, self.expected_duration or start + _UNKNOWN_SECONDS)
+        size = round(seconds * RATE)
+        firsts = spread(round(start * RATE), round(last * RATE), count, size)
+        read = _apart([part.rough() for part in self._parts])
+        for first, excerpt in zip(firsts, excerpts(read, True, firsts, size), strict=False):
+            yield excerpt if end is None else excerpt[: round(end * RATE) - first]
+
+    def only(self, channels: Sequence[int]) -> Self:
+        """A view of some channels, counted from 0. It shares the notices and the open files."""
+        view, numbers = copy.copy(self), iter(range(self.channels))
+        parts = [
+            replace(part, channels=tuple(c for c in part.channels if next(numbers) in channels))
+            for part in self._parts
+        ]
+        view._parts = [part for part in parts if part.channels]
+        return view
 
     def close(self) -> None:
         self._cleanup.close()
@@ -72,62 +113,91 @@ class Recording:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _open(self, source: Any, sample_rate: float | None) -> Source:
-        if not isinstance(source, str | os.PathLike):
-            return open_array(source, sample_rate, self.name)
-        if sample_rate is not None:
-            raise SettingsError(f"{self.name}: sample_rate is for arrays; a file gives its own")
+    def _open(self, source: Any, rate: float | None, name: str, notify: Notify) -> list[Track]:
+        if not _is_file(source):
+            return [Track(lambda: open_array(source, rate, name))]
+        if rate is not None:
+            raise SettingsError(f"{name}: sample_rate is for arrays; a file gives its own")
         try:
-            path = self._cleanup.enter_context(regular_file(os.fspath(source), self.name))
-            return open_file(path, self.name, self._notify)
+            if isinstance(source, str | os.PathLike):
+                path = self._cleanup.enter_context(regular_file(os.fspath(source), name))
+            else:
+                path = self._cleanup.enter_context(copied(source, name))
+            return open_file(path, name, notify)
         except OSError as error:
-            raise self._unreadable(error) from None
+            raise unreadable(name, error) from None
 
-    def _from_second(self, second: int) -> Iterator[np.ndarray]:
-        rate, channels = self._source.rate, self._source.channels
-        blocks = self._decode(second)
-        if self._channel is not None:
-            blocks, channels = (block[:, [self._channel - 1]] for block in blocks), 1
-        blocks = cleaning.silence_invalid(blocks, self._notify)
-        blocks = cleaning.remove_offset(cleaning.mix(blocks, channels, self._notify), rate)
-        return blocks if rate == RATE else _resample(blocks, rate)
-
-    def _decode(self, second: int) -> Iterator[np.ndarray]:
-        rate = self._source.rate
-        try:
-            for block in cleaning.regroup(self._source.read(second * rate), rate):
-                second += 1
-                if second > MAX_SECONDS:
-                    raise too_long(self.name)
-                yield block
-        except OSError as error:
-            raise self._unreadable(error) from None
-        if second == 0:
-            raise DiarizeError(f"{self.name}: holds no audio that decodes; check that it plays")
-
-    def _notify(self, notice: str) -> None:
-        if notice not in self.notices:
-            self.notices.append(notice)
-
-    def _unreadable(self, error: OSError) -> DiarizeError:
-        if isinstance(error, FileNotFoundError):
-            return DiarizeError(f"{self.name}: no such file; check the path")
-        cause = (error.strerror or str(error)).lower()
-        return DiarizeError(f"{self.name}: cannot be read ({cause}); check the path and its rights")
+    def _mono(self, first: int) -> Iterator[np.ndarray]:
+        count = len(self._parts)
+        if count == 1:
+            return self._parts[0].mono(first)
+        mixes = side_by_side([part.mono(first) for part in self._parts], count * [1])
+        return cleaning.mix(mixes, count, _notifier(self.notices, ""))
 
 
 def open_audio(
-    source: Any, sample_rate: float | None = None, *, channel: int | None = None
+    source: Any,
+    sample_rate: float | None = None,
+    *,
+    channel: int | None = None,
+    track: int | None = None,
 ) -> Recording:
-    """Open a path, ``"-"`` for standard input, or an array with its ``sample_rate``.
+    """Open a path, ``"-"`` for standard input, a binary file, or an array at ``sample_rate``.
 
-    ``channel`` counts from 1; without it the channels are mixed.
+    ``channel`` and ``track`` count from 1. Without them every channel is read, of every track
+    that is a microphone. An open file is read from where it stands, and left open.
     """
-    return Recording(source, sample_rate, channel)
+    return Recording([source], sample_rate, channel, track, combined=False)
 
 
-def _resample(blocks: Iterable[np.ndarray], rate: int) -> Iterator[np.ndarray]:
-    stream = soxr.ResampleStream(rate, RATE, 1, dtype="float32")
-    for block in blocks:
-        yield stream.resample_chunk(block)
-    yield stream.resample_chunk(np.zeros(0, np.float32), last=True)
+def open_together(
+    sources: Sequence[Any],
+    sample_rate: float | None = None,
+    *,
+    channel: int | None = None,
+    track: int | None = None,
+) -> Recording:
+    """Open several sources as the microphones of one recording, on the clock of the first.
+
+    The other arguments apply to each of them.
+    """
+    if not len(sources):
+        raise SettingsError("there is nothing to combine; give one or more recordings")
+    return Recording(sources, sample_rate, channel, track, combined=True)
+
+
+def _is_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) or hasattr(source, "read")
+
+
+def _name(source: Any) -> str:
+    if isinstance(source, str | os.PathLike):
+        return "standard input" if os.fspath(source) == "-" else os.fspath(source)
+    if not _is_file(source):
+        return "array"
+    name = getattr(source, "name", None)
+    return name if isinstance(name, str) and name else "file object"
+
+
+def _notifier(notices: list[str], prefix: str) -> Notify:
+    def notify(notice: str) -> None:
+        if prefix + notice not in notices:
+            notices.append(prefix + notice)
+
+    return notify
+
+
+def _apart(parts: Sequence[Part]) -> Reader:
+    widths = [len(part.channels) for part in parts]
+    return lambda first: side_by_side([part.apart(first) for part in parts], widths)
+
+
+def _extent(read: Reader, start: float, end: float | None) -> Iterator[np.ndarray]:
+    first = round(min(max(0, start), MAX_SECONDS) * RATE)
+    wanted = round(min(MAX_SECONDS + 1, np.inf if end is None else end) * RATE) - first
+    for block in cleaning.regroup(read(first), _BLOCK_SECONDS * RATE):
+        if wanted > 0:
+            yield block[:wanted]
+        wanted -= len(block)
+        if wanted <= 0:
+            return

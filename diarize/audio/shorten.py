@@ -10,6 +10,7 @@ import numpy as np
 import soundfile
 
 from diarize.audio.source import Source, check_layout
+from diarize.audio.tags import Content
 from diarize.errors import DiarizeError
 
 # desphere holds a whole file at about 20 bytes a sample. This is 70 minutes of two-sided telephone.
@@ -18,7 +19,7 @@ MAX_SAMPLES = 2**26
 _REMEDY = "convert it with LDC's sph2pipe: sph2pipe -p -f wav IN.sph OUT.wav"
 
 
-def open_shortened(path: str, name: str, fields: dict[str, str]) -> Source:
+def open_shortened(content: Content, name: str, fields: dict[str, str]) -> Source:
     try:
         rate, channels, frames = (
             int(fields[key]) for key in ("sample_rate", "channel_count", "sample_count")
@@ -26,7 +27,7 @@ def open_shortened(path: str, name: str, fields: dict[str, str]) -> Source:
     except (KeyError, ValueError):
         raise DiarizeError(f"{name}: its SPHERE header is damaged; copy the file again") from None
     check_layout(name, rate, channels)
-    if max(frames * channels, Path(path).stat().st_size) > MAX_SAMPLES:
+    if max(frames * channels, Path(content.path).stat().st_size) > MAX_SAMPLES:
         raise DiarizeError(
             f"{name}: is over the limit of {MAX_SAMPLES} samples for mu-law with shorten; {_REMEDY}"
         )
@@ -34,7 +35,7 @@ def open_shortened(path: str, name: str, fields: dict[str, str]) -> Source:
     @cache
     def wav() -> bytes:
         try:
-            return desphere.transcode_bytes(Path(path).read_bytes())
+            return desphere.transcode_bytes(Path(content.path).read_bytes()[content.start :])
         except (desphere.DesphereError, MemoryError) as error:
             raise DiarizeError(f"{name}: cannot be decoded ({error}); {_REMEDY}") from None
 

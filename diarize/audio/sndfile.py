@@ -1,7 +1,7 @@
 """Decoding with libsndfile."""
 
-import os
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 import soundfile
@@ -15,6 +15,7 @@ from diarize.audio.source import (
     skip,
     too_long,
 )
+from diarize.audio.tags import Content
 
 _UNKNOWN_LENGTH = 2**62
 
@@ -22,20 +23,25 @@ _UNKNOWN_LENGTH = 2**62
 class _Sequential(soundfile.SoundFile):
     """soundfile seeks after each read of a seekable file: slow, and an error in a damaged one."""
 
-    def __init__(self, path: str) -> None:
-        # By descriptor, since both soundfile and libsndfile read meaning into extensions.
-        super().__init__(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)))
+    def __init__(self, content: Content) -> None:
+        # A Python file is slower, but libsndfile starts only a few formats in mid-file.
+        super().__init__(content.open() if content.start else content.descriptor())
+
+    def close(self) -> None:
+        super().close()
+        if not isinstance(self.name, int):
+            self.name.close()
 
     def seekable(self) -> bool:
         return False
 
 
 def open_sndfile(
-    path: str, name: str, notify: Notify, rescue: Callable[[int, int], Iterator[np.ndarray]]
+    content: Content, name: str, notify: Notify, rescue: Callable[[int, int], Iterator[np.ndarray]]
 ) -> Source | None:
     """None if libsndfile cannot open the file. ``rescue(frame, rate)`` goes on where it fails."""
     try:
-        header = _Sequential(path)
+        header = _Sequential(content)
     except soundfile.LibsndfileError:
         return None
     with header:
@@ -47,6 +53,7 @@ def open_sndfile(
             raise too_long(name)
         if header.format in ("AU", "CAF", "W64") and "(should be" in header.extra_info:
             notify(UNFINISHED)  # libsndfile corrects the length, and says so only in its log
+        can_seek = soundfile.SoundFile.seekable(header)  # not in GSM and some ADPCM
         # A lossy decoder that starts in the middle gives slightly different samples.
         exact_seek = header.format != "OGG" and header.subtype.startswith(
             ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
@@ -55,7 +62,7 @@ def open_sndfile(
 
     def decode(position: int) -> Iterator[np.ndarray]:
         try:
-            with _Sequential(path) as file:
+            with _Sequential(content) as file:
                 if position:
                     file.seek(position)
                 while len(block := file.read(rate, dtype="float32", always_2d=True)):
@@ -70,7 +77,15 @@ def open_sndfile(
     def read(first: int) -> Iterator[np.ndarray]:
         return decode(min(first, frames)) if exact_seek else skip(decode(0), first)
 
-    return Source(rate, channels, frames / rate if frames <= MAX_SECONDS * rate else None, read)
+    def peek(first: int) -> Iterator[np.ndarray]:
+        with suppress(soundfile.LibsndfileError), _Sequential(content) as file:
+            file.seek(first)
+            while len(block := file.read(rate, dtype="float32", always_2d=True)):
+                yield block
+
+    rough = peek if can_seek else read
+    duration = frames / rate if frames <= MAX_SECONDS * rate else None
+    return Source(rate, channels, duration, read, None if exact_seek else rough)
 
 
 def _reaches(file: soundfile.SoundFile, frame: int) -> bool:

@@ -26,6 +26,18 @@ class Source:
     channels: int
     duration: float | None  # what the header claims; never allocate from it
     read: Callable[[int], Iterator[np.ndarray]]
+    # Only where ``read`` must decode all that comes before: a quick way that may land a little off.
+    peek: Callable[[int], Iterator[np.ndarray]] | None = None
+
+
+@dataclass(frozen=True)
+class Track:
+    """One of a file's audio tracks, as its header describes it."""
+
+    open: Callable[[], Source]
+    default: bool = True
+    language: str | None = None
+    extra: bool = False  # marked as a dub, a commentary or a description
 
 
 def check_layout(name: str, rate: float, channels: int) -> None:
@@ -43,6 +55,13 @@ def check_layout(name: str, rate: float, channels: int) -> None:
 
 def too_long(name: str) -> DiarizeError:
     return DiarizeError(f"{name}: is longer than the limit of {MAX_HOURS} hours; split it in parts")
+
+
+def unreadable(name: str, error: OSError) -> DiarizeError:
+    if isinstance(error, FileNotFoundError):
+        return DiarizeError(f"{name}: no such file; check the path")
+    cause = (error.strerror or str(error)).lower()
+    return DiarizeError(f"{name}: cannot be read ({cause}); check the path and its rights")
 
 
 def truncated(decoded: float, claimed: float | None = None) -> str:

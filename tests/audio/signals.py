@@ -47,3 +47,40 @@ def encode(path, codec, pieces, rate=16000, video=False, **options):
         if codec:
             container.mux(sound.encode(None))
     return path
+
+
+def chatter(seconds, seed=0, rate=16000):
+    """Noise in syllables of random length and loudness, so that no stretch is like another."""
+    rng = np.random.default_rng(seed)
+    count = round(seconds * rate)
+    knots = np.cumsum(rng.uniform(0.04, 0.12, int(25 * seconds) + 2))
+    envelope = 10 ** np.interp(np.arange(count) / rate, knots, rng.uniform(-1.5, 0, len(knots)))
+    noise = np.convolve(rng.normal(size=count), [1, 2, 3, 2, 1], "same")
+    return (0.03 * envelope * noise).astype(np.float32)
+
+
+def read_channels(recording, start=0, end=None):
+    with recording:
+        return np.concatenate(list(recording.channel_blocks(start, end)))
+
+
+def encode_tracks(path, sounds, codecs=None, languages=(), marks=()):
+    """A track for each mono float sound at 16 kHz. ``marks`` are FFmpeg's dispositions."""
+    with av.open(str(path), "w") as container:
+        streams = [
+            container.add_stream(codec, rate=16000, layout="mono")
+            for codec in codecs or len(sounds) * ["flac"]
+        ]
+        for stream, language in zip(streams, languages, strict=False):
+            stream.metadata["language"] = language
+        for stream, mark in zip(streams, marks, strict=False):
+            stream.disposition = getattr(av.stream.Disposition, mark).value if mark else 0
+        for first in range(0, max(map(len, sounds)), 4000):
+            for stream, sound in zip(streams, sounds, strict=True):
+                if (piece := sound[None, first : first + 4000].astype(np.float32)).size:
+                    frame = av.AudioFrame.from_ndarray(piece, format="flt", layout="mono")
+                    frame.sample_rate, frame.pts = 16000, first
+                    container.mux(stream.encode(frame))
+        for stream in streams:
+            container.mux(stream.encode(None))
+    return path
