@@ -6,6 +6,7 @@ then confirms it, and measures start and drift to a fraction of a sample.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -106,7 +107,10 @@ def align(opened: Sequence[list[Part]]) -> list[list[Part]]:
         if wanted:  # mere noise may be turned down, but not up
             loud = level or max(wanted, 100 * float(file.power.mean()) if len(file.power) else 0)
             gain = float(np.sqrt(wanted / loud))
-        aligned.append([replace(p, offset=offset, speed=speed, gain=gain) for p in file.parts])
+        changes: dict[str, Any] = {"offset": offset, "speed": speed, "gain": gain}
+        if [index] not in groups:
+            changes["extent"] = -offset / speed, (len(file.power) * _HOP / RATE - offset) / speed
+        aligned.append([replace(part, **changes) for part in file.parts])
     return aligned
 
 
@@ -166,12 +170,12 @@ def _coarse(a: np.ndarray, b: np.ndarray) -> tuple[float, float] | None:
     shares = (np.array(starts) + min(_PROBE, len(b)) / 2) / len(b)
     rises = np.array(sorted(range(-2 * slack, 2 * slack + 1), key=abs))
     padded = np.pad(nearby, ((0, 0), (2 * slack + 1, 2 * slack + 1)))
-    best = 0.0, 0, 0
+    best = 0.0, 0.0, 0
     for rise in rises if len(starts) > 2 else [0]:
         shifts = 2 * slack + 1 + np.rint(rise * (shares - 0.5)).astype(int)
-        along = sum(row[at : at + len(near)] for row, at in zip(padded, shifts, strict=True))
+        along = np.sum([padded[n, at : at + len(near)] for n, at in enumerate(shifts)], axis=0)
         if along.max() > 1.02 * best[0]:
-            best = along.max(), near[along.argmax()] - rise / 2, rise
+            best = along.max(), int(near[along.argmax()]) - rise / 2, rise
     _, lag, rise = best
     speed = 1 / (1 + rise / len(b))
     return -lag * speed, speed

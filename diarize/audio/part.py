@@ -24,6 +24,8 @@ class Part:
     source: Source
     channels: tuple[int, ...]  # those of the source that are used
     notify: Notify
+    track: int = 0  # counted from 1, in a file that has several
+    extent: tuple[float, float] = (0.0, np.inf)  # outside it there is no sound, rather than silence
     offset: float = 0.0
     speed: float = 1.0
     gain: float = 1.0

@@ -75,6 +75,22 @@ class Recording:
     def tracks(self) -> int:
         return len(self._parts)
 
+    @property
+    def labels(self) -> list[str]:
+        """What a user would call each channel."""
+        labels = []
+        for part in self._parts:
+            for channel in part.channels:
+                words = [part.name] * (self.files > 1) + [f"track {part.track}"] * (part.track > 0)
+                words += [f"channel {channel + 1}"] * (part.source.channels > 1)
+                labels.append(" ".join(words))
+        return labels
+
+    @property
+    def extents(self) -> list[tuple[float, float]]:
+        """When each channel's file starts and ends, if the files were found to share sound."""
+        return [part.extent for part in self._parts for _ in part.channels]
+
     def blocks(self, start: float = 0, end: float | None = None) -> Iterator[np.ndarray]:
         """Mono float32 at ``RATE``, a few seconds at a time, from ``start`` to ``end`` seconds."""
         return _extent(self._mono, start, end)
@@ -85,14 +101,14 @@ class Recording:
 
     def sample(
         self, start: float, end: float | None, count: int, seconds: float
-    ) -> Iterator[np.ndarray]:
-        """At most ``count`` excerpts of the channels, from all over. Times may be slightly off."""
+    ) -> Iterator[tuple[float, np.ndarray]]:
+        """At most ``count`` excerpts of the channels from all over, and about when each starts."""
         last = min(end or np.inf, self.expected_duration or start + _UNKNOWN_SECONDS)
         size = round(seconds * RATE)
         firsts = spread(round(start * RATE), round(last * RATE), count, size)
         read = _apart([part.rough() for part in self._parts])
         for first, excerpt in zip(firsts, excerpts(read, True, firsts, size), strict=False):
-            yield excerpt if end is None else excerpt[: round(end * RATE) - first]
+            yield first / RATE, excerpt if end is None else excerpt[: round(end * RATE) - first]
 
     def only(self, channels: Sequence[int]) -> Self:
         """A view of some channels, counted from 0. It shares the notices and the open files."""

@@ -25,8 +25,8 @@ def choose(
     parts, errors = {}, []
     for index in order if track is None else [track - 1]:
         try:
-            source = tracks[index].open()
-            parts[index] = Part(name, source, tuple(range(source.channels)), notify)
+            source, number = tracks[index].open(), index + 1 if len(tracks) > 1 else 0
+            parts[index] = Part(name, source, tuple(range(source.channels)), notify, number)
         except DiarizeError as error:
             errors.append(error)
         except OSError as error:

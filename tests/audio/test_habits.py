@@ -152,6 +152,7 @@ def test_a_sample_holds_the_sound_at_evenly_spread_times(tmp_path, kind):
     with open_audio(encode(tmp_path / f"a.{container}", codec, [(0, sound)])) as recording:
         excerpts = list(recording.sample(4, 34, 3, 1))
     assert recording.notices == []
-    for start, excerpt in zip((4, 14, 24), excerpts, strict=True):
+    assert [start for start, _ in excerpts] == [4, 14, 24]
+    for start, excerpt in excerpts:
         assert excerpt.shape == (16000, 1)
-        assert snr(excerpt[:, 0], sound[start * 16000 :] / 32768) > 10
+        assert snr(excerpt[:, 0], sound[int(start) * 16000 :] / 32768) > 10

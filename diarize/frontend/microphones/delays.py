@@ -1,0 +1,157 @@
+"""Delays between distant microphones by GCC-PHAT, and their delay-and-sum signal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import irfft
+
+from diarize.audio import RATE
+from diarize.compiled import kernel
+from diarize.frontend.microphones.spectra import MARGIN, spectra
+
+REACH = 320  # samples: microphones up to 7 m apart
+WINDOW = RATE // 4
+WINDOW_SECONDS = WINDOW / RATE
+_SIZE, _HOP = 1024, 800
+_LOWEST, _HIGHEST = 8, 448  # bins: 125 Hz to 7 kHz
+_LEVEL_HIGHEST = 256
+_OVER_NOISE = 3.0  # the ratio of powers at which a bin counts half
+_PEAKS = 8  # lags kept of each curve: the direct sound, and its strongest echoes
+_STEERS = 4.5  # standard deviations of chance; a weaker peak leaves the beam where it was
+_FADE = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Delays:
+    """For each quarter second, each channel against the reference channel."""
+
+    lags: np.ndarray  # (windows, channels, peaks) samples by which it is later, strongest first
+    heights: np.ndarray  # (windows, channels, peaks) of the GCC-PHAT curve there
+    amplitudes: np.ndarray  # (windows, channels) of the sound that rises over the noise
+
+
+def joined(parts: Sequence[Delays]) -> Delays:
+    return Delays(
+        np.concatenate([part.lags for part in parts]),
+        np.concatenate([part.heights for part in parts]),
+        np.concatenate([part.amplitudes for part in parts]),
+    )
+
+
+def curves(chunk: np.ndarray, reference: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """GCC-PHAT (windows, channels, 2 REACH + 1), its spread by chance, and the amplitudes."""
+    count = -((2 * MARGIN - chunk.shape[1]) // WINDOW)
+    cross = np.zeros((count, len(chunk), _SIZE // 2 + 1), np.complex64)
+    amplitudes = np.zeros((count, len(chunk)), np.float32)
+    base = spectra(chunk[reference], _SIZE, _HOP)
+    amplitudes[:, reference] = _whiten(base.view(np.float32), count)
+    for channel, row in enumerate(chunk):
+        if channel != reference:
+            spectrum = spectra(row, _SIZE, _HOP)
+            amplitudes[:, channel] = _whiten(spectrum.view(np.float32), count)
+            _correlate(spectrum, base, cross, channel)
+    whole = irfft(cross, overwrite_x=True)
+    near = np.concatenate([whole[..., -REACH:], whole[..., : REACH + 1]], axis=2)
+    return near, np.sqrt(np.einsum("wcl,wcl->wc", near, near) / near.shape[2]), amplitudes
+
+
+def steer(chunk: np.ndarray, reference: int, weights: np.ndarray) -> tuple[np.ndarray, Delays]:
+    """A chunk's delay-and-sum signal, and its delays. A negative weight inverts a channel."""
+    found, _, amplitudes = curves(chunk, reference)
+    found *= np.sign(weights * weights[reference])[:, None]
+    lags, heights = _strongest(found)
+    # A channel that has stopped, or not yet started, leaves its share to the others.
+    shares = weights * (amplitudes > 0)
+    present = np.abs(shares).sum(axis=1, keepdims=True)
+    shares = np.where(present > 0, shares * np.abs(weights).sum() / (present + 1e-30), weights)
+    sound = _delay_and_sum(np.ascontiguousarray(chunk), _beam(found), shares.astype(np.float32))
+    return sound, Delays(lags, heights, amplitudes)
+
+
+def _beam(found: np.ndarray) -> np.ndarray:
+    """(windows, channels) lags to steer by: the latest clear peak, with its neighbours' help."""
+    smooth = 2 * found
+    smooth[1:] += found[:-1]
+    smooth[:-1] += found[1:]
+    lags = smooth.argmax(axis=2)
+    heights = np.take_along_axis(smooth, lags[..., None], axis=2)[..., 0]
+    clear = heights**2 * smooth.shape[2] > _STEERS**2 * np.einsum("wcl,wcl->wc", smooth, smooth)
+    steps = np.where(clear, np.arange(len(lags))[:, None], clear.argmax(axis=0))
+    held = np.take_along_axis(lags, np.maximum.accumulate(steps, axis=0), axis=0)
+    return np.where(clear.any(axis=0), held - REACH, 0)
+
+
+@kernel
+def _whiten(parts: np.ndarray, count: int) -> np.ndarray:
+    """The phase transform, in place on (frames, real and imaginary parts); each window's amplitude.
+
+    Bins near the noise of the chunk's quietest frames fade out, so that a fan has no seat.
+    """
+    frames, bins = len(parts), parts.shape[1] // 2
+    power = np.empty((frames, bins), np.float32)
+    totals = np.zeros(frames, np.float32)
+    for t in range(frames):
+        for b in range(bins):
+            power[t, b] = parts[t, 2 * b] ** 2 + parts[t, 2 * b + 1] ** 2
+        totals[t] = power[t, _LOWEST:_HIGHEST].sum()
+    floor = np.full(bins, 1e-18, np.float32)
+    quietest = np.argsort(totals)[: frames // 20 + 1]
+    for t in quietest:
+        floor += np.float32(_OVER_NOISE / len(quietest)) * power[t]
+    amplitudes, gains = np.zeros(count, np.float32), np.zeros(bins, np.float32)
+    for t in range(frames):
+        # Nor should the rounding noise in an empty band count as much as speech.
+        least = np.float32(1e-4 / bins) * totals[t]
+        row, scale = power[t, _LOWEST:_HIGHEST], gains[_LOWEST:_HIGHEST]
+        noise = floor[_LOWEST:_HIGHEST]
+        for b in range(len(row)):
+            scale[b] = np.sqrt(row[b]) / (row[b] + noise[b] + least)
+        total = np.float32(0)
+        for b in range(_LEVEL_HIGHEST):
+            total += scale[b] * row[b]
+        amplitudes[t * _HOP // WINDOW] += total
+        for b in range(bins):
+            parts[t, 2 * b] *= gains[b]
+            parts[t, 2 * b + 1] *= gains[b]
+    return amplitudes
+
+
+@kernel
+def _correlate(spectrum: np.ndarray, base: np.ndarray, cross: np.ndarray, channel: int) -> None:
+    for t in range(len(base)):
+        total = cross[t * _HOP // WINDOW, channel]
+        for b in range(base.shape[1]):
+            total[b] += spectrum[t, b] * np.conj(base[t, b])
+
+
+@kernel
+def _strongest(found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    lags = np.zeros((found.shape[0], found.shape[1], _PEAKS), np.int16)
+    heights = np.zeros(lags.shape, np.float32)
+    for w in range(found.shape[0]):
+        for c in range(found.shape[1]):
+            curve, where, best = found[w, c], lags[w, c], heights[w, c]
+            for lag in range(len(curve)):
+                if curve[lag] > best[-1]:
+                    at = _PEAKS - 1
+                    while at and curve[lag] > best[at - 1]:
+                        where[at], best[at] = where[at - 1], best[at - 1]
+                        at -= 1
+                    where[at], best[at] = lag - REACH, curve[lag]
+    return lags, heights
+
+
+@kernel
+def _delay_and_sum(chunk: np.ndarray, lags: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    sound = np.zeros(chunk.shape[1] - 2 * MARGIN, np.float32)
+    for w in range(len(lags)):
+        out, before = sound[w * WINDOW : (w + 1) * WINDOW], max(w - 1, 0)
+        for c in range(len(chunk)):
+            new, share = chunk[c, MARGIN + w * WINDOW + lags[w, c] :], shares[w, c]
+            for i in range(len(out)):
+                out[i] += share * new[i]
+            old = chunk[c, MARGIN + w * WINDOW + lags[before, c] :]
+            for i in range(min(_FADE, len(out))):  # a jump would click
+                out[i] += (1 - i / _FADE) * (shares[before, c] * old[i] - share * new[i])
+    return sound

@@ -1,0 +1,121 @@
+"""What the channels are, judged by how their levels move against each other.
+
+Gains are unknown, so only changes count. Between close microphones the difference in level swings
+widely as their wearers take turns; between distant ones it hardly moves.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, permutations
+
+import numpy as np
+
+from diarize.frontend.microphones.levels import Levels, decibels, noise_floors
+
+# All in dB.
+_AUDIBLE = 5  # over the noise
+_LOUD = 20  # under a channel's loudest speech
+_CLUSTER = 6  # under the largest difference in level that a pair shows
+_CLOSE = 11  # the least swing: each microphone hears its own speaker half of this better
+_PLAINLY_CLOSE = 26
+_LEAD = 4
+_LED_SHARE = 0.7  # of the speech, in which one close microphone must lead by that much
+
+
+@dataclass(frozen=True, eq=False)
+class Close:
+    """Microphones that each hear someone better than all the others do."""
+
+    channels: list[int]
+    speech: np.ndarray  # (M,) dB of each one's own speech
+    crosstalk: np.ndarray  # (M, M, bands) dB at which the row's speech reaches the column
+    own: list[np.ndarray]  # for each, the windows in which it leads
+
+
+class Comparison:
+    """``present`` (channels, windows) is false before a channel's file starts and after it ends."""
+
+    def __init__(self, levels: Sequence[Levels], present: np.ndarray) -> None:
+        counts = [one.windows.shape[1] for one in levels]
+        floors = noise_floors(list(levels))
+        self._power = np.concatenate([one.windows for one in levels], axis=1)
+        self._present = present
+        self.level = decibels(self._power)
+        noise = decibels(floors).repeat(counts, axis=0).T
+        audible = present & (self.level > noise + _AUDIBLE)
+        self.live = [c for c in range(len(audible)) if audible[c].sum() >= 2]
+        self.loud = np.zeros_like(audible)
+        self.speech, self.clarity = np.zeros((2, len(audible)))  # dB, and dB over the noise
+        for c in self.live:
+            top = np.percentile(self.level[c, audible[c]], 90)
+            self.loud[c] = audible[c] & (self.level[c] > top - _LOUD)
+            self.speech[c] = top
+            self.clarity[c] = top - np.median(noise[c, self.loud[c]])
+
+    def spread(self, a: int, b: int) -> float:
+        """The range in dB of nearly all the differences in level between two channels."""
+        difference = (self.level[a] - self.level[b])[self.loud[a] | self.loud[b]]
+        return float(np.ptp(np.percentile(difference, [2, 98])))
+
+    def close(self, among: Sequence[int]) -> Close | None:
+        """The largest set of close microphones. Copies, and those that nobody wears, stay out."""
+        swings = np.zeros((len(self.level),) * 2)
+        for a, b in combinations(among, 2):
+            swings[a, b] = swings[b, a] = self._swing(a, b)
+        chosen: list[int] = []
+        for seed in among:
+            found = [seed]
+            while (least := swings[found].min(axis=0)).max() >= _CLOSE:
+                found.append(int(least.argmax()))
+            rank = [(len(s), swings[np.ix_(s, s)].sum()) for s in (found, chosen)]
+            chosen = sorted(found) if rank[0] > rank[1] else chosen
+        if len(chosen) < 2:
+            return None
+
+        count = len(chosen)
+        crosstalk = np.zeros((count, count, self._power.shape[2]), np.float32)
+        broad = np.zeros((count, count))
+        for i, j in permutations(range(count), 2):
+            a, b = chosen[i], chosen[j]
+            own = self._own(a, b)
+            ratios = self._power[b, own] / self._power[a, own]
+            crosstalk[i, j] = 10 * np.log10(np.median(ratios, axis=0))
+            broad[i, j] = np.median(self.level[b, own] - self.level[a, own])
+        # The gains that make crosstalk the same in both directions.
+        even = self.level[chosen] - (broad - broad.T).mean(axis=0)[:, None] / 2
+        second, best = np.sort(even, axis=0)[-2:]
+        loud = self.loud[chosen].any(axis=0)
+        led = loud & (best - second > _LEAD)
+        plain = swings[np.ix_(chosen, chosen)].max(axis=1).min() >= _PLAINLY_CLOSE
+        if not plain and led.sum() < _LED_SHARE * loud.sum():
+            return None
+        leader = even.argmax(axis=0)
+        owns = [np.flatnonzero(led & self.loud[c] & (leader == i)) for i, c in enumerate(chosen)]
+        speech = [
+            np.percentile(self.level[c, own], 75) if len(own) else self.speech[c]
+            for c, own in zip(chosen, owns, strict=True)
+        ]
+        return Close(chosen, np.array(speech, np.float32), crosstalk, owns)
+
+    def _own(self, a: int, b: int) -> np.ndarray:
+        """The windows in which a hears speech best, compared with b."""
+        heard = np.flatnonzero(self.loud[a] & self._present[b])
+        if len(heard) < 2:
+            return heard[:0]
+        difference = self.level[a, heard] - self.level[b, heard]
+        rank = max(2, min(len(heard) // 100, 25))  # a knock on the microphone is no speaker
+        return heard[difference >= np.partition(difference, -rank)[-rank] - _CLUSTER]
+
+    def _swing(self, a: int, b: int) -> float:
+        """How far the difference in level moves between a's speech and b's."""
+        ours, theirs = self._own(a, b), self._own(b, a)
+        if not len(ours) or not len(theirs):
+            return 0.0
+        difference = self.level[a] - self.level[b]
+        swing = float(np.median(difference[ours]) - np.median(difference[theirs]))
+        drops = [
+            np.median(self.level[c, own]) - np.median(self.level[c, other])
+            for c, own, other in ((a, ours, theirs), (b, theirs, ours))
+        ]
+        # If only one of them drops, the other hears everybody: a mix, or beside one that cuts out.
+        return swing if min(drops) > min(0.3 * (swing - 20), 10) else 0.0

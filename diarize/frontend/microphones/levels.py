@@ -1,0 +1,65 @@
+"""The power of every channel in a few bands, every 20 ms."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from diarize.audio import RATE
+from diarize.frontend.microphones.spectra import spectra
+
+HOP = 320
+FRAME_SECONDS = HOP / RATE
+WINDOW = 10  # frames over which channels are compared
+_SIZE = 512
+_EDGES = (140, 270, 400, 550, 730, 950, 1250, 1600, 2050, 2650, 3500, 5000, 7500)  # Hz
+_UNIT = np.float32(0.01)  # of the natural logarithm; hours are kept, so they are kept small
+TINY = np.float32(1e-20)
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """Of one chunk."""
+
+    packed: np.ndarray  # (channels, frames, bands) int16
+    windows: np.ndarray  # (channels, windows, bands) mean power
+    noise: np.ndarray  # (channels, bands) mean power in its quietest frames
+
+    def power(self, channels: list[int]) -> np.ndarray:
+        return np.exp(self.packed[channels] * _UNIT)
+
+
+def measure(chunk: np.ndarray) -> Levels:
+    power = np.stack([np.square(spectra(row, _SIZE, HOP).view("f4")) @ _bands() for row in chunk])
+    power += TINY
+    channels, frames, bands = power.shape
+    windows = np.pad(power, ((0, 0), (0, -frames % WINDOW), (0, 0)), "edge")
+    packed = (np.log(power) / _UNIT).astype(np.int16)
+    # Ranked by the frames on either side, lest the noise's own dips be taken for its level.
+    total = np.pad(power.sum(axis=2), ((0, 0), (2, 2)), "edge")
+    around = total[:, :-4] + total[:, 2:-2] + total[:, 4:]
+    quietest = np.argpartition(around, frames // 20, axis=1)[:, : frames // 20 + 1]
+    noise = np.take_along_axis(power, quietest[..., None], axis=1).mean(axis=1)
+    return Levels(packed, windows.reshape(channels, -1, WINDOW, bands).mean(axis=2), noise)
+
+
+def noise_floors(levels: list[Levels]) -> np.ndarray:
+    """(chunks, channels, bands). A chunk may hold no pause, so its neighbours are asked too."""
+    noise = np.pad([one.noise for one in levels], ((1, 1), (0, 0), (0, 0)), "edge")
+    return np.minimum(np.minimum(noise[:-2], noise[1:-1]), noise[2:])
+
+
+def decibels(power: np.ndarray) -> np.ndarray:
+    """One level for the bands on the last axis.
+
+    Amplitudes are added, not powers: one strong harmonic fades in and out with a room's echoes.
+    """
+    return 20 * np.log10(np.sqrt(power) @ np.ones(power.shape[-1], np.float32) + np.sqrt(TINY))
+
+
+@cache
+def _bands() -> np.ndarray:
+    """From the squared real and imaginary parts of a spectrum to its bands."""
+    hertz = np.fft.rfftfreq(_SIZE, 1 / RATE).repeat(2)
+    band = np.searchsorted(_EDGES, hertz) - 1
+    return (band[:, None] == np.arange(len(_EDGES) - 1)).astype(np.float32)

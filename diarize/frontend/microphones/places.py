@@ -1,0 +1,71 @@
+"""Where each step was said, as evidence for who said it.
+
+A place is a seat or a close microphone, and is not a person: several may share one, and one may
+move. But nobody is in two places at once, or keeps going to and fro.
+"""
+
+import numpy as np
+
+from diarize.frontend.observations import Observations
+
+_LEAST_DOUBT = 0.03  # the variance of a place's probability is never taken for less
+# Log odds that two states are different people.
+_SAME_PLACE, _OTHER_PLACE = -2.0, 0.5
+_SWITCH, _QUICK_SWITCH, _AT_ONCE = 1.5, 3.0, 8.0  # for each time that the floor passes between them
+_QUICK = 2.0  # seconds, too few to change seats in
+
+
+def joined(
+    heard: Observations, places: np.ndarray, weight: float, most_odds: float
+) -> Observations:
+    """``places`` (T, P) are probabilities; a row of zeros says nothing."""
+    places = places[:, places.any(axis=0)]
+    if places.shape[1] < 2 or not weight:
+        return heard
+    order = np.argsort(heard.spans.mean(axis=1), kind="stable")
+    known = places.any(axis=1)
+    trust = 1 - min(2 * _blips(places[known].argmax(axis=1), heard.first[known]), 1)
+    scale = weight / np.sqrt(max((1 - trust) / 2, _LEAST_DOUBT))
+    columns = scale * np.where(known[:, None], places, 1 / places.shape[1])
+
+    def odds(labels: np.ndarray) -> np.ndarray:
+        totals = np.zeros((labels.max() + 1, places.shape[1]))
+        np.add.at(totals, labels, places)
+        norms = np.linalg.norm(totals, axis=1)
+        shapes = totals / np.maximum(norms, 1e-9)[:, None]
+        same = np.clip(2 * shapes @ shapes.T - 0.4, 0, 1)
+        # Only steps at their state's usual places, lest a few strays pass for a conversation.
+        usual = (shapes[labels] * places).sum(axis=1) > 0.4
+        steps = order[usual[order]]
+        apart = np.minimum(
+            _OTHER_PLACE + _switches(labels[steps], heard.spans[steps], len(totals)), most_odds
+        )
+        placed = np.minimum(totals.sum(axis=1) / np.maximum(np.bincount(labels), 1), 1)
+        return weight * trust * np.outer(placed, placed) * (same * _SAME_PLACE + (1 - same) * apart)
+
+    between = np.full(places.shape[1], scale**2 / places.shape[1])
+    return heard.joined(columns, between, odds)
+
+
+def _blips(places: np.ndarray, first: np.ndarray) -> float:
+    """How often a step differs from two neighbours that agree: the error rate, at most."""
+    inside = (places[2:] == places[:-2]) & ~first[1:-1] & ~first[2:]
+    return float((inside & (places[1:-1] != places[2:])).sum() / (inside.sum() + 1))
+
+
+def _switches(labels: np.ndarray, spans: np.ndarray, count: int) -> np.ndarray:
+    """(K, K) log odds from how the floor passes between two states. Steps are in order of time."""
+    if not len(labels):
+        return np.zeros((count, count))
+    heads = np.flatnonzero(np.diff(labels, prepend=-1))
+    states, starts = labels[heads], spans[heads, 0]
+    ends = np.maximum.reduceat(spans[:, 1], heads)
+    # Each state's latest run before each run.
+    marks = np.where(states[:, None] == np.arange(count), np.arange(len(heads))[:, None], -1)
+    latest = np.vstack([np.full(count, -1), np.maximum.accumulate(marks, axis=0)[:-1]])
+    passed = latest > latest[np.arange(len(heads)), states][:, None]
+    gaps = starts[:, None] - ends[latest]
+    worth = np.select([gaps < -0.1, gaps < _QUICK], [_AT_ONCE, _QUICK_SWITCH], _SWITCH)
+    totals = np.zeros((count, count))
+    np.add.at(totals, states, passed * worth)
+    return np.maximum(totals + totals.T - _QUICK_SWITCH, 0)  # a move is one switch

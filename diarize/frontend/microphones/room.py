@@ -1,0 +1,56 @@
+"""Which distant microphones to sum, with what weights, and against which one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from diarize.frontend.microphones import delays
+from diarize.frontend.microphones.layout import Comparison
+
+_NOISY = 10  # dB less clear than the median channel
+_CLEAR_PEAK = 6  # standard deviations of chance
+_INCOHERENT = 0.25  # of the median channel's clear peaks
+_STEADY = 1.5  # dB within which the levels of one signal's copies stay together
+
+
+@dataclass(frozen=True, eq=False)
+class Room:
+    channels: list[int]
+    reference: int  # among them
+    weights: np.ndarray  # negative for one in opposite phase
+    alike: bool  # they are one signal, at no delay
+
+
+def survey(excerpts: Sequence[np.ndarray], levels: Comparison, among: Sequence[int]) -> Room:
+    """``excerpts`` are chunks of all the channels; ``among`` are those that may be used."""
+    clarity = np.minimum(levels.clarity, 40)  # more is no better
+    # Of two, the worse is judged by the better.
+    typical = np.sort(clarity[among])[len(among) // 2]
+    used = [c for c in among if clarity[c] > typical - _NOISY]
+    # The reference must be there throughout, and hear what the others hear.
+    loud = levels.loud[used].astype(np.float32)
+    company = (loud @ loud.T).sum(axis=1) - loud.sum(axis=1)
+    reference = int(np.argmax(company))
+    if len(used) == 1 or not excerpts:
+        return Room(used, reference, np.full(len(used), 1 / len(used), np.float32), True)
+
+    peaks, lags = [], []
+    for excerpt in excerpts:
+        found, chance, _ = delays.curves(excerpt[used], reference)
+        lags.append(np.abs(found).argmax(axis=2))
+        peaks.append(np.take_along_axis(found, lags[-1][..., None], 2)[..., 0] / (chance + 1e-30))
+    peak, lag = np.concatenate(peaks), np.concatenate(lags) - delays.REACH
+    clear, others = np.abs(peak) > _CLEAR_PEAK, np.arange(len(used)) != reference
+    counts = clear.sum(axis=0)
+    kept = ~others | (counts >= _INCOHERENT * np.median(counts[others]))
+    signs = np.where(((peak < 0) & clear).sum(axis=0) > 0.7 * counts, -1, 1)
+    alike = np.count_nonzero(lag[:, kept][clear[:, kept]]) <= 0.02 * counts[kept].sum() and all(
+        levels.spread(used[reference], c) < _STEADY for c in np.compress(kept, used)
+    )
+    channels = np.compress(kept, used)
+    # Speech at one level on all, and the noisier ones turned down.
+    trust = 10 ** (np.minimum(clarity[channels] - typical + 3, 0) / 10)
+    gains = 10 ** ((np.median(levels.speech[channels]) - levels.speech[channels]) / 20)
+    weights = signs[kept] * gains * trust / trust.sum()
+    return Room(channels.tolist(), int(kept[:reference].sum()), weights.astype(np.float32), alike)
