@@ -1,20 +1,90 @@
-"""How numerical kernels are compiled: free of the GIL, and cached on disk wherever possible."""
+"""How numerical kernels are compiled: free of the GIL, and cached on disk wherever possible.
 
-from collections.abc import Callable
-from typing import Any
+Compiling is most of a first run. Every allocation, slice and random draw in a kernel adds tenths
+of a second to it, so the kernels of the default preset only loop over arrays that they are given.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
 
 import numba
+from numba.extending import overload
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {
-    "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
 }
+_NEWEST_KNOWN_NUMBA = (0, 68)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile ``function`` when Python first calls it."""
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install nor the home folder is writable
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+    if numba.version_info.short <= _NEWEST_KNOWN_NUMBA:
+        _load_without_the_compiler(compiled._cache)
+    return compiled
+
+
+def subroutine(function: F) -> F:
+    """Let kernels call ``function``. Called from Python it stays Python, and compiles nothing."""
+    return in_kernels(function)(function)
+
+
+def in_kernels(function: Callable[..., Any]) -> Callable[[F], F]:
+    """Give kernels the decorated loops in place of ``function``, which is written for NumPy."""
+
+    def register(loops: F) -> F:
+        overload(function, jit_options=_OPTIONS, strict=False)(lambda *_: loops)
+        return loops
+
+    return register
+
+
+@contextmanager
+def in_background(*calls: Callable[[], object]) -> Iterator[None]:
+    """Make ``calls``, which compile kernels or load them, on a thread while the body runs."""
+    over = threading.Event()
+
+    def work() -> None:
+        with suppress(Exception):  # the kernel's first real call will raise it again
+            for call in calls:
+                if not over.is_set():
+                    call()
+
+    thread = threading.Thread(target=work, name="diarize-compile")
+    thread.start()
+    try:
+        yield
+    except Exception:
+        over.set()
+        thread.join()
+        raise
+    finally:  # an interrupt does not wait
+        over.set()
+    thread.join()
+
+
+def _load_without_the_compiler(cache: Any) -> None:
+    """Before numba looks in its cache it imports all that it can compile, and scipy.linalg.
+
+    That takes a third of a second, and cached code needs only numba's runtime. This reaches into
+    numba, so a version that the tests have not seen keeps its own way.
+    """
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load_overload

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from diarize.compiled import kernel
+from diarize.compiled import kernel, subroutine
 from diarize.hdphmm import draws
 from diarize.hdphmm.blocked import BlockedSampler
 from diarize.hdphmm.data import Data
@@ -41,7 +41,11 @@ class BeamSampler:
         for _ in range(10):  # a vague prior's gamma would otherwise call for thousands of states
             self._resample_transitions()
 
-    def sweep(self) -> None:
+    def sweep(self, times: int = 1) -> None:
+        for _ in range(times):
+            self._sweep()
+
+    def _sweep(self) -> None:
         data, rng = self.data, self.rng
         self._resample_transitions()
         now, path = self.dynamics, self.path
@@ -54,10 +58,7 @@ class BeamSampler:
         self.dynamics = replace(now, beta=beta, matrix=matrix)
         # New states borrow parameters only until the update, which draws theirs from the prior.
         outputs = self.outputs.take(np.minimum(np.arange(len(beta)), path.max()))
-        rows = path[data.step_of_row]
-        self.outputs = self.emissions.resample(
-            outputs, outputs.densities(data), data.values, rows, rng
-        )
+        self.outputs = self.emissions.resample(outputs, data, path[data.step_of_row], rng)
         log_likelihood = self.outputs.densities(data).log_likelihood()
         self.path, tried = _sliced_path(beta, matrix, log_likelihood, data.first, slices, rng)
         self.effective_truncation = math.sqrt(tried / data.steps)
@@ -135,13 +136,13 @@ def _extend(
     return beta[kept], matrix
 
 
-@kernel
+@subroutine
 def _enqueue(state: int, waiting: list[int], reached: list[int]) -> None:
     if state not in waiting and state not in reached:
         waiting.append(state)
 
 
-@kernel
+@subroutine
 def _passes(beta: np.ndarray, rows: list[np.ndarray], k: int, least: tuple[float, float]) -> bool:
     passes = beta[k] > least[0]
     for row in rows:
@@ -149,7 +150,7 @@ def _passes(beta: np.ndarray, rows: list[np.ndarray], k: int, least: tuple[float
     return passes
 
 
-@kernel
+@subroutine
 def _split(row: np.ndarray, at: int, a: float, b: float, rng: Generator) -> None:
     logs = draws.log_dirichlet(np.array([a, b]), rng)
     row[at + 1] = row[at] * math.exp(logs[1])
@@ -193,5 +194,5 @@ def _sliced_path(
         if t < steps - 1 and not first[t + 1]:
             for j in range(states):
                 filtered[t, j] *= matrix[j, path[t + 1]] > slices[t + 1]
-        path[t] = draws.categorical(filtered[t], rng)
+        path[t] = draws.categorical(filtered[t], rng.random())
     return path, tried

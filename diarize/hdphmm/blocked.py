@@ -1,5 +1,6 @@
 """The weak-limit blocked Gibbs sampler (sections 5.2 and 7.2 of the paper)."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,18 @@ from numpy.random import Generator
 
 from diarize.hdphmm import messages
 from diarize.hdphmm.data import Data
+from diarize.hdphmm.gaussian import Gaussian
 from diarize.hdphmm.sample import Sample, filter_states
 from diarize.hdphmm.transitions import Transitions, TransitionSample
 
 _SETTLING_STEPS = 5
+
+
+def is_fused(emissions: Any) -> bool:
+    """The paper's own emissions, for which one kernel makes the whole sweep."""
+    return (
+        isinstance(emissions, Gaussian) and emissions.tying == "state" and not emissions.conjugate
+    )
 
 
 class BlockedSampler:
@@ -34,32 +43,37 @@ class BlockedSampler:
         dynamics, outputs = transitions.draw(rng), emissions.draw(transitions.states, rng)
         if start is not None:
             for _ in range(_SETTLING_STEPS):
-                densities = outputs.densities(data)
-                dynamics, outputs = self._draw_parameters(dynamics, outputs, densities, start)
+                dynamics, outputs = self._draw_parameters(dynamics, outputs, start)
         self._draw_path(dynamics, outputs, start)
 
-    def sweep(self) -> None:
-        now = self.sample
-        dynamics, outputs = self._draw_parameters(
-            now.transitions, now.emissions, self.densities, now.path
-        )
-        self._draw_path(dynamics, outputs, now.path)
+    def sweep(self, times: int = 1) -> None:
+        if is_fused(self.emissions):
+            from diarize.hdphmm import fused  # only here, since it is slow to import and compile
+
+            model = self.transitions, self.emissions, self.data, self._least_states
+            self.sample, done = fused.sweep(*model, self.sample, times, self.rng)
+            times -= done
+            if math.isnan((now := self.sample).log_likelihood):
+                self._draw_path(now.transitions, now.emissions, now.path)
+        for _ in range(times):
+            now = self.sample
+            dynamics, outputs = self._draw_parameters(now.transitions, now.emissions, now.path)
+            self._draw_path(dynamics, outputs, now.path)
 
     def _draw_parameters(
-        self, dynamics: TransitionSample, outputs: Any, densities: Any, path: np.ndarray
+        self, dynamics: TransitionSample, outputs: Any, path: np.ndarray
     ) -> tuple[TransitionSample, Any]:
         data, rng = self.data, self.rng
         return (
             self.transitions.resample(dynamics, path, data.first, rng),
-            self.emissions.resample(outputs, densities, data.values, path[data.step_of_row], rng),
+            self.emissions.resample(outputs, data, path[data.step_of_row], rng),
         )
 
     def _draw_path(
         self, dynamics: TransitionSample, outputs: Any, previous: np.ndarray | None
     ) -> None:
         """Make these parameters current, and draw the states with the components summed out."""
-        self.densities = outputs.densities(self.data)
-        filtered, log_likelihood = filter_states(dynamics, self.densities, self.data)
+        filtered, log_likelihood = filter_states(dynamics, outputs.densities(self.data), self.data)
         path = messages.sample_path(filtered, dynamics.matrix, self.data.first, self.rng)
         # Metropolis-Hastings with the unconstrained conditional as its proposal: the acceptance
         # ratio is one inside the constraint and zero outside it.

@@ -16,6 +16,7 @@ B = TypeVar("B")
 Tick = Callable[[int], None]  # reports sweeps done; raises when the work should stop
 
 TRACED = ("sweep", "log_likelihood", "states", "gamma", "concentration", "rho")
+_STRIDE = 10  # sweeps between ticks at most; a fused sampler makes them without the GIL
 
 
 @dataclass
@@ -37,16 +38,21 @@ class Chain:
     ) -> None:
         """Continue for ``sweeps``; what was kept before becomes burn-in."""
         self.samples = []
+        done = 0
         for sweep in range(1, sweeps + 1):
-            sampler.sweep()
-            self.sweeps += 1
             kept = sweep > burn_in and (sweeps - sweep) % thin == 0
-            if kept or (sweeps - sweep) % trace_every == 0:
+            recorded = kept or (sweeps - sweep) % trace_every == 0
+            if not recorded and sweep - done < _STRIDE:
+                continue
+            sampler.sweep(sweep - done)
+            self.sweeps += sweep - done
+            if recorded:
                 sample = sampler.sample
                 self._record(sample, getattr(sampler, "effective_truncation", None))
                 if kept:
                     self.samples.append(replace(sample, path=sample.path.astype(np.int16)))
-            tick(1)
+            tick(sweep - done)
+            done = sweep
 
     def _record(self, sample: Sample, effective_truncation: float | None) -> None:
         dynamics = sample.transitions

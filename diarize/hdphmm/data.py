@@ -6,16 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from diarize.hdphmm.simd import LANES
-
-
-def aligned(shape: tuple[int, ...]) -> np.ndarray:
-    """float32 zeros that start on a cache line, where vector loads run at full speed."""
-    size = int(np.prod(shape))
-    buffer = np.zeros(size + 16, np.float32)
-    skip = -buffer.ctypes.data % 64 // 4
-    return buffer[skip : skip + size].reshape(shape)
-
 
 @dataclass(frozen=True, eq=False)
 class Data:
@@ -61,21 +51,5 @@ class Data:
         return self.values.mean(axis=0)
 
     @cached_property
-    def spread(self) -> np.ndarray:
-        """The largest distance from the centre in each column, or 1 for a constant one."""
-        spread = np.abs(self.values - self.centre).max(axis=0)
-        return np.where(spread > 0, spread, 1.0)
-
-    @cached_property
-    def scaled(self) -> np.ndarray:
-        """(N, D) float32 within [-1, 1], so that no unit of measurement can overflow."""
-        return ((self.values - self.centre) / self.spread).astype(np.float32)
-
-    @cached_property
-    def tiles(self) -> np.ndarray:
-        """``scaled`` as (tiles, D, LANES), padded with zeros."""
-        rows, width = self.scaled.shape
-        padded = np.pad(self.scaled, ((0, -rows % LANES), (0, 0)))
-        tiles = aligned((len(padded) // LANES, width, LANES))
-        tiles[:] = padded.reshape(-1, LANES, width).transpose(0, 2, 1)
-        return tiles
+    def centred(self) -> np.ndarray:
+        return self.values - self.centre

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from diarize.compiled import kernel
+from diarize.compiled import kernel, subroutine
 from diarize.hdphmm import draws, predictive
 from diarize.hdphmm.data import Data
 from diarize.hdphmm.gaussian import Gaussian
@@ -47,7 +47,11 @@ class DirectSampler:
             shares = np.bincount(self.path) / data.steps
             self._resample_weights(shares)
 
-    def sweep(self) -> None:
+    def sweep(self, times: int = 1) -> None:
+        for _ in range(times):
+            self._sweep()
+
+    def _sweep(self) -> None:
         now, data = self.dynamics, self.data
         values = data.values.reshape(data.steps, -1).astype(np.float64)
         hyperparameters = (now.gamma, now.concentration, now.rho, self.sigma)
@@ -99,7 +103,7 @@ class DirectSampler:
             return outputs
         shapes = np.bincount(labels, minlength=states * components).reshape(states, -1) * 1.0
         shapes[:, -1] = self.sigma
-        log_weights = np.stack([draws.log_dirichlet(row, rng) for row in shapes])
+        log_weights = draws.log_dirichlet(shapes, rng)
         return replace(outputs, log_weights=log_weights, sigma=self.sigma)
 
 
@@ -119,7 +123,7 @@ def _check(transitions: Transitions, emissions: Any, data: Data) -> None:
             )
 
 
-@kernel
+@subroutine
 def _count(path: np.ndarray, first: np.ndarray, t: int, n: np.ndarray, sign: int) -> None:
     """Add or remove the transitions into and out of step t; the last column holds row totals."""
     for later in (t, t + 1):
@@ -208,7 +212,7 @@ def _assign(
         for i in range(len(weights)):
             weights[i] = math.exp(weights[i] - top) if weights[i] > -np.inf else 0.0
 
-        choice = draws.categorical(weights, rng)
+        choice = draws.categorical(weights, rng.random())
         if choice >= room:
             k, choice = choice - room, table[:, 0].argmin()
             owner[choice] = k

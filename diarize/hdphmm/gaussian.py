@@ -118,7 +118,7 @@ class Gaussian:
         if self.mean is None or self.covariance is None:
             raise ValueError("give Gaussian a mean and a covariance to draw from it without data")
         mean = np.array(self.mean, np.float64).ravel()
-        covariance = np.atleast_2d(np.array(self.covariance, np.float64))
+        covariance = np.atleast_2d(np.array(self.covariance, np.float64, order="C"))
         width = len(mean)
         degrees = width + 2.0 if self.degrees is None else positive("degrees", self.degrees)
         if degrees <= width + 1:
@@ -129,30 +129,27 @@ class Gaussian:
         for name, matrix in (("covariance", covariance), ("between", between)):
             if matrix.shape != (width, width) or not _is_covariance(matrix):
                 raise ValueError(f"{name} must be {width} by {width}, symmetric, positive definite")
-        precision = np.linalg.inv(self.mean_scale * between)
+        root = np.linalg.cholesky(self.mean_scale * between)
         scale = (degrees - width - 1) * self.covariance_scale * covariance
-        return BaseMeasure(mean, np.ascontiguousarray(precision), scale, degrees)
+        return BaseMeasure(mean, root, scale, degrees)
 
     def draw(self, states: int, rng: Generator) -> GaussianSample:
         """A draw from the prior."""
         width = len(self.base.mean)
         sigma = rng.gamma(self.sigma[0], 1 / self.sigma[1])
         shape = (states, self.components if self.tying == "none" else 1, width, width)
-        unused = np.broadcast_to(np.eye(width), shape).copy()  # no row reads them
+        unused = np.broadcast_to(np.eye(width), shape)  # no row reads them
         nothing = np.zeros(0, np.int64)
         return self.given_components(unused, sigma, np.zeros((0, width)), nothing, rng)
 
     def resample(
-        self,
-        current: GaussianSample,
-        densities: Densities,
-        values: np.ndarray,
-        states: np.ndarray,
-        rng: Generator,
+        self, current: GaussianSample, data: Data, states: np.ndarray, rng: Generator
     ) -> GaussianSample:
-        """Draw each row's component, then sigma, psi, the means and the covariances."""
-        labels = states * self.components + densities.draw_components(states, rng)
-        return self.given_components(current.whiteners, current.sigma, values, labels, rng)
+        """Given each row's state, draw its component, then sigma, psi, means and covariances."""
+        labels = states.astype(np.int64) * self.components
+        if self.components > 1:
+            labels += current.densities(data).draw_components(states, rng)
+        return self.given_components(current.whiteners, current.sigma, data.values, labels, rng)
 
     def given_components(
         self,
@@ -172,22 +169,21 @@ class Gaussian:
         if self.components > 1:
             if len(values):
                 sigma = draws.symmetric_concentration(sigma, per_state, self.sigma, rng)
-            log_weights = draws.log_dirichlet_rows(per_state, sigma / self.components, rng)
+            log_weights = draws.log_dirichlet(per_state + sigma / self.components, rng)
 
         counts, sums = self.evidence * counts, self.evidence * sums
         degrees = base.degrees + counts.sum(axis=1)
-        whiteners = whiteners.reshape(-1, width, width)[:groups]
+        whiteners = whiteners[:groups].reshape(-1, width, width)
         if self.conjugate:  # Sigma with the means integrated out, then the means
-            centres = (sums + self.pseudocount * base.mean) / (counts + self.pseudocount)[..., None]
+            weights = counts + self.pseudocount
+            centres = (sums + self.pseudocount * base.mean) / weights[..., None]
             moved = centres - base.mean
             scales = self.evidence * updates.scatter(values, labels, centres) + base.scale
             scales += self.pseudocount * moved.swapaxes(1, 2) @ moved
             whiteners = updates.draw_whiteners(scales, degrees, rng)
-            precision = self.pseudocount * whiteners.swapaxes(1, 2) @ whiteners
-            means = updates.draw_means(counts, sums, whiteners, base.mean, precision, rng)
+            means = updates.draw_conjugate_means(centres, weights, whiteners, rng)
         else:
-            precision = base.precision[None]
-            means = updates.draw_means(counts, sums, whiteners, base.mean, precision, rng)
+            means = updates.draw_means(counts, sums, whiteners, base.mean, base.root, rng)
             scales = self.evidence * updates.scatter(values, labels, means) + base.scale
             whiteners = updates.draw_whiteners(scales, degrees, rng)
         means = means.reshape(states, self.components, width)
@@ -199,9 +195,14 @@ class Gaussian:
 @dataclass(frozen=True, eq=False)
 class BaseMeasure:
     mean: np.ndarray
-    precision: np.ndarray  # of the means, when not conjugate
+    root: np.ndarray  # the Cholesky factor of the means' covariance, when not conjugate
     scale: np.ndarray  # of the inverse-Wishart
     degrees: float
+
+    @cached_property
+    def precision(self) -> np.ndarray:
+        whitener = np.linalg.inv(self.root.T)
+        return whitener @ whitener.T
 
 
 def empirical_covariance(values: np.ndarray) -> np.ndarray:

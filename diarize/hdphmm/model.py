@@ -100,14 +100,36 @@ class Posterior:
     @cached_property
     def best(self) -> Sample:
         """The sample of minimum expected Hamming distance, chosen as in section 8."""
-        sets = selection.candidate_sets(self._chains, 0.1 * len(self._data.values))
-        return selection.minimum_expected_hamming(*sets)
+        return selection.minimum_expected_hamming(*self._candidates)
 
     @property
     def states(self) -> np.ndarray | list[np.ndarray]:
         """``best``'s states, which index its parameters; a list if the data were a list."""
-        path = self.best.path.astype(np.int64)
-        return np.split(path, np.flatnonzero(self._data.first)[1:]) if self._several else path
+        return self._by_sequence(self.best.path.astype(np.int64))
+
+    @property
+    def labels(self) -> np.ndarray | list[np.ndarray]:
+        """``states`` numbered from 0 in order of first appearance, through all the sequences."""
+        return self._by_sequence(selection.renumber(self.best.path))
+
+    @property
+    def label_states(self) -> np.ndarray:
+        """(K,): each label's state, which indexes ``best``'s parameters."""
+        visited, appears = np.unique(self.best.path, return_index=True)
+        return visited[np.argsort(appears)].astype(np.int64)
+
+    @cached_property
+    def probabilities(self) -> np.ndarray | list[np.ndarray]:
+        """(T, K): the posterior probability of each of the ``labels`` at each step."""
+        labels, reference = selection.renumber(self.best.path), self._candidates[1]
+        return self._by_sequence(selection.label_probabilities(labels, reference, self._data))
+
+    @property
+    def _candidates(self) -> tuple[list[Sample], list[Sample]]:
+        return selection.candidate_sets(self._chains, 0.1 * len(self._data.values))
+
+    def _by_sequence(self, steps: np.ndarray) -> np.ndarray | list[np.ndarray]:
+        return np.split(steps, np.flatnonzero(self._data.first)[1:]) if self._several else steps
 
     def log_likelihoods(self, data: Sequences) -> np.ndarray:
         """(chains, samples): the log probability of new data under each sample's parameters."""

@@ -85,14 +85,9 @@ class Multinomial:
         return self.given_states(states, nothing, nothing, rng)
 
     def resample(
-        self,
-        current: MultinomialSample,
-        densities: _Lookup,
-        values: np.ndarray,
-        states: np.ndarray,
-        rng: Generator,
+        self, current: MultinomialSample, data: Data, states: np.ndarray, rng: Generator
     ) -> MultinomialSample:
-        return self.given_states(len(current.log_probabilities), values, states, rng)
+        return self.given_states(len(current.log_probabilities), data.values, states, rng)
 
     def given_states(
         self, count: int, values: np.ndarray, states: np.ndarray, rng: Generator
@@ -100,5 +95,5 @@ class Multinomial:
         if self.symbols is None:
             raise ValueError("give Multinomial its number of symbols to draw from it without data")
         counts = np.bincount(states * self.symbols + values, minlength=count * self.symbols)
-        shape = float(self.pseudocount)
-        return MultinomialSample(draws.log_dirichlet_rows(counts.reshape(count, -1), shape, rng))
+        shapes = counts.reshape(count, -1) + float(self.pseudocount)
+        return MultinomialSample(draws.log_dirichlet(shapes, rng))

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from diarize.compiled import kernel
+from diarize.compiled import subroutine
 from diarize.hdphmm.gaussian_updates import cholesky
 from diarize.hdphmm.multinomial import Multinomial
 
@@ -31,7 +31,7 @@ def empty_cluster(emissions: Any) -> tuple[np.ndarray, Prior]:
     return cluster, prior
 
 
-@kernel
+@subroutine
 def log_density(cluster: np.ndarray, y: np.ndarray, prior: Prior, work: np.ndarray) -> float:
     """Of one more observation: Dirichlet-multinomial, or Student's t."""
     if prior[1] == 0.0:
@@ -49,7 +49,7 @@ def log_density(cluster: np.ndarray, y: np.ndarray, prior: Prior, work: np.ndarr
     return cluster[1] - 0.5 * (degrees + 1) * math.log1p(square * weight / (weight + 1))
 
 
-@kernel
+@subroutine
 def update(cluster: np.ndarray, y: np.ndarray, sign: float, prior: Prior) -> None:
     """Add an observation (sign 1) or take it out (sign -1)."""
     weight, width = prior[0] + cluster[0], len(y)
@@ -66,7 +66,7 @@ def update(cluster: np.ndarray, y: np.ndarray, sign: float, prior: Prior) -> Non
     _refresh(cluster, width, prior)
 
 
-@kernel
+@subroutine
 def _refresh(cluster: np.ndarray, width: int, prior: Prior) -> None:
     size = width * width
     factor = cluster[2 + width + size :].reshape(width, width)

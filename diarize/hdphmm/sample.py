@@ -1,16 +1,15 @@
 """What every sampler produces."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.random import Generator
 
-from diarize.compiled import kernel
 from diarize.hdphmm import messages
 from diarize.hdphmm.checks import whole_number
 from diarize.hdphmm.data import Data
-from diarize.hdphmm.draws import categorical
 from diarize.hdphmm.transitions import TransitionSample
 
 
@@ -25,8 +24,8 @@ class Sample:
 
 
 class Sampler(Protocol):
-    def sweep(self) -> None:
-        """Resample every variable once."""
+    def sweep(self, times: int = 1) -> None:
+        """Resample every variable, so many times over."""
 
     @property
     def sample(self) -> Sample:
@@ -49,6 +48,12 @@ def most_probable_path(sample: Sample, data: Data) -> np.ndarray:
     return messages.viterbi(dynamics.beta, dynamics.matrix, log_likelihood, data.first)
 
 
+def state_probabilities(sample: Sample, data: Data) -> np.ndarray:
+    """(T, L): each state's probability at each step, given the data and a sample's parameters."""
+    filtered, _ = filter_states(sample.transitions, sample.emissions.densities(data), data)
+    return messages.smooth(filtered, sample.transitions.matrix, data.first)
+
+
 def generate(
     transitions: TransitionSample, emissions: Any, steps: int, rng: Generator
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -57,9 +62,11 @@ def generate(
     return emissions.generate(path, rng), path
 
 
-@kernel
 def walk(initial: np.ndarray, matrix: np.ndarray, steps: int, rng: Generator) -> np.ndarray:
-    path = np.empty(steps, np.int64)
-    for t in range(steps):
-        path[t] = categorical(matrix[path[t - 1]] if t else initial, rng)
-    return path
+    """A Markov chain's states."""
+    sums = np.vstack([matrix, initial]).cumsum(axis=1)
+    ends, state, path = (sums / sums[:, -1:]).tolist(), -1, []
+    for uniform in rng.random(steps).tolist():
+        state = bisect_right(ends[state], uniform)
+        path.append(state)
+    return np.array(path, np.int64)

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
+from diarize.assignment import best_pairs
 from diarize.hdphmm.chains import Chain
 from diarize.hdphmm.data import Data
-from diarize.hdphmm.sample import Sample, most_probable_path
+from diarize.hdphmm.sample import Sample, most_probable_path, state_probabilities
 
 
 def renumber(path: np.ndarray) -> np.ndarray:
@@ -20,9 +20,14 @@ def align(path: np.ndarray, target: np.ndarray) -> np.ndarray:
     """``path`` in ``target``'s labels, matched one to one for most agreement; -1 if unmatched."""
     rows, columns = int(path.max()) + 1, int(target.max()) + 1
     shared = np.bincount(path.astype(np.int64) * columns + target, minlength=rows * columns)
-    ours, theirs = linear_sum_assignment(shared.reshape(rows, columns), maximize=True)
-    mapping = np.full(rows, -1)
-    mapping[ours] = theirs
+    shared = shared.reshape(rows, columns)
+    ours, theirs = np.flatnonzero(shared.any(axis=1)), np.flatnonzero(shared.any(axis=0))
+    mapping, favourites = np.full(rows, -1), shared[ours].argmax(axis=1)
+    if len(set(favourites.tolist())) == len(ours):  # as a rule, no two want the same label
+        mapping[ours] = favourites
+    else:
+        for row, column in best_pairs(shared[np.ix_(ours, theirs)]):
+            mapping[ours[row]] = theirs[column]
     return mapping[path]
 
 
@@ -60,6 +65,20 @@ def agreement(path: np.ndarray, reference: Sequence[Sample]) -> np.ndarray:
     for sample in reference:
         votes[np.arange(len(path)), align(sample.path, path)] += 1
     return votes[:, :-1] / len(reference)
+
+
+def label_probabilities(labels: np.ndarray, reference: Sequence[Sample], data: Data) -> np.ndarray:
+    """(T, K): each label's probability at each step, averaged over the samples' parameters.
+
+    A sample's state counts for the label that it overlaps most, so that every row sums to one.
+    """
+    total = np.zeros((len(labels), int(labels.max()) + 1))
+    choices = np.eye(total.shape[1])
+    marked = choices[labels]
+    for sample in reference:
+        shares = state_probabilities(sample, data)
+        total += shares @ choices[(shares.T @ marked).argmax(axis=1)]
+    return total / total.sum(axis=1, keepdims=True)
 
 
 def most_likely_paths(

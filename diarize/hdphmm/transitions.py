@@ -7,13 +7,13 @@ A sequence's first state is drawn from beta itself, so it counts towards beta an
 nothing about c or rho.
 """
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from diarize.compiled import kernel
+from diarize.compiled import in_kernels, subroutine
 from diarize.hdphmm import draws
 from diarize.hdphmm.checks import positive_pair, whole_number
 
@@ -27,6 +27,23 @@ class TransitionSample:
     gamma: float
     concentration: float  # c = alpha + kappa
     rho: float  # kappa / c
+
+    def unpacked(self) -> "Dynamics":
+        return self.beta, self.matrix, self.gamma, self.concentration, self.rho
+
+
+# A TransitionSample's fields in order, which is how kernels take and return one.
+Dynamics = tuple[np.ndarray, np.ndarray, float, float, float]
+
+
+class Prior(NamedTuple):
+    """``Transitions`` as kernels take it."""
+
+    sticky: bool
+    hierarchical: bool
+    gamma: tuple[float, float]
+    concentration: tuple[float, float]
+    rho: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -49,23 +66,23 @@ class Transitions:
         for name in ("gamma", "concentration", "rho"):
             object.__setattr__(self, name, positive_pair(name, getattr(self, name)))
 
+    @property
+    def prior(self) -> Prior:
+        switches = bool(self.sticky), bool(self.hierarchical)
+        return Prior(*switches, self.gamma, self.concentration, self.rho)
+
     def draw(self, rng: Generator) -> TransitionSample:
         """A draw from the prior."""
         gamma = rng.gamma(self.gamma[0], 1 / self.gamma[1])
         c = rng.gamma(self.concentration[0], 1 / self.concentration[1])
         rho = draws.beta(*self.rho, rng) if self.sticky else 0.0
-        counts = np.zeros((self.states, self.states), np.int64)
-        return self._draw_weights(counts, counts[:1], gamma, c, rho, rng)
+        n = np.zeros((self.states, self.states), np.int64)
+        return TransitionSample(*_draw_weights(self.prior, n, n[:1], gamma, c, rho, rng))
 
     def resample(
         self, current: TransitionSample, path: np.ndarray, first: np.ndarray, rng: Generator
     ) -> TransitionSample:
-        """Update the hyperparameters, then the beta and pi that they integrate out."""
-        n, starts = count_transitions(path, first, self.states)
-        considered, c, rho = self._resample_rows(current, n, starts, rng)
-        counts = considered[None] * self.hierarchical  # a uniform beta says nothing about gamma
-        gamma = draws.symmetric_concentration(current.gamma, counts, self.gamma, rng)
-        return self._draw_weights(n, considered[None], gamma, c, rho, rng)
+        return TransitionSample(*resample(self.prior, current.unpacked(), path, first, rng))
 
     def resample_untruncated(
         self, current: TransitionSample, path: np.ndarray, first: np.ndarray, rng: Generator
@@ -76,48 +93,116 @@ class Transitions:
         """
         visited = int(path.max()) + 1
         n, starts = count_transitions(path, first, visited + 1)
-        current = replace(current, beta=np.append(current.beta[:visited], 0.0))
-        considered, c, rho = self._resample_rows(current, n, starts, rng)
-        total = considered.sum(keepdims=True)
+        beta = np.append(current.beta[:visited], 0.0)
+        considered, c, rho = _resample_rows(
+            self.prior, beta, current.concentration, current.rho, n, starts, rng
+        )
+        total = draws.row_sums(considered)
         gamma = draws.concentration(current.gamma, total, visited, self.gamma, rng)
-        beta = np.exp(draws.log_dirichlet(np.append(considered[:visited], gamma), rng))
-        return TransitionSample(beta, draw_matrix(n, beta, c, rho, rng), gamma, c, rho)
-
-    def _resample_rows(
-        self, current: TransitionSample, n: np.ndarray, starts: np.ndarray, rng: Generator
-    ) -> tuple[np.ndarray, float, float]:
-        """How often beta chose each state (m-bar summed over rows, plus starts), c and rho."""
-        c, rho = current.concentration, current.rho
-        m = draw_tables(n, current.beta, c, rho, rng)
-        overrides = draw_overrides(m, current.beta, rho, rng)
-        served = m.sum(axis=0)
-        opened, overridden = int(served.sum()), int(overrides.sum())
-        if self.sticky:
-            rho = draws.beta(self.rho[0] + overridden, self.rho[1] + opened - overridden, rng)
-        c = draws.concentration(c, n.sum(axis=1), opened, self.concentration, rng)
-        return served - overrides + starts, c, rho
-
-    def _draw_weights(
-        self,
-        n: np.ndarray,
-        considered: np.ndarray,
-        gamma: float,
-        c: float,
-        rho: float,
-        rng: Generator,
-    ) -> TransitionSample:
-        if self.hierarchical:
-            beta = np.exp(draws.log_dirichlet_rows(considered, gamma / self.states, rng)[0])
-        else:
-            beta = np.full(self.states, 1 / self.states)
-        return TransitionSample(beta, draw_matrix(n, beta, c, rho, rng), gamma, c, rho)
+        beta = np.exp(draws.log_dirichlet(np.append(considered[0, :visited], gamma), rng))
+        return TransitionSample(beta, _draw_matrix(n, beta, c, rho, rng), gamma, c, rho)
 
 
-@kernel
+@subroutine
+def resample(
+    prior: Prior, current: Dynamics, path: np.ndarray, first: np.ndarray, rng: Generator
+) -> Dynamics:
+    """Update the hyperparameters, then the beta and pi that they integrate out."""
+    beta, _, gamma, c, rho = current
+    n, starts = count_transitions(path, first, len(beta))
+    considered, c, rho = _resample_rows(prior, beta, c, rho, n, starts, rng)
+    if prior.hierarchical:
+        gamma = draws.symmetric_concentration(gamma, considered, prior.gamma, rng)
+    else:  # a uniform beta says nothing about gamma
+        gamma = rng.standard_gamma(prior.gamma[0]) / prior.gamma[1]
+    return _draw_weights(prior, n, considered, gamma, c, rho, rng)
+
+
+@subroutine
+def _resample_rows(
+    prior: Prior,
+    beta: np.ndarray,
+    c: float,
+    rho: float,
+    n: np.ndarray,
+    starts: np.ndarray,
+    rng: Generator,
+) -> tuple[np.ndarray, float, float]:
+    """(1, L): how often beta chose each state (m-bar summed over rows, plus starts); c and rho."""
+    m = draws.tables(n, _row_priors(beta, c, rho), rng)  # in restaurant j, serving dish k
+    served, considered = draws.row_sums(m.T), np.empty((1, len(beta)), np.int64)
+    opened, overridden = 0, 0
+    for k in range(len(beta)):
+        overrides = draw_overrides(m[k, k], beta[k], rho, rng)
+        considered[0, k] = served[k] - overrides + starts[k]
+        opened, overridden = opened + served[k], overridden + overrides
+    if prior.sticky:
+        rho = draws.beta(prior.rho[0] + overridden, prior.rho[1] + (opened - overridden), rng)
+    c = draws.concentration(c, draws.row_sums(n), opened, prior.concentration, rng)
+    return considered, c, rho
+
+
+@subroutine
+def draw_overrides(own_tables: int, beta: float, rho: float, rng: Generator) -> int:
+    """w_j: the tables that serve restaurant j's own dish through kappa rather than beta."""
+    overrides = 0
+    for _ in range(own_tables):
+        overrides += rng.random() * (rho + beta * (1 - rho)) < rho
+    return overrides
+
+
+@subroutine
+def _draw_weights(
+    prior: Prior,
+    n: np.ndarray,
+    considered: np.ndarray,
+    gamma: float,
+    c: float,
+    rho: float,
+    rng: Generator,
+) -> Dynamics:
+    if prior.hierarchical:
+        beta = np.exp(draws.log_dirichlet(considered + gamma / len(n), rng))[0]
+    else:
+        beta = np.full(len(n), 1 / len(n))
+    return beta, _draw_matrix(n, beta, c, rho, rng), gamma, c, rho
+
+
+@subroutine
+def _draw_matrix(
+    n: np.ndarray, beta: np.ndarray, c: float, rho: float, rng: Generator
+) -> np.ndarray:
+    """pi given the transition counts."""
+    return np.exp(draws.log_dirichlet(n + _row_priors(beta, c, rho), rng))
+
+
+def _row_priors(beta: np.ndarray, c: float, rho: float) -> np.ndarray:
+    """(L, L): alpha beta + kappa e_j."""
+    return c * ((1 - rho) * beta + rho * np.eye(len(beta)))
+
+
+@in_kernels(_row_priors)
+def _row_priors_in_loops(beta: np.ndarray, c: float, rho: float) -> np.ndarray:
+    shapes = np.empty((len(beta), len(beta)))
+    for j in range(len(beta)):
+        for k in range(len(beta)):
+            shapes[j, k] = c * ((1 - rho) * beta[k] + rho * (j == k))
+    return shapes
+
+
 def count_transitions(
     path: np.ndarray, first: np.ndarray, states: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """n_jk, and how many sequences start in each state."""
+    moves = (path[:-1].astype(np.int64) * states + path[1:])[~first[1:]]
+    n = np.bincount(moves, minlength=states * states).reshape(states, states)
+    return n, np.bincount(path[first], minlength=states)
+
+
+@in_kernels(count_transitions)
+def _count_transitions(
+    path: np.ndarray, first: np.ndarray, states: int
+) -> tuple[np.ndarray, np.ndarray]:
     n = np.zeros((states, states), np.int64)
     starts = np.zeros(states, np.int64)
     for t in range(len(path)):
@@ -126,40 +211,3 @@ def count_transitions(
         else:
             n[path[t - 1], path[t]] += 1
     return n, starts
-
-
-@kernel
-def draw_tables(
-    n: np.ndarray, beta: np.ndarray, c: float, rho: float, rng: Generator
-) -> np.ndarray:
-    """m_jk: the tables in restaurant j that serve dish k."""
-    m = np.zeros_like(n)
-    for j in range(len(beta)):
-        for k in range(len(beta)):
-            m[j, k] = draws.tables(n[j, k], c * ((1 - rho) * beta[k] + rho * (j == k)), rng)
-    return m
-
-
-@kernel
-def draw_overrides(m: np.ndarray, beta: np.ndarray, rho: float, rng: Generator) -> np.ndarray:
-    """w_j: the tables that serve restaurant j's own dish through kappa rather than beta."""
-    overrides = np.zeros(len(beta), np.int64)
-    for j in range(len(beta)):
-        for _ in range(m[j, j]):
-            overrides[j] += rng.random() * (rho + beta[j] * (1 - rho)) < rho
-    return overrides
-
-
-@kernel
-def draw_matrix(
-    n: np.ndarray, beta: np.ndarray, c: float, rho: float, rng: Generator
-) -> np.ndarray:
-    """pi given the transition counts."""
-    matrix = np.empty(n.shape)
-    for j in range(len(beta)):
-        for k in range(len(beta)):
-            matrix[j, k] = n[j, k] + c * ((1 - rho) * beta[k] + rho * (j == k))
-        logs = draws.log_dirichlet(matrix[j], rng)
-        for k in range(len(beta)):
-            matrix[j, k] = math.exp(logs[k])
-    return matrix

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from diarize.assignment import best_pairs
 from diarize.errors import SettingsError
 from diarize.formats.rttm import Labels
 from diarize.scoring import regions
-from diarize.scoring.assignment import best_pairs
 from diarize.scoring.timeline import Floats, Speakers, Timeline
 from diarize.turns import Span, Turn
 

@@ -1,4 +1,4 @@
-"""The fast emission kernels against SciPy."""
+"""The emissions' densities and draws against SciPy."""
 
 from dataclasses import replace
 
@@ -33,10 +33,11 @@ def terms(sample, values, power=1.0):
     "options",
     [
         {},
+        {"tying": "all"},
         {"components": 30},
         {"components": 3, "tying": "none"},
         {"components": 5, "tying": "all", "evidence": 0.4},
-        {"components": 3, "mean_scale": 1e10},  # too far apart for float32
+        {"components": 3, "mean_scale": 1e14},  # too far apart to expand the squares
     ],
     ids=str,
 )
@@ -47,7 +48,7 @@ def test_log_likelihood(width, options):
     assert found == pytest.approx(np.add.reduceat(expected, range(0, 131, 2)), rel=1e-5, abs=1e-4)
 
 
-@pytest.mark.parametrize("tying", ["state", "none"])
+@pytest.mark.parametrize("tying", ["state", "none", "all"])
 def test_components_follow_their_posterior(tying):
     rng = np.random.default_rng(1)
     sample, values = mixture(3, rng, rows=2, components=4, mean_scale=0.1, tying=tying)

@@ -82,7 +82,7 @@ def of_emission(sample, state):
 
 
 def blocked_score(dynamics, emissions, rows_per_step, least_states=1):
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(3)
     expected = []
     while len(expected) < DRAWS // 2:
         drawn = prior_transitions(dynamics, rng)
@@ -96,7 +96,6 @@ def blocked_score(dynamics, emissions, rows_per_step, least_states=1):
     for _ in range(DRAWS):
         outputs, rows = sampler.sample.emissions, sampler.sample.path.repeat(rows_per_step)
         sampler.data = Data(outputs.generate(rows, rng), bounds, FIRST)
-        sampler.densities = outputs.densities(sampler.data)
         sampler.sweep()
         now = sampler.sample
         chain.append(of_transitions(now.transitions, now.path))
@@ -110,7 +109,9 @@ def blocked_score(dynamics, emissions, rows_per_step, least_states=1):
         pytest.param(STICKY, MIXTURE, 2, id="section-8"),
         pytest.param(STICKY, replace(MIXTURE, tying="none"), 1, id="untied"),
         pytest.param(STICKY, replace(MIXTURE, tying="all"), 1, id="one-covariance"),
+        pytest.param(STICKY, Gaussian(tying="all", **BASE), 2, id="one-covariance-single"),
         pytest.param(STICKY, replace(MIXTURE, conjugate=True), 1, id="conjugate-mixture"),
+        pytest.param(replace(STICKY, hierarchical=False), MIXTURE, 1, id="sparse-mixture"),
         pytest.param(replace(STICKY, sticky=False), Gaussian(**BASE), 1, id="not-sticky"),
         pytest.param(replace(STICKY, hierarchical=False), Multinomial(3, 1.0), 1, id="sparse"),
     ],
@@ -119,13 +120,14 @@ def test_blocked(dynamics, emissions, rows_per_step):
     assert blocked_score(dynamics, emissions, rows_per_step) < LIMIT
 
 
-def test_blocked_with_a_least_number_of_states():
-    assert blocked_score(STICKY, Multinomial(3, 1.0), 1, least_states=2) < LIMIT
+@pytest.mark.parametrize("emissions", [Multinomial(3, 1.0), MIXTURE], ids=["numpy", "fused"])
+def test_blocked_with_a_least_number_of_states(emissions):
+    assert blocked_score(STICKY, emissions, 1, least_states=2) < LIMIT
 
 
 def test_it_fails_without_the_override_step(monkeypatch):
-    monkeypatch.setattr(transitions, "draw_overrides", lambda m, *_: np.zeros(len(m), np.int64))
-    assert blocked_score(STICKY, MIXTURE, 2) > 3 * LIMIT
+    monkeypatch.setattr(transitions, "draw_overrides", lambda *_: 0)
+    assert blocked_score(STICKY, Multinomial(3, 1.0), 2) > 3 * LIMIT
 
 
 def restaurant(served, concentration, otherwise, rng):

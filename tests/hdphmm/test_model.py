@@ -34,6 +34,8 @@ def test_each_sampler_separates_states_and_predicts_new_data(sampler):
     # Short direct and beam chains may split a state, but must not mix two.
     pure = sum(np.bincount(states[posterior.states == k]).max() for k in set(posterior.states))
     assert pure > 0.98 * len(states)
+    assert posterior.probabilities.sum(axis=1) == pytest.approx(1)
+    assert np.mean(posterior.probabilities.argmax(axis=1) == posterior.labels) > 0.8
     # The truth has 2.84 nats of noise and 0.16 of transitions per step.
     assert posterior.predictive_log_likelihood(gaussian_data(2)[0]) / 500 > -3.4
     assert posterior.traces["rho"].shape == (3, 150)
@@ -57,6 +59,32 @@ def test_sequences_share_states_and_any_number_of_threads_agrees():
     assert [len(part) for part in states] == [300, 200]
     assert hamming(np.concatenate(states), np.append(truth_a, truth_b)) < 0.02
     assert np.array_equal(Model().fit([a, b], **QUICK | {"jobs": 3}).states[0], states[0])
+
+
+def test_labels_count_up_through_the_sequences_and_lead_to_the_parameters():
+    posterior = Model().fit([gaussian_data(3, 300)[0], gaussian_data(4, 200)[0]], **QUICK)
+    labels, states = np.concatenate(posterior.labels), np.concatenate(posterior.states)
+    count = len(set(states))
+    assert list(dict.fromkeys(labels)) == list(range(count))
+    assert np.array_equal(posterior.label_states[labels], states)
+    assert [part.shape for part in posterior.probabilities] == [(300, count), (200, count)]
+
+
+def test_probabilities_are_near_those_under_the_true_parameters():
+    hmm = needs.module("hmmlearn.hmm")
+    rng = np.random.default_rng(7)
+    states = sticky_states(rng, 1000, count=2)
+    values = rng.normal(2.0 * states)[:, None]
+    truth = hmm.GaussianHMM(2)
+    truth.startprob_, truth.transmat_ = [0.5, 0.5], [[0.97, 0.03], [0.03, 0.97]]
+    truth.means_, truth.covars_ = np.array([[0.0], [2.0]]), np.ones((2, 1))
+    expected = truth.predict_proba(values)[:, 1]
+    assert np.mean((expected > 0.1) & (expected < 0.9)) > 0.02
+
+    model = Model(Transitions(6, gamma=(1, 1), rho=(100, 1)), Gaussian())
+    posterior = model.fit(values, **QUICK)
+    high = posterior.best.emissions.means[posterior.label_states, 0, 0] > 1
+    assert np.abs(posterior.probabilities[:, high].sum(axis=1) - expected).mean() < 0.02
 
 
 def test_symbols_are_fitted_and_generated():

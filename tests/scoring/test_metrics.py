@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
+from diarize.assignment import best_pairs
 from diarize.errors import SettingsError
 from diarize.formats import rttm
 from diarize.formats.rttm import Labels
 from diarize.scoring import Protocol, Score, pool, score, speaker_mapping
-from diarize.scoring.assignment import best_pairs
 from diarize.scoring.bootstrap import intervals
 from diarize.scoring.bounds import best_of, true_labels
 from diarize.turns import Turn

@@ -99,10 +99,14 @@ def _lanewise(operation: Any) -> Any:
     return intrinsic(by_arity[operation.__code__.co_argcount - 2])
 
 
+def _call(builder: Any, name: str, *args: Any) -> Any:
+    kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
+    name = f"llvm.{name}.v{args[0].type.count}f32"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+
 def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    kind = ir.FunctionType(a.type, [a.type] * 3)
-    name = f"llvm.fmuladd.v{a.type.count}f32"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
+    return _call(builder, "fmuladd", a, b, c)
 
 
 def _maximum(builder: Any, a: Any, b: Any) -> Any:
@@ -145,6 +149,13 @@ def _log2(builder: Any, x: Any) -> Any:
     return _multiply_add(builder, series, ratio, builder.sitofp(exponent, x.type))
 
 
+def _wave(builder: Any, x: Any, odd: int) -> Any:
+    """cos(pi x), or with ``odd`` sin(pi x), by Taylor's series, for x from -1 to 1."""
+    terms = [(-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(odd, 18, 2)]
+    series = _polynomial(builder, builder.fmul(x, x), terms)
+    return builder.fmul(series, x) if odd else series
+
+
 store: Any = intrinsic(_store)
 load = _loader(LANES)
 load_narrow = _loader(NARROW)
@@ -157,3 +168,6 @@ multiply_add = _lanewise(_multiply_add)
 maximum = _lanewise(_maximum)
 exp2 = _lanewise(_exp2)
 log2 = _lanewise(_log2)
+sqrt = _lanewise(lambda builder, a: _call(builder, "sqrt", a))
+cos_pi = _lanewise(lambda builder, a: _wave(builder, a, 0))
+sin_pi = _lanewise(lambda builder, a: _wave(builder, a, 1))
