@@ -1,14 +1,13 @@
 """The best one-to-one pairing of rows and columns.
 
 SciPy has this, and the tests check against it, but importing ``scipy.optimize`` takes longer
-than reading and scoring a whole corpus.
+than reading and scoring a whole corpus, or than all of a run's alignments of samples.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 
-def best_pairs(gain: NDArray[np.float64]) -> list[tuple[int, int]]:
+def best_pairs(gain: np.ndarray) -> list[tuple[int, int]]:
     """(row, column) pairs with the greatest total gain, as many as the shorter side has."""
     rows, columns = gain.shape
     if rows > columns:

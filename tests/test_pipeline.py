@@ -153,7 +153,7 @@ def test_kernels_still_run_where_nothing_can_be_cached(tmp_path):
     for blocked in ("diarize/hdphmm/__pycache__", "home"):  # files, so that root is refused too
         (tmp_path / blocked).touch()
     environment = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "XDG"))}
-    code = "from diarize.hdphmm.draws import *; print(tables(1, 1.0, np.random.default_rng()))"
+    code = "from diarize.hdphmm.messages import warm_ups; print(len(warm_ups()[1]()))"
     ran = subprocess.run(
         [sys.executable, "-c", code],
         cwd=tmp_path,

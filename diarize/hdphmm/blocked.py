@@ -39,6 +39,7 @@ class BlockedSampler:
         least_states: int = 1,
     ) -> None:
         self.transitions, self.emissions, self.data = transitions, emissions, data
+        self.sample: Sample
         self.rng, self._least_states = rng, least_states
         dynamics, outputs = transitions.draw(rng), emissions.draw(transitions.states, rng)
         if start is not None:

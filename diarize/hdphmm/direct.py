@@ -214,7 +214,7 @@ def _assign(
 
         choice = draws.categorical(weights, rng.random())
         if choice >= room:
-            k, choice = choice - room, table[:, 0].argmin()
+            k, choice = choice - room, int(table[:, 0].argmin())
             owner[choice] = k
             if k == new:
                 beta[k] = rest * draws.beta(1.0, gamma, rng)

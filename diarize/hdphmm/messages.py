@@ -72,11 +72,11 @@ def warm_ups() -> list[Callable[[], object]]:
 
 def _floats(*arrays: np.ndarray) -> list[np.ndarray]:
     """Another type or layout would compile a kernel again."""
-    return [np.require(array, np.float64, "CW") for array in arrays]
+    return [np.require(array, np.float64, ["C", "W"]) for array in arrays]
 
 
 def _flags(first: np.ndarray) -> np.ndarray:
-    return np.require(first, bool, "CW")
+    return np.require(first, bool, ["C", "W"])
 
 
 @kernel

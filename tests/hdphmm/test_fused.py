@@ -36,7 +36,7 @@ def test_log_likelihood(width, options):
     rng = np.random.default_rng(1)
     values = 100 + rng.normal(size=(331, width)) @ rng.normal(size=(width, width))
     values[::50] += 6 * rng.normal(size=(7, width))
-    sampler = started(values, Gaussian(degrees=200, covariance_scale=0.1, **options))
+    sampler = started(values, Gaussian(degrees=200, covariance_scale=0.4, **options))
     for _ in range(5):
         model = sampler.transitions, sampler.emissions, sampler.data, 1
         sampler.sample, done = fused.sweep(*model, sampler.sample, 3, rng)

@@ -25,7 +25,7 @@ _laid_out: WeakKeyDictionary[Data, Rows] = WeakKeyDictionary()
 def rows_of(data: Data) -> Rows:
     """Made once, and shared by the chains."""
     if data not in _laid_out:
-        values = np.require(data.values, np.float64, "CW")
+        values = np.require(data.values, np.float64, ["C", "W"])
         centre = values.mean(axis=0)
         spread = np.abs(values - centre).max(axis=0)
         spread[spread == 0] = 1.0

@@ -52,12 +52,12 @@ def sweep(
     matrices = measure.mean, measure.root, measure.precision, measure.scale
     base = Base(*matrices, measure.degrees, emissions.sigma, evidence)
     parameters = outputs.log_weights, outputs.means, outputs.whiteners, float(outputs.sigma)
-    path = np.require(now.path, np.int64, "CW")
+    path = np.require(now.path, np.int64, ["C", "W"])
     state = now.transitions.unpacked(), parameters, path, now.log_likelihood
     scratch = aligned(1, 2 * len(measure.mean) + emissions.components + 3)[0]
     model = dynamics.prior, base, rows_of(data), int(least_states)
-    (drawn, parameters, path, log_likelihood), done = _sweep(*model, state, times, scratch, rng)
-    outputs = GaussianSample(*parameters, emissions.evidence)
+    (drawn, new, path, log_likelihood), done = _sweep(*model, state, times, scratch, rng)
+    outputs = GaussianSample(new[0], new[1], new[2], new[3], emissions.evidence)
     return Sample(TransitionSample(*drawn), outputs, path, log_likelihood), done
 
 
