@@ -42,6 +42,7 @@ neural:               # replaces the three sections above when front_end is neur
   bridge: 0.5         # a speaker's pauses up to this long are filled
   shortest: 0.2       # shorter turns are dropped
   enroll_threshold: 0.55  # cosine to an enrolled voice; higher gives fewer wrong names, and misses more
+  link_threshold: 0.6     # the same, between two recordings' speakers, for --link
 
 microphones:          # several channels, tracks or files; see docs/microphones.md
   use: places         # places: where a voice is counts as evidence. average: only the plain mix.

@@ -78,6 +78,7 @@ class NeuralSettings:
     bridge: Seconds
     shortest: Seconds
     enroll_threshold: Share
+    link_threshold: Share
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from diarize.frontend.neural import tracks
 from diarize.frontend.neural.networks import Networks, at_level
 from diarize.frontend.neural.rows import OVERLAP, Piece, Row, embed_rows, gather
 from diarize.frontend.neural.second_opinion import reconsider
-from diarize.frontend.neural.tracks import FRAME_SECONDS, NOBODY, Stretch, Window
+from diarize.frontend.neural.tracks import FRAME_SECONDS, NOBODY, Rivals, Stretch, Window
 from diarize.settings.sections import NeuralSettings
 from diarize.turns import Span
 
@@ -32,6 +32,7 @@ class Analysis:
     mixture_frames: np.ndarray  # (mixtures, 2)
     duration: float
     speech: tuple[Span, ...] | None  # Speech regions, if they were supplied.
+    rivals: tuple[Rivals, ...] = ()
 
 
 def analyse(
@@ -49,6 +50,7 @@ def analyse(
     regions = None if speech is None else _merged(speech)
     cores = threading.Semaphore(jobs)  # The two stages have a pool each, and share the cores.
     activity = [np.zeros((0, 2), np.int32)]
+    rivals: list[Rivals] = []
     samples = 0
 
     def segment(window: Window) -> tuple[Window, np.ndarray]:
@@ -62,6 +64,7 @@ def analyse(
         nonlocal samples
         for stretch in stretches:
             activity.append(_active(stretch, options, regions))
+            rivals.extend(stretch.rivals)
             samples = stretch.end
             yield stretch, activity[-1]
 
@@ -90,6 +93,7 @@ def analyse(
         mixture_frames=_extents(mixed),
         duration=duration,
         speech=None if regions is None else tuple((a, b) for a, b in regions.tolist()),
+        rivals=tuple(rivals),
     )
 
 

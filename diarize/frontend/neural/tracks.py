@@ -7,6 +7,7 @@ A person who falls silent comes back as a new track.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -28,6 +29,10 @@ _TRUST = np.hamming(WINDOW_FRAMES)
 _AGREEMENT = 0.5
 
 
+# Two tracks that one window heard as different people, and the lesser one's seconds alone in it.
+Rivals = tuple[int, int, float]
+
+
 @dataclass(frozen=True)
 class Window:
     first: int  # Frame.
@@ -46,6 +51,7 @@ class Stretch:
     ranked: np.ndarray  # (frames, 2) the likeliest track and the next
     alive: frozenset[int]  # The tracks that may speak again.
     end: int  # Samples of audio up to the stretch's end.
+    rivals: tuple[Rivals, ...] = ()  # Those of the window that starts with the stretch.
 
 
 def to_frames(seconds: float) -> int:
@@ -94,6 +100,7 @@ class _Votes:
         self._activity = np.zeros((0, WINDOW_FRAMES))
         self._tracks = np.zeros(0, np.int32)
         self._unused = 0
+        self._rivals: tuple[Rivals, ...] = ()
 
     def add(self, classes: np.ndarray) -> None:
         local = np.stack([classes[:, member].sum(axis=1) for member in _MEMBERS.T])
@@ -105,6 +112,13 @@ class _Votes:
                 self._activity = np.vstack([self._activity, activity])
                 self._tracks = np.append(self._tracks, np.int32(self._unused))
                 self._unused += 1
+                matches[speaker] = len(self._tracks) - 1
+        alone = (FRAME_SECONDS * (classes[:, 1:4] > 0.7).sum(axis=0)).tolist()
+        self._rivals = tuple(
+            (int(self._tracks[matches[a]]), int(self._tracks[matches[b]]), seconds)
+            for a, b in combinations(range(3), 2)
+            if (seconds := min(alone[a], alone[b]))
+        )
         self._totals[0] += _TRUST
         self._totals[1] += _TRUST * (1 - classes[:, 0])
         self._totals[2] += _TRUST * classes[:, 4:].sum(axis=1)
@@ -120,7 +134,7 @@ class _Votes:
         samples = window.samples[LEAD : LEAD + count * FRAME].reshape(count, FRAME)
         end = min(window.end, (window.first + count) * FRAME)
         tracks = frozenset(self._tracks.tolist())
-        return Stretch(window.first, samples, speech, overlap, ranked, tracks, end)
+        return Stretch(window.first, samples, speech, overlap, ranked, tracks, end, self._rivals)
 
     def _match(self, local: np.ndarray) -> dict[int, int]:
         """For each local speaker who continues a track, that track's place in the sums."""
