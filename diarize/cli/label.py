@@ -4,10 +4,18 @@ from pathlib import Path
 
 import click
 
+from diarize.cli.console import Console
 from diarize.errors import DiarizeError, SettingsError
-from diarize.turns import Turn
 
-_FORMATS = ("json", "srt", "vtt", "txt")
+_FORMATS = ("json", "srt", "vtt", "csv", "txt")
+
+shift_option = click.option(
+    "--shift",
+    type=float,
+    default=0.0,
+    metavar="SECONDS",
+    help="Add this to the transcript's times, if its clock differs from the recording's.",
+)
 
 
 @click.command("label")
@@ -24,6 +32,10 @@ _FORMATS = ("json", "srt", "vtt", "txt")
     metavar="ID",
     help="The recording to use from an RTTM that has several. Default: the transcript's name.",
 )
+@click.option(
+    "--rename", "renames", multiple=True, metavar="OLD=NEW", help="Give a speaker another name."
+)
+@shift_option
 @click.option("-q", "--quiet", is_flag=True, help="Print no notices.")
 def command(
     transcript: str,
@@ -31,44 +43,40 @@ def command(
     output: str | None,
     format: str | None,
     uri: str | None,
+    renames: tuple[str, ...],
+    shift: float,
     quiet: bool,
 ) -> None:
     """Put speakers on a transcript.
 
-    TRANSCRIPT is Whisper or WhisperX JSON, SRT or WebVTT. DIARIZATION is RTTM, or the JSON of
-    diarize run. With word times, a segment is split where the speaker changes.
+    TRANSCRIPT is the JSON of Whisper or a relative, SRT, WebVTT or CSV. DIARIZATION is RTTM or
+    JSON. With word times, a segment is split where the speaker changes.
     """
     from diarize import transcripts
     from diarize.files import check_output, write_atomically
-    from diarize.transcripts import labelling
+    from diarize.formats import diarizations
+    from diarize.transcripts import doubts, labelling, names
 
+    console = Console(quiet)
     output = None if output == "-" else output
     if output is not None:
         check_output(output, [transcript, diarization])
         format = format or _format_named(output)
-    words = transcripts.read(transcript)
-    turns = _turns(diarization, transcript, uri)
+    words = transcripts.read(transcript, shift)
+    turns = diarizations.read(diarization, uri, transcript).turns
     if words.segments and not turns:
         raise DiarizeError(
             f"{diarization}: has no turns, so no speaker can be given; "
             "check that it is the diarization of this recording"
         )
-    labelled = labelling.label(words, turns)
+    labelled = labelling.label(words, names.renamed(turns, renames) if turns else ())
     text = transcripts.dumps(labelled, format or words.format)
     if output is None:
-        click.echo(text.encode("utf-8", "replace"), nl=False)
+        console.result(text)
     else:
         write_atomically(output, text)
-    if quiet:
-        return
-    if not labelled.segments:
-        click.echo(f"diarize: {transcript}: the transcript is empty", err=True)
-    elif far := labelling.count_far(labelled, turns):
-        click.echo(
-            f"diarize: {far} of {len(labelled.segments)} segments lie far from any turn of "
-            f"{diarization}, and have the nearest speaker",
-            err=True,
-        )
+    for notice in () if quiet else doubts.notices(words, turns, shift):
+        console.warn(f"{transcript}: {notice}")
 
 
 def _format_named(output: str) -> str | None:
@@ -79,16 +87,3 @@ def _format_named(output: str) -> str | None:
             f"use one of .{', .'.join(_FORMATS)}, or give --format"
         )
     return extension or None
-
-
-def _turns(path: str, transcript: str, uri: str | None) -> list[Turn]:
-    from diarize.formats import json_result, rttm
-    from diarize.formats.text import read_text
-
-    text = read_text(path)
-    if text.lstrip().startswith(("{", "[")) or '"turns":' in text:
-        return list(json_result.loads(text, path).turns)
-    by_uri = {name: labels.turns for name, labels in rttm.loads(text, path).items()}
-    if uri is None and len(by_uri) <= 1:
-        return next(iter(by_uri.values()), [])
-    return rttm.select(by_uri, uri or rttm.recording_id(transcript), path)

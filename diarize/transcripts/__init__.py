@@ -1,30 +1,41 @@
-"""Transcripts: Whisper's JSON, SRT and WebVTT in; those or plain text out."""
+"""Transcripts: Whisper's JSON, SRT, WebVTT and CSV in; those or plain text out."""
 
-import itertools
 import os
 import re
 
-from diarize.errors import DiarizeError
-from diarize.formats.text import read_text
-from diarize.transcripts import subtitles, whisper
+from diarize.errors import DiarizeError, SettingsError
+from diarize.formats.text import MAX_SECONDS, decode, read_bytes
+from diarize.transcripts import markup, subtitles, table, whisper, whisper_cpp, writers
 from diarize.transcripts.model import Transcript
 
-FORMATS = ("json", "srt", "vtt", "txt")
+_WRITERS = {
+    "json": whisper.dumps,
+    "srt": writers.srt,
+    "vtt": writers.vtt,
+    "csv": table.dumps,
+    "txt": writers.paragraphs,
+}
+FORMATS = tuple(_WRITERS)
 
 
-def read(path: str | os.PathLike[str]) -> Transcript:
-    """The format is recognised from the content."""
-    text, name = read_text(path), os.fspath(path)
+def read(path: str | os.PathLike[str], shift: float = 0) -> Transcript:
+    """The format is recognised from the content. ``shift`` is added to every time."""
+    if not abs(shift) < MAX_SECONDS:
+        raise SettingsError(f"the shift cannot be {shift}; give a number of seconds")
+    data, name = read_bytes(path), os.fspath(path)
+    text = whisper_cpp.decode(data) or decode(data, path)
     if re.match(r"\s*(\{|\[\s*[{\]])", text):
-        return whisper.loads(text, name)
-    transcript = subtitles.loads(text, name)
+        return whisper.loads(text, name, shift)
+    if table.is_table(text):
+        return table.loads(text, name, shift)
+    transcript = subtitles.loads(text, name, shift)
     if not transcript.segments and name.lower().endswith(".json"):
         return whisper.loads(text, name)  # for its account of what is wrong
     # Whisper writes an empty SRT for a silent recording.
     if not transcript.segments and transcript.format == "srt" and text.strip():
         raise DiarizeError(
-            f"{name}: is not a transcript with times; give Whisper or WhisperX JSON, SRT or "
-            "WebVTT, before the diarization"
+            f"{name}: is not a transcript with times; give Whisper or WhisperX JSON, SRT, "
+            "WebVTT or CSV, before the diarization"
         )
     return transcript
 
@@ -32,20 +43,5 @@ def read(path: str | os.PathLike[str]) -> Transcript:
 def dumps(transcript: Transcript, format: str) -> str:
     """The text of a labelled transcript in one of ``FORMATS``."""
     if format != transcript.format:
-        transcript = subtitles.without_markup(transcript)
-    writers = {
-        "json": whisper.dumps,
-        "srt": subtitles.dumps_srt,
-        "vtt": subtitles.dumps_vtt,
-        "txt": _paragraphs,
-    }
-    return writers[format](transcript)
-
-
-def _paragraphs(transcript: Transcript) -> str:
-    spoken = [segment for segment in transcript.segments if segment.text.strip()]
-    paragraphs = []
-    for speaker, segments in itertools.groupby(spoken, lambda segment: segment.speaker):
-        lines = [line.strip() for segment in segments for line in segment.text.splitlines()]
-        paragraphs.append(f"{speaker}: {' '.join(filter(None, lines))}\n")
-    return "\n".join(paragraphs)
+        transcript = markup.removed(transcript)
+    return _WRITERS[format](transcript)

@@ -1,17 +1,19 @@
 """Put a diarization's speakers on a transcript's words."""
 
 import bisect
-import difflib
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from diarize.transcripts.model import Segment, Transcript, Word
+from diarize.transcripts.text import offsets
 from diarize.turns import Turn
 
 _FAR = 2.0  # seconds from any turn
-_SENTENCE_ENDS = tuple(".?!\u3002\uff1f\uff01")
+_LONG_PAUSE = 5.0  # seconds, which no segment is taken to span
+SENTENCE_ENDS = tuple(".?!\u3002\uff1f\uff01")
 
 
 class Timeline:
@@ -38,6 +40,14 @@ class Timeline:
         end = max(start, end)
         return max(0, -max(_overlap(turn, start, end) for turn in self._near(start, end)))
 
+    def end_of_speech(self, time: float) -> float:
+        """Where the speech that is heard at ``time``, or next after it, stops for long."""
+        first = bisect.bisect_right(self._reach, time)
+        for index in range(first, len(self._turns) - 1):
+            if self._starts[index + 1] - self._reach[index] > _LONG_PAUSE:
+                return self._reach[index]
+        return max(time, self._reach[-1])
+
     def _near(self, start: float, end: float) -> list[Turn]:
         """The turns that touch the span, and the nearest on either side."""
         first = bisect.bisect_left(self._reach, start)
@@ -55,11 +65,24 @@ def label(transcript: Transcript, turns: Sequence[Turn]) -> Transcript:
     """Give every segment and word a speaker, splitting segments where the speaker changes."""
     timeline = Timeline(turns)
     segments: list[Segment] = []
-    for segment in transcript.segments:
+    for segment in closed(transcript, turns).segments:
         previous = segments[-1].speaker if segments else None
         speaker = timeline.speaker(segment.start, segment.end, previous)
         words = _label_words(segment.words, timeline, speaker)
         segments += _split(segment, words) if words else [replace(segment, speaker=speaker)]
+    return replace(transcript, segments=tuple(segments))
+
+
+def closed(transcript: Transcript, turns: Sequence[Turn]) -> Transcript:
+    """A segment with no end runs until the next begins, and the last to the end of the speech."""
+    segments = list(transcript.segments)
+    for index, segment in enumerate(segments):
+        if segment.end == math.inf:
+            if index + 1 < len(segments):
+                end = segments[index + 1].start
+            else:
+                end = Timeline(turns).end_of_speech(segment.start) if turns else segment.start
+            segments[index] = replace(segment, end=max(segment.start, round(end, 3)))
     return replace(transcript, segments=tuple(segments))
 
 
@@ -78,7 +101,7 @@ def _label_words(words: Sequence[Word], timeline: Timeline, main: str) -> list[W
             speakers.append(previous)
         else:
             # A word without times belongs with its sentence: the word before, or else after.
-            opens = not index or words[index - 1].text.rstrip().endswith(_SENTENCE_ENDS)
+            opens = not index or words[index - 1].text.rstrip().endswith(SENTENCE_ENDS)
             speakers.append(None if opens else speakers[-1])
     following = previous
     for index in reversed(range(len(words))):
@@ -90,7 +113,7 @@ def _split(segment: Segment, words: list[Word]) -> Iterator[Segment]:
     """Cut the segment's own text, never rebuild it from the words: so nothing is altered."""
     changes = [i for i in range(1, len(words)) if words[i].speaker != words[i - 1].speaker]
     cuts = [(0, 0)]
-    for index, offset in zip(changes, _offsets(segment.text, words, changes), strict=True):
+    for index, offset in zip(changes, offsets(segment.text, words, changes), strict=True):
         if segment.text[cuts[-1][1] : offset].strip() and segment.text[offset:].strip():
             cuts.append((index, offset))
     cuts.append((len(words), len(segment.text)))
@@ -104,38 +127,3 @@ def _split(segment: Segment, words: list[Word]) -> Iterator[Segment]:
         yield Segment(
             start, end, segment.text[left:right], tuple(part), part[0].speaker, segment.extra
         )
-
-
-def _offsets(text: str, words: list[Word], indices: list[int]) -> list[int]:
-    """Where in ``text`` the words at ``indices`` begin, counting a space before a word as its."""
-    if not indices:
-        return []
-    places = [place for place, letter in enumerate(text) if not letter.isspace()]
-    spellings = ["".join(word.text.split()) for word in words]
-    counts = [0, *itertools.accumulate(map(len, spellings))]
-    written, spoken = "".join(text.split()), "".join(spellings)
-    positions = [counts[index] for index in indices]
-    if written != spoken:
-        positions = _align(text.split(), spellings, indices)
-    return [places[position - 1] + 1 if position else 0 for position in positions]
-
-
-def _align(tokens: list[str], words: list[str], indices: list[int]) -> list[int]:
-    """Letters before each indexed word, in a text that differs by punctuation or corrections."""
-    spaced = 2 * len(tokens) >= len(words)
-    if not spaced:  # as in Chinese, where the letters are the units to compare
-        counts = [0, *itertools.accumulate(map(len, words))]
-        indices = [counts[index] for index in indices]
-        tokens, words = list("".join(tokens)), list("".join(words))
-    ours, theirs = (
-        ["".join(filter(str.isalnum, unit)).casefold() for unit in units]
-        for units in (words, tokens)
-    )
-    edits = difflib.SequenceMatcher(None, ours, theirs).get_opcodes()
-    starts = [edit[1] for edit in edits]
-    before = [0, *itertools.accumulate(map(len, tokens))]
-    positions = []
-    for index in indices:
-        _, first, _, match, limit = edits[bisect.bisect_right(starts, index) - 1]
-        positions.append(before[min(match + index - first, limit)])
-    return positions

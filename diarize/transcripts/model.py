@@ -17,7 +17,10 @@ class Word:
 
 @dataclass(frozen=True)
 class Segment:
-    """A subtitle cue or a Whisper segment. ``text`` keeps the markup of its format."""
+    """A subtitle cue or a Whisper segment. ``text`` keeps the markup of its format.
+
+    ``end`` is infinite where the file gives none, until the segment is labelled.
+    """
 
     start: float
     end: float

@@ -1,6 +1,7 @@
 """The JSON of Whisper, WhisperX and their relatives. Fields that we do not use pass through."""
 
 import bisect
+import contextlib
 import itertools
 import json
 import math
@@ -9,79 +10,115 @@ from typing import Any
 
 from diarize.errors import DiarizeError
 from diarize.formats import json_text
+from diarize.transcripts import old_speakers, whisper_cpp
 from diarize.transcripts.model import Segment, Transcript, Word
+from diarize.transcripts.text import join
 
 # Lists that repeat the segments' words, and so need the speakers too.
 _WORD_LISTS = ("word_segments", "words")
 
 
-def loads(text: str, name: str) -> Transcript:
+def loads(text: str, name: str, shift: float = 0) -> Transcript:
     document = json_text.parse(text, name)
     if isinstance(document, list):
         document = {"segments": document}
     place = "the transcript"
     try:
-        entries = _entries(document)
-        if entries is None:
+        if shift:
+            document = _shifted(document, shift)
+        kind = _kind(document)
+        if kind is None:
             raise DiarizeError(
                 f'{name}: has no "segments" with times; give the JSON of Whisper or WhisperX, '
                 "before the diarization"
             )
-        segments = []
+        entries = [_whole(document)] if kind == "words" else document[kind]
+        if kind == "transcription":
+            whisper_cpp.mend_characters(entries)
+        segments: list[Segment] = []
         for number, entry in enumerate(entries, 1):
             place = f"segment {number}"
-            segments.append(_segment(entry))
+            if not isinstance(entry, dict):
+                raise ValueError("it is not an object")
+            if kind == "chunks":
+                segments.append(_chunk(entry, segments))
+            else:
+                segments.append(
+                    (whisper_cpp.segment if kind == "transcription" else _segment)(entry)
+                )
         place = "the list of words"
-        listed: Any = next((document[key] for key in _WORD_LISTS if document.get(key)), [])
+        listed = _listed(document)
         if listed and not any(segment.words for segment in segments):
             segments = _share_out([_word(entry) for entry in listed], segments)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise DiarizeError(f"{name}: {place} is malformed ({cause}); correct it") from None
-    return Transcript("json", tuple(segments), document)
+    return Transcript("json", tuple(old_speakers.removed(segments, numbered_only=True)), document)
 
 
-def _entries(document: dict[str, Any]) -> list[Any] | None:
-    """The segments in Whisper's own shape."""
-    if isinstance(document.get("segments"), list):
-        return document["segments"]
-    if "transcription" in document:  # whisper.cpp, in milliseconds
-        return [
-            {
-                "start": entry["offsets"]["from"] / 1000,
-                "end": entry["offsets"]["to"] / 1000,
-                "text": entry["text"],
-            }
-            for entry in document.pop("transcription")
-        ]
-    if "chunks" in document:  # Hugging Face pipelines, whose last chunk may have no end
-        return [
-            {
-                "start": entry["timestamp"][0],
-                "end": entry["timestamp"][1] or entry["timestamp"][0],
-                "text": entry["text"],
-            }
-            for entry in document.pop("chunks")
-        ]
-    if document.get("words"):  # OpenAI's API, asked for word times alone
-        first, last = document["words"][0], document["words"][-1]
-        text = document.get("text")
-        return [
-            {"start": first["start"], "end": last["end"], "text": text, "words": document["words"]}
-        ]
-    return None
+def _kind(document: dict[str, Any]) -> str | None:
+    """Which list holds the speech: whisper.cpp's, a Hugging Face pipeline's, or Whisper's."""
+    present = [
+        key
+        for key in ("transcription", "chunks", "segments")
+        if isinstance(document.get(key), list)
+    ]
+    filled = [key for key in present if document[key]]
+    for key, times in (("transcription", "offsets"), ("chunks", "timestamp")):
+        if key in filled and isinstance(document[key][0], dict) and times in document[key][0]:
+            return key
+    if filled:
+        return filled[-1]
+    if _listed(document):  # OpenAI's API, asked for word times alone
+        return "words"
+    # A silent recording has no text either; text without times cannot be labelled.
+    return present[0] if present and not _text(document.get("text")).strip() else None
 
 
-def _segment(entry: Any) -> Segment:
-    if not isinstance(entry, dict):
-        raise ValueError("it is not an object")
+def _listed(document: dict[str, Any]) -> list[Any]:
+    return next((document[key] for key in _WORD_LISTS if document.get(key)), [])
+
+
+def _whole(document: dict[str, Any]) -> dict[str, Any]:
+    """One segment of all the words, with the document's text, which has the punctuation."""
+    words = _listed(document)
+    times = [time for w in map(_word, words) for time in (w.start, w.end) if time is not None]
+    if not times:
+        raise ValueError("no word has a time")
+    return {"start": min(times), "end": max(times), "text": document.get("text"), "words": words}
+
+
+def _shifted(value: Any, shift: float, key: str = "") -> Any:
+    """Every time in a document moved, those in fields that only pass through included."""
+    if isinstance(value, dict):
+        moved = {name: _shifted(item, shift, name) for name, item in value.items()}
+        return whisper_cpp.shifted(moved, shift)
+    if isinstance(value, list):
+        return [_shifted(item, shift, key) for item in value]
+    if key in ("start", "end", "timestamp"):
+        with contextlib.suppress(ValueError):  # what is no time is reported where it is read
+            return max(0.0, round(json_text.seconds(value) + shift, 6))
+    return value
+
+
+def _chunk(entry: dict[str, Any], before: list[Segment]) -> Segment:
+    """Either time may be null, and the last chunk's end often is."""
+    start, end = (_word_time(time) for time in entry["timestamp"])
+    if start is None and before:
+        start = before[-1].start if before[-1].end == math.inf else before[-1].end
+    return Segment(
+        start or 0.0, math.inf if end is None else end, _text(entry["text"]), extra=entry
+    )
+
+
+def _segment(entry: dict[str, Any]) -> Segment:
     words = tuple(_word(word) for word in entry.get("words") or ())
     text = entry.get("text") if words else entry["text"]
     if words and not text:
         spaced = any(word.text.startswith(" ") for word in words)
-        text = ("" if spaced else " ").join(word.text for word in words)
-    start, end = json_text.seconds(entry["start"]), json_text.seconds(entry["end"])
-    return Segment(start, end, _text(text), words, extra=entry)
+        text = ("".join if spaced else join)([word.text for word in words])
+    start, end = json_text.seconds(entry["start"]), _word_time(entry["end"])
+    return Segment(start, math.inf if end is None else end, _text(text), words, extra=entry)
 
 
 def _word(entry: Any) -> Word:
@@ -107,8 +144,6 @@ def _text(value: Any) -> str:
 
 def _share_out(words: list[Word], segments: list[Segment]) -> list[Segment]:
     """Put the words of a separate list, as OpenAI's API gives, in the segments that hold them."""
-    if not segments:
-        return [_segment(entry) for entry in _entries({"words": [w.extra for w in words]}) or ()]
     starts = list(itertools.accumulate((segment.start for segment in segments), max))
     shares: list[list[Word]] = [[] for _ in segments]
     index = 0
@@ -120,12 +155,28 @@ def _share_out(words: list[Word], segments: list[Segment]) -> list[Segment]:
 
 
 def dumps(transcript: Transcript) -> str:
-    segments = [_segment_entry(segment) for segment in transcript.segments]
+    """``segments`` are always written, beside the list of a relative that has its own."""
+    document, pieces = dict(transcript.extra), transcript.segments
+    document.pop("speaker_embeddings", None)  # WhisperX's, under the names that ours replace
+    kind = _kind(document)
+    if kind == "transcription":
+        document[kind] = whisper_cpp.entries(pieces)
+        pieces = tuple(
+            replace(s, extra={}, words=tuple(replace(word, extra={}) for word in s.words))
+            for s in pieces
+        )
+    elif kind == "chunks":
+        document[kind] = [
+            s.extra | {"timestamp": [s.start, s.end], "text": s.text, "speaker": s.speaker}
+            for s in pieces
+        ]
+        pieces = tuple(replace(segment, extra={}) for segment in pieces)
+    segments = [_segment_entry(segment) for segment in pieces]
     if len(segments) != len(transcript.extra.get("segments") or ()):
         for number, entry in enumerate(segments):
             if "id" in entry:
                 entry["id"] = number
-    document = {**transcript.extra, "segments": segments}
+    document["segments"] = segments
     for key in _WORD_LISTS:
         if document.get(key):
             document[key] = [word for entry in segments for word in entry.get("words") or ()]

@@ -1,15 +1,13 @@
-import json
 import random
 
 import av
 import pytest
 
-from diarize import transcripts
 from diarize.errors import DiarizeError
-from diarize.transcripts.labelling import Timeline, label
+from diarize.transcripts.labelling import Timeline
 from diarize.turns import Turn
+from tests.transcripts.conftest import TURNS
 
-TURNS = [Turn(0, 2, "Ann"), Turn(2, 4, "Bo"), Turn(10, 12, "Ann")]
 SRT = """\
 1
 00:00:00,000 --> 00:00:02,500
@@ -20,17 +18,6 @@ SRT = """\
 00:00:02,500 --> 00:00:04,000
 Fine.
 """
-
-
-@pytest.fixture
-def labelled(tmp_path):
-    def run(content, format, turns=TURNS):
-        text = content if isinstance(content, str | bytes) else json.dumps(content)
-        (tmp_path / "t").write_bytes(text if isinstance(text, bytes) else text.encode())
-        output = transcripts.dumps(label(transcripts.read(tmp_path / "t"), turns), format)
-        return json.loads(output) if format == "json" else output
-
-    return run
 
 
 def timed(*words, key="word"):
@@ -172,7 +159,7 @@ def test_the_speaker_is_the_one_that_a_full_search_finds():
 @pytest.mark.parametrize("seed", range(40))
 def test_no_word_is_lost_or_altered_in_any_format(labelled, tmp_path, seed):
     rng = random.Random(seed)
-    vocabulary = ["a", "Zoë,", "7", "-->", "<unk>", "R&D", "&amp;", "end.", "NOTE", '"x"', "日本"]
+    vocabulary = ["a", "Zoë,", "7", "-->", "<unk>", "R&D", "&amp;", "end.", "NOTE", '"x"', "한글"]
     segments, time = [], 0.0
     for _ in range(rng.randint(1, 8)):
         start, words = time, []
@@ -192,7 +179,7 @@ def test_no_word_is_lost_or_altered_in_any_format(labelled, tmp_path, seed):
     for format in ("srt", "vtt"):
         output = labelled(document, format, turns)
         again = labelled(output, "txt", [Turn(0, 1, "[s]")]).split()
-        assert [word for word in again if not word.startswith("[s")] == text.split()
+        assert again == ["[s]:", *text.split()]
         (tmp_path / f"a.{format}").write_text(output, encoding="utf-8")
         with av.open(str(tmp_path / f"a.{format}")) as container:  # FFmpeg's own parsers
             cues = [packet for packet in container.demux() if packet.size]
