@@ -56,7 +56,8 @@ def _phrases(transcript: Transcript) -> Iterator[Span]:
             yield segment.start, segment.end
             continue
         start = words[0][0]
-        for (_, end, text), (following, *_) in zip(words, [*words[1:], (math.inf,)], strict=True):
+        starts = [*(word[0] for word in words[1:]), math.inf]
+        for (_, end, text), following in zip(words, starts, strict=True):
             if following - end > _PAUSE or text.rstrip().endswith(SENTENCE_ENDS):
                 yield start, end
                 start = following

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from dataclasses import replace
+from typing import Any
 
 from diarize.errors import DiarizeError
 from diarize.formats.csv_table import inert
@@ -23,7 +24,7 @@ def is_table(text: str) -> bool:
 def loads(text: str, name: str, shift: float = 0) -> Transcript:
     delimiter = text.removeprefix('"')[len("start") :].lstrip('"')[0]
     # Whisper's TSV quotes nothing, so a quotation mark there is speech.
-    quoting = csv.QUOTE_NONE if delimiter == "\t" else csv.QUOTE_MINIMAL
+    quoting: Any = csv.QUOTE_NONE if delimiter == "\t" else csv.QUOTE_MINIMAL
     reader = csv.DictReader(io.StringIO(text), delimiter=delimiter, quoting=quoting, restval="")
     rows, whole = [], True
     try:
