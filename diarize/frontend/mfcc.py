@@ -1,12 +1,14 @@
-"""Mel-frequency cepstral coefficients, equal to librosa's but without its start-up time.
+"""Mel-frequency cepstral coefficients, by librosa or by an equal without its start-up time.
 
 Frame i describes the time from i to i + 1 hundredths of a second; its window is centred there.
 """
 
+from collections.abc import Callable
 from functools import cache
+from threading import Lock
+from types import ModuleType
 
 import numpy as np
-from scipy.fft import rfft
 
 from diarize.audio import RATE
 
@@ -22,6 +24,7 @@ FLOOR = 1e-5
 UNIT = 0.01  # dB; hours of bands are kept, so they are kept small
 _EMPTY_DB = -36  # under the frame's mean; the window leaks nearly this much into an empty band
 _BATCH = 256  # frames whose spectra stay in the cache
+_IMPORTING = Lock()
 
 
 def log_mel(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -29,16 +32,68 @@ def log_mel(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     ``samples`` has ``MARGIN`` on each side; a last, partial frame is padded with zeros.
     """
-    samples = np.pad(samples, (0, -(len(samples) - WINDOW) % HOP))
-    frames = np.lib.stride_tricks.sliding_window_view(samples, WINDOW)[::HOP]
+    frames = np.lib.stride_tricks.sliding_window_view(_whole_frames(samples), WINDOW)[::HOP]
     window = np.hamming(WINDOW + 1)[:-1].astype(np.float32)
     power = np.empty((len(frames), BANDS), np.float32)
+    padded = np.zeros((_BATCH, FFT_SIZE), np.float32)
     for at in range(0, len(frames), _BATCH):
-        spectrum = rfft(frames[at : at + _BATCH] * window, FFT_SIZE)
-        power[at : at + _BATCH] = (spectrum.real**2 + spectrum.imag**2) @ _filters()
+        batch = frames[at : at + _BATCH]
+        np.multiply(batch, window, out=padded[: len(batch), :WINDOW])
+        bins = spectrum(padded[: len(batch)])
+        power[at : at + _BATCH] = (bins.real**2 + bins.imag**2) @ _filters()
+    return _kept(power, lambda bands: 10 * np.log10(bands))
+
+
+def librosa_log_mel(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """``log_mel``, by librosa."""
+    librosa = _librosa()
+    power = librosa.feature.melspectrogram(
+        y=np.pad(_whole_frames(samples), (FFT_SIZE - WINDOW) // 2),  # it centres the window
+        sr=RATE,
+        n_fft=FFT_SIZE,
+        hop_length=HOP,
+        win_length=WINDOW,
+        window="hamming",
+        center=False,
+        n_mels=BANDS,
+        htk=True,
+        norm=None,
+    )
+    return _kept(power.T, lambda bands: librosa.power_to_db(bands, amin=1e-35, top_db=None))
+
+
+def librosa_cosines(bands: int) -> np.ndarray:
+    """``cosines``, by librosa: its MFCCs of each band alone, since they are linear in the bands."""
+    librosa = _librosa()
+    return librosa.feature.mfcc(S=np.eye(bands, dtype=np.float32), n_mfcc=bands).T
+
+
+def spectrum(frames: np.ndarray) -> np.ndarray:
+    """The Fourier transform of real float32 frames, without the import of scipy.fft."""
+    # Unscaled, NumPy converts to float64 and takes several times as long.
+    bins = np.fft.rfft(frames, norm="forward")
+    bins.view(np.float32)[...] *= frames.shape[-1]
+    return bins
+
+
+def _librosa() -> ModuleType:
+    """Its modules import each other on first use, which two threads must not do at once."""
+    with _IMPORTING:
+        import librosa.feature.spectral
+
+    return librosa
+
+
+def _whole_frames(samples: np.ndarray) -> np.ndarray:
+    return np.pad(samples, (0, -(len(samples) - WINDOW) % HOP))
+
+
+def _kept(
+    power: np.ndarray, in_decibels: Callable[[np.ndarray], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
     mean = power.mean(axis=1, keepdims=True) + np.float32(1e-25)
-    decibels = 10 * np.log10(power + FLOOR * mean)
-    return np.rint(decibels.clip(-300, 300) / UNIT).astype(np.int16), 10 * np.log10(mean[:, 0])
+    bands = np.rint(in_decibels(power + FLOOR * mean).clip(-300, 300) / UNIT)
+    return bands.astype(np.int16, order="C"), in_decibels(mean[:, 0])
 
 
 def live_bands(bands: np.ndarray, loudness: np.ndarray) -> int:
