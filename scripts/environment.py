@@ -22,6 +22,7 @@ def install(extras: str = "") -> None:
     if not PYTHON.exists():
         venv.create(VENV, with_pip=True, symlinks=sys.platform != "win32")
     print(f"Installing into {VENV}", file=sys.stderr)
-    # Byte-compiling every dependency would take most of the time, and little of it is imported.
-    options = ["--quiet", "--disable-pip-version-check", "--no-compile"]
-    call("-m", "pip", "install", *options, "-e", f".{extras}")
+    # pip byte-compiles what it installs. Without that, wherever Python may not write its own
+    # .pyc files, every run would spend longer compiling NumPy and numba than on the audio.
+    call("-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", f".{extras}")
+    call("-m", "compileall", "-q", "diarize")

@@ -9,31 +9,42 @@ from diarize.cli.console import Console
 from diarize.errors import DiarizeError
 from diarize.turns import Turn
 
+scorer_option = click.option(
+    "--scorer",
+    type=click.Choice(["nist", "pyannote"]),
+    default="nist",
+    show_default=True,
+    help="md-eval's rules, or pyannote.metrics with purity, coverage and detection error.",
+)
+
 
 @click.command("score")
 @click.option("-r", "--reference", multiple=True, required=True, metavar="PATH", help="True turns.")
 @click.option("-s", "--system", multiple=True, required=True, metavar="PATH", help="Found turns.")
 @click.option("-u", "--uem", multiple=True, metavar="PATH", help="The stretches to score.")
+@scorer_option
 @options.scoring
 def command(
     reference: tuple[str, ...],
     system: tuple[str, ...],
     uem: tuple[str, ...],
+    scorer: str,
     collar: float,
     skip_overlap: bool,
     as_json: bool,
     as_csv: bool,
 ) -> None:
-    """Score RTTM files against references, by the rules of NIST's md-eval.
+    """Score RTTM files against references.
 
-    Each PATH is a file or a folder, and each of the three options may be repeated.
+    The rules are those of NIST's md-eval, unless you choose another scorer. Each PATH is a file or
+    a folder, and each of the three options may be repeated.
     """
     from diarize.formats import folders, rttm
     from diarize.formats import uem as uem_format
     from diarize.scoring import Protocol, pairing, sheets
 
     console, style = Console(), options.style(as_json, as_csv)
-    protocol = Protocol(collar, skip_overlap)
+    protocol = Protocol(collar, skip_overlap, scorer)
     references = folders.read_all(folders.expand(reference, ".rttm"), rttm.read)
     if not any(labels.turns for labels in references.values()):
         raise DiarizeError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from diarize.scoring.metrics import Score
+from diarize.scoring.figures import Score
 
 RESAMPLES = 10_000
 LEVEL = 95

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from diarize.formats.rttm import Labels
-from diarize.scoring.metrics import Protocol, Score, score
+from diarize.scoring.figures import Protocol, Score
+from diarize.scoring.metrics import score
 from diarize.scoring.timeline import Timeline
 from diarize.turns import Span, Turn
 

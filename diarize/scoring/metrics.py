@@ -1,15 +1,14 @@
-"""The errors of one recording, and of many pooled."""
+"""The errors of one recording."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from diarize.assignment import best_pairs
-from diarize.errors import SettingsError
 from diarize.formats.rttm import Labels
 from diarize.scoring import regions
+from diarize.scoring.figures import Protocol, Score
 from diarize.scoring.timeline import Floats, Speakers, Timeline
 from diarize.turns import Span, Turn
 
@@ -17,53 +16,14 @@ from diarize.turns import Span, Turn
 _SLIVER = 1e-6
 
 
-@dataclass(frozen=True)
-class Protocol:
-    collar: float = 0.25  # seconds on each side of a reference boundary
-    skip_overlap: bool = False
-
-    def __post_init__(self) -> None:
-        if not 0 <= self.collar < math.inf:
-            raise SettingsError(f"the collar cannot be {self.collar}; give 0 or more seconds")
-
-
-@dataclass(frozen=True)
-class Score:
-    """Times are seconds of speaker time: two people speaking at once count twice."""
-
-    scored: float = 0.0
-    miss: float = 0.0
-    false_alarm: float = 0.0
-    confusion: float = 0.0
-    jaccard_errors: tuple[float, ...] = ()  # one per reference speaker, from 0 to 1
-    system_speakers: int = 0
-
-    @property
-    def error(self) -> float:
-        return self.miss + self.false_alarm + self.confusion
-
-    @property
-    def reference_speakers(self) -> int:
-        return len(self.jaccard_errors)
-
-    @property
-    def der(self) -> float | None:
-        return self.percent(self.error)
-
-    @property
-    def jer(self) -> float | None:
-        errors = self.jaccard_errors
-        return 100 * math.fsum(errors) / len(errors) if errors else None
-
-    def percent(self, seconds: float) -> float | None:
-        """As a share of the scored time; None when there is none."""
-        return 100 * seconds / self.scored if self.scored else None
-
-
 def score(
     reference: Labels, system: Sequence[Turn], uem: Sequence[Span] | None, protocol: Protocol
 ) -> Score:
     """One recording's errors within ``uem``, or within the reference's extent."""
+    if protocol.scorer == "pyannote":
+        from diarize.scoring import by_pyannote  # which takes seconds to import
+
+        return by_pyannote.score(reference.turns, system, uem, protocol)
     if not reference.turns:
         return Score()
     region = regions.extent(reference) if uem is None else uem
@@ -88,26 +48,15 @@ def score(
     whole = (timeline.durations if uem is None else in_region) * (
         timeline.depth(reference.no_score) == 0
     )
+    jaccard = _jaccard_errors(true, found, whole)
     return Score(
         scored=_seconds((scored * true.count).sum()),
         miss=_seconds((scored * np.maximum(true.count - found.count, 0)).sum()),
         false_alarm=_seconds((scored * np.maximum(found.count - true.count, 0)).sum()),
         confusion=_seconds((scored * np.minimum(true.count, found.count)).sum() - correct),
-        jaccard_errors=_jaccard_errors(true, found, whole),
+        reference_speakers=len(jaccard),
         system_speakers=int((found.time(whole) > _SLIVER).sum()),
-    )
-
-
-def pool(scores: Iterable[Score]) -> Score:
-    """Times add up, and every reference speaker weighs the same in the Jaccard error."""
-    scores = list(scores)
-    return Score(
-        scored=math.fsum(one.scored for one in scores),
-        miss=math.fsum(one.miss for one in scores),
-        false_alarm=math.fsum(one.false_alarm for one in scores),
-        confusion=math.fsum(one.confusion for one in scores),
-        jaccard_errors=tuple(error for one in scores for error in one.jaccard_errors),
-        system_speakers=sum(one.system_speakers for one in scores),
+        ratios={"jer": (math.fsum(jaccard), len(jaccard))},
     )
 
 

@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from diarize.errors import DiarizeError
 from diarize.formats.ids import candidates, meeting_of
 from diarize.formats.rttm import Labels
-from diarize.scoring.metrics import Protocol, Score, score
+from diarize.scoring.figures import Protocol, Score
+from diarize.scoring.metrics import score
 from diarize.turns import Span, Turn
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from diarize.formats.csv_table import inert
 from diarize.scoring.bootstrap import LEVEL, RESAMPLES, intervals
-from diarize.scoring.metrics import Protocol, Score, pool
+from diarize.scoring.figures import Protocol, Score, pool
 
 VERSION = 1
 
@@ -20,6 +20,9 @@ _RATES = {
     "false_alarm": "false alarm",
     "confusion": "confusion",
     "jer": "JER",
+    "purity": "purity",
+    "coverage": "coverage",
+    "detection_error": "detection error",
     "best_of_2": "best of 2",
     "best_of_5": "best of 5",
     "floor": "floor",
@@ -28,8 +31,16 @@ _RATES = {
 
 def describe_protocol(protocol: Protocol, with_uem: Sequence[bool]) -> Document:
     """``with_uem`` says for each recording whether it has a UEM."""
-    region = "uem" if all(with_uem) else "mixed" if any(with_uem) else "reference"
-    return {"collar": protocol.collar, "skip_overlap": protocol.skip_overlap, "region": region}
+    nist = protocol.scorer == "nist"
+    extent = "reference" if nist else "both"
+    return {
+        "collar": protocol.collar,
+        "skip_overlap": protocol.skip_overlap,
+        "region": "uem" if all(with_uem) else "mixed" if any(with_uem) else extent,
+        "scorer": protocol.scorer,
+        "collar_convention": "each side",
+        **({} if nist else {"pyannote_collar": 2 * protocol.collar}),
+    }
 
 
 def sheet(
@@ -91,6 +102,7 @@ def _figures(one: Score) -> Document:
         "scored_seconds": _rounded(one.scored),
         "reference_speakers": one.reference_speakers,
         "system_speakers": one.system_speakers,
+        **{name: _rounded(one.ratio(name)) for name in one.ratios},
     }
 
 
@@ -99,31 +111,38 @@ def _rounded(value: float | None) -> float | None:
 
 
 def _in_words(protocol: Document) -> str:
+    nist = protocol.get("scorer", "nist") == "nist"
+    extent = "the reference's extent" if nist else "the extent of reference and system"
     parts = [
         f"collar {protocol['collar']:g} s on each side" if protocol["collar"] else "no collar",
         "overlap not scored" if protocol["skip_overlap"] else "overlap scored",
         {
             "uem": "within the UEM",
-            "reference": "within the reference's extent (no UEM)",
-            "mixed": "within the UEM or, without one, the reference's extent",
-        }[protocol["region"]],
+            "mixed": f"within the UEM or, without one, {extent}",
+        }.get(protocol["region"], f"within {extent} (no UEM)"),
     ]
     if protocol.get("reference_speech"):
         parts.append("speech regions from the reference")
     if protocol.get("reference_count"):
         parts.append("speaker counts from the reference")
-    legend = "Rates are in percent. JER has no collar and scores overlap."
-    return f"Protocol: {', '.join(parts)}.\n{legend}"
+    if nist:
+        legend = "NIST's md-eval rules. Rates are in percent. JER has no collar and scores overlap."
+    else:
+        legend = (
+            f"pyannote.metrics, whose collar={protocol['pyannote_collar']:g} is the total width. "
+            "Rates are in percent.\nPurity and coverage have no collar and score overlap."
+        )
+    return f"Protocol: {', '.join(parts)}.\nScorer: {legend}"
 
 
 def _table(document: Document) -> list[str]:
     overall = document["overall"]
     rates = [key for key in _RATES if key in overall]
-    rows = [["recording", *(_RATES[key] for key in rates), "scored s", "true", "found"]]
+    rows = [["recording", *(_RATES[key] for key in rates), "scored s", "true", "found", ""]]
     for name, figures in [*document["files"].items(), ("OVERALL", overall)]:
         numbers = [_number(figures[key]) for key in (*rates, "scored_seconds")]
         counts = [str(figures[key]) for key in ("reference_speakers", "system_speakers")]
-        rows.append([name, *numbers, *counts])
+        rows.append([name, *numbers, *counts, _trouble(figures)])
     exact = f"{overall['exact_count']} of {overall['recordings']}"
     return [*_aligned(rows), "", f"The found speaker count is the true one in {exact}."]
 
@@ -133,11 +152,12 @@ def _comparison_table(document: Document) -> list[str]:
     (baseline, first), *others = configs.items()
     columns = list(configs.values())
     rows = [["DER", *configs]]
-    rows += [[uri, *(_number(c["files"][uri]["der"]) for c in columns)] for uri in first["files"]]
+    rows += [[uri, *(_marked(c["files"][uri], "der") for c in columns)] for uri in first["files"]]
     rows.append([""] * len(rows[0]))
     for key in (key for key in _RATES if key in first["overall"]):
         label = "OVERALL DER" if key == "der" else _RATES[key]
-        rows.append([label, *(_number(c["overall"][key]) for c in columns)])
+        cells = (c["overall"] for c in columns)
+        rows.append([label, *(_marked(c, key) if key == "der" else _number(c[key]) for c in cells)])
     rows += [
         ["exact count", *("{exact_count}/{recordings}".format(**c["overall"]) for c in columns)],
         [f"DER, {LEVEL}% interval", *(_range(c["der_interval"], "") for c in columns)],
@@ -167,13 +187,24 @@ def _csv(document: Document) -> str:
     protocol = {k: v for k, v in document["protocol"].items() if k not in ("interval", "resamples")}
     for config, one in document.get("configs", {None: document}).items():
         for name, figures in [*one["files"].items(), ("OVERALL", one["overall"])]:
-            row = {} if config is None else {"config": inert(config)}
-            rows.append({**row, "recording": inert(name), **figures, **protocol})
+            row = {} if config is None else {"config": config}
+            row |= {"recording": name, **figures, **protocol}
+            rows.append({key: inert(v) if isinstance(v, str) else v for key, v in row.items()})
     table = io.StringIO()
     writer = csv.DictWriter(table, list(rows[0]), extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     return table.getvalue()
+
+
+def _trouble(figures: Document) -> str:
+    """A row's status, unless all went well: a failed recording scores as all missed."""
+    status = figures.get("status", "ok")
+    return "" if status == "ok" else status
+
+
+def _marked(figures: Document, key: str) -> str:
+    return f"{_trouble(figures)} {_number(figures[key])}".lstrip()
 
 
 def _number(value: float | None, sign: str = "") -> str:

@@ -59,7 +59,13 @@ def test_dots_in_ids_and_other_channels_do_no_harm(tmp_path):
     (tmp_path / "sys/a.rttm").write_text(rttm.dumps("talk.v2", FOUND).replace(" 1 ", " 0 "))
     (tmp_path / "a.uem").write_text("talk.v2 0 10 12\n")
     document = json.loads(score("-u", "a.uem", "--collar", "0", "--json").out)
-    assert document["protocol"] == {"collar": 0, "skip_overlap": False, "region": "uem"}
+    assert document["protocol"] == {
+        "collar": 0,
+        "skip_overlap": False,
+        "region": "uem",
+        "scorer": "nist",
+        "collar_convention": "each side",
+    }
     assert document["overall"]["der"] == 50
 
 
@@ -88,3 +94,24 @@ def test_two_versions_of_one_recording_are_not_merged():
     put("sys/old.rttm", "a", FOUND)
     ran = score()
     assert ran.status == 1 and "new.rttm" in ran.err and "old.rttm" in ran.err
+
+
+def test_pyannote_names_itself_and_its_collar_and_adds_its_figures():
+    put("ref/one.rttm", "one", TRUE)
+    put("sys/one.rttm", "one", FOUND)
+    ran = score("--scorer", "pyannote")
+    assert (ran.status, ran.err) == (0, "")
+    assert "0.25 s on each side" in ran.out
+    assert "pyannote.metrics, whose collar=0.5 is the total width" in ran.out
+    assert "purity  coverage  detection error" in ran.out
+    document = json.loads(score("--scorer", "pyannote", "--json").out)
+    assert document["protocol"]["scorer"] == "pyannote"
+    assert document["overall"]["der"] == pytest.approx(100 * 0.75 / 19)
+    assert (
+        next(csv.DictReader(io.StringIO(score("--scorer=pyannote", "--csv").out)))["purity"]
+        == "95.0"
+    )
+
+
+def test_its_line_in_the_help_is_whole():
+    assert "Score RTTM files against references.\n" in diarize("--help").out
