@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from diarize.hdphmm import messages
 from diarize.hdphmm.data import Data
 from diarize.hdphmm.gaussian import Gaussian
-from diarize.hdphmm.sample import Sample, filter_states
+from diarize.hdphmm.sample import Sample, draw_path
 from diarize.hdphmm.transitions import Transitions, TransitionSample
 
 _SETTLING_STEPS = 5
@@ -48,7 +47,7 @@ class BlockedSampler:
         self._draw_path(dynamics, outputs, start)
 
     def sweep(self, times: int = 1) -> None:
-        if is_fused(self.emissions):
+        if is_fused(self.emissions) and self.data.known is None:
             from diarize.hdphmm import fused  # only here, since it is slow to import and compile
 
             model = self.transitions, self.emissions, self.data, self._least_states
@@ -74,8 +73,9 @@ class BlockedSampler:
         self, dynamics: TransitionSample, outputs: Any, previous: np.ndarray | None
     ) -> None:
         """Make these parameters current, and draw the states with the components summed out."""
-        filtered, log_likelihood = filter_states(dynamics, outputs.densities(self.data), self.data)
-        path = messages.sample_path(filtered, dynamics.matrix, self.data.first, self.rng)
+        path, log_likelihood = draw_path(
+            dynamics, outputs.densities(self.data), self.data, self.rng
+        )
         # Metropolis-Hastings with the unconstrained conditional as its proposal: the acceptance
         # ratio is one inside the constraint and zero outside it.
         least = self._least_states

@@ -18,6 +18,7 @@ class Data:
     values: np.ndarray  # (N, D) float64, or (N,) int64 symbols
     bounds: np.ndarray  # (T + 1,) step t holds rows bounds[t]:bounds[t + 1]
     first: np.ndarray  # (T,) true where a sequence starts
+    known: np.ndarray | None = None  # (T,) a state to hold the step to, or -1; blocked sampler only
 
     @classmethod
     def join(cls, sequences: list[np.ndarray], rows_per_step: int = 1) -> "Data":
@@ -35,6 +36,15 @@ class Data:
     @cached_property
     def step_of_row(self) -> np.ndarray:
         return np.repeat(np.arange(self.steps), np.diff(self.bounds))
+
+    def clamped(self, log_likelihood: np.ndarray) -> np.ndarray:
+        """(T, L), in place: on a step that is known, every other state becomes impossible."""
+        if self.known is not None:
+            steps = np.flatnonzero(self.known >= 0)
+            own = log_likelihood[steps, self.known[steps]]
+            log_likelihood[steps] = -np.inf
+            log_likelihood[steps, self.known[steps]] = own
+        return log_likelihood
 
     def sum_steps(self, per_row: np.ndarray) -> np.ndarray:
         """Add up the rows of each step."""

@@ -36,22 +36,37 @@ def filter_states(
     transitions: TransitionSample, densities: Any, data: Data
 ) -> tuple[np.ndarray, float]:
     """Forward messages, and the data's log-likelihood."""
-    return messages.forward(
-        transitions.beta, transitions.matrix, densities.log_likelihood(), data.first
-    )
+    fits = data.clamped(densities.log_likelihood())
+    return messages.forward(*_moves(transitions, data), fits, data.first)
+
+
+def draw_path(
+    transitions: TransitionSample, densities: Any, data: Data, rng: Generator
+) -> tuple[np.ndarray, float]:
+    """A state sequence from its posterior, and the data's log-likelihood."""
+    filtered, log_likelihood = filter_states(transitions, densities, data)
+    path = messages.sample_path(filtered, _moves(transitions, data)[1], data.first, rng)
+    return path, log_likelihood
 
 
 def most_probable_path(sample: Sample, data: Data) -> np.ndarray:
     """The Viterbi state sequence under a sample's parameters."""
-    log_likelihood = sample.emissions.densities(data).log_likelihood()
-    dynamics = sample.transitions
-    return messages.viterbi(dynamics.beta, dynamics.matrix, log_likelihood, data.first)
+    fits = data.clamped(sample.emissions.densities(data).log_likelihood())
+    return messages.viterbi(*_moves(sample.transitions, data), fits, data.first)
 
 
 def state_probabilities(sample: Sample, data: Data) -> np.ndarray:
     """(T, L): each state's probability at each step, given the data and a sample's parameters."""
     filtered, _ = filter_states(sample.transitions, sample.emissions.densities(data), data)
-    return messages.smooth(filtered, sample.transitions.matrix, data.first)
+    return messages.smooth(filtered, _moves(sample.transitions, data)[1], data.first)
+
+
+def _moves(transitions: TransitionSample, data: Data) -> tuple[np.ndarray, np.ndarray]:
+    """Initial and transition probabilities. A known state must be reachable, though its drawn
+    probability has underflowed."""
+    if data.known is None:
+        return transitions.beta, transitions.matrix
+    return np.maximum(transitions.beta, 1e-200), np.maximum(transitions.matrix, 1e-200)
 
 
 def generate(
