@@ -23,6 +23,7 @@ from diarize.formats import rttm
 SCENES = {
     "call": rooms.call,
     "lapels": rooms.lapels,
+    "leaking": rooms.leaking,
     "table": rooms.table,  # in separate files, and compared with the first of them
     "office": rooms.office,
     "laptop": rooms.laptop,

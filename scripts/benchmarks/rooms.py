@@ -148,6 +148,17 @@ def lapels(rng: Generator, seconds: float, count: int = 4) -> Scene:
     return _gains(rng, _room(rng, speech, worn, 25), 8), turns
 
 
+def leaking(rng: Generator, seconds: float) -> Scene:
+    """Four microphones without a room: each hears the others 10 to 25 dB down, and a little late."""
+    speech, turns = conversation(rng, seconds, 4)
+    responses = np.zeros((4, 4, 150))
+    for a, b in np.ndindex(4, 4):
+        late, loss = (0, 0) if a == b else (rng.integers(30, 150), rng.uniform(10, 25))
+        responses[a, b, late] = 10 ** (-loss / 20)
+    mix = sum(map(_heard, speech.sum(axis=1), responses))
+    return _gains(rng, mix + _noise(rng, mix.shape, -rng.uniform(20, 35)), 8), turns
+
+
 def table(rng: Generator, seconds: float, count: int = 4, mover: bool = False) -> Scene:
     def scattered(centre: np.ndarray, mouths: np.ndarray) -> np.ndarray:
         angles = 2 * np.pi * (np.arange(count) + rng.uniform(0, 1)) / count

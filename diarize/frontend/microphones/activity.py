@@ -1,85 +1,90 @@
 """When each close microphone hears its own speaker, and not just the others.
 
-A band of a frame is a microphone's own if it is much louder than crosstalk would make it. Two
-voices seldom fill the same band at the same moment, so in overlap each keeps most of its own.
+A band's level is taken for the larger of two: the wearer's speech, if there is any, and the
+crosstalk and noise that are expected there. A level above the expected speaks for the wearer, and a
+low one against. A band that another voice fills says nothing, so turns carry on through overlap.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from diarize.compiled import kernel
+from diarize.frontend.chunks import ordered_map
+from diarize.frontend.microphones import crosstalk
 from diarize.frontend.microphones.layout import Close
-from diarize.frontend.microphones.levels import Levels, decibels, noise_floors
+from diarize.frontend.microphones.levels import TINY, Levels, decibels, noise_floors
 from diarize.frontend.speech import runs, touched
 from diarize.turns import Span
 
-_MARGIN_SHARE, _MOST_MARGIN = 0.65, 25  # of a pair's swing, and in dB: how far over crosstalk
-_TRAIL = (
-    0.5,
-    1,
-    0.7,
-    0.5,
-    0.35,
-    0.25,
-)  # of a frame's power, from one frame before it to four after
-# In dB under a microphone's own speech.
-_CLEAR, _FAINT, _FAINTEST = 14, 26, 32
-_UNCLAIMED = 20
-_SHORTEST, _SHORTEST_UNCLAIMED, _ECHO, _GAP = 4, 20, 12, 15  # frames
+# Logistic distributions of a band's level in dB: of speech, from that of the louder syllables,
+# and of what is expected without it.
+_SPEECH_MEAN, _SPEECH_SCALE = -13.0, 6.0
+_EXPECTED_SCALE = 1.5
+_OVER_NOISE = 1.3
+_FAINTEST = 5e-4  # of the speech's power: breath, and the rest of the room
+# Log odds. Bands and frames are far from independent, so none may count for much.
+_BAND_RANGE, _FRAME_RANGE, _SWITCH = (-3.0, 5.0), (-0.5, 2.0), 5.0
+_UNCLAIMED = 18  # dB under the wearers' speech
+_SHORTEST_UNCLAIMED, _ECHO, _GAP = 20, 12, 15  # frames
 
 
-def activity(levels: Sequence[Levels], close: Close) -> np.ndarray:
+def activity(levels: Sequence[Levels], close: Close, jobs: int = 1) -> np.ndarray:
     """(M + 1, frames) true in speech. The last row is sound that is no microphone's own."""
     floors = noise_floors(list(levels))[:, close.channels]
-    swing = np.maximum(-close.crosstalk - close.crosstalk.swapaxes(0, 1), 6)
-    limits = 10 ** ((close.crosstalk + np.minimum(_MARGIN_SHARE * swing, _MOST_MARGIN)) / 10)
-    limits[np.diag_indices(len(limits))] = 0
-    parts, before = [], None
-    for one, noise in zip(levels, floors, strict=True):
-        power = one.power(close.channels)
-        parts.append(
-            _evidence(power, power[:, :1] if before is None else before, noise, limits, close)
-        )
-        before = power[:, -len(_TRAIL) :]
-    sure, likely, audible = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+    leaks = crosstalk.measure(levels, floors, close)
+    speech = decibels(close.spectra)[:, None]
+    ahead, behind = crosstalk.NEARBY, crosstalk.NEARBY + crosstalk.LATEST
 
-    active = np.zeros((len(sure) + 1, len(audible)), bool)
-    for row, surely, maybe in zip(active, sure, likely, strict=False):
-        counted = np.append(0, np.cumsum(surely))
-        for start, end in runs(bridged(maybe | surely, 4)):
-            row[start:end] = counted[end] - counted[start] >= _SHORTEST
-        row[:] = bridged(row, _GAP)
+    def weigh(chunk: int) -> tuple[np.ndarray, np.ndarray]:
+        after = [one.power(close.channels, slice(ahead)) for one in levels[chunk + 1 : chunk + 2]]
+        own, noise = levels[chunk].power(close.channels), floors[chunk, :, None]
+        before = noise.repeat(behind, axis=1)
+        if chunk:
+            before = levels[chunk - 1].power(close.channels, slice(-behind, None))
+        power = np.concatenate([before, own, *after], axis=1)
+        inside = slice(behind, behind + own.shape[1])
+        expected = leaks.expected(np.maximum(power - noise, TINY))[:, inside] + _OVER_NOISE * noise
+        odds = _odds(own, expected, close.spectra[:, None])
+        odds[:, leaks.even(power, noise)[inside]] = _FRAME_RANGE[0]
+        level = decibels(own)
+        audible = (level > speech - _UNCLAIMED) & (level > decibels(noise) + 6)
+        return odds, audible.any(axis=0)
+
+    parts = ordered_map(weigh, range(len(levels)), jobs)
+    odds, audible = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+    active = np.array([*(bridged(_decode(row), _GAP) for row in odds), np.zeros_like(audible)])
     claimed = np.convolve(active.any(axis=0), np.ones(_ECHO))[: len(audible)] > 0
     for start, end in runs(bridged(audible & ~claimed, _GAP) & ~claimed):
         active[-1, start:end] = end - start >= _SHORTEST_UNCLAIMED
     return active
 
 
-def _evidence(
-    power: np.ndarray, before: np.ndarray, noise: np.ndarray, limits: np.ndarray, close: Close
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For one chunk: where each is surely and perhaps speaking, and where anyone may be."""
-    frames, reach = power.shape[1], len(_TRAIL)
-    power = np.maximum(power - 2 * noise[:, None], 0)
-    padded = np.concatenate([before, power, power[:, -1:]], axis=1)
-    padded = np.pad(padded, ((0, 0), (reach - before.shape[1], 0), (0, 0)))
-    # Crosstalk comes late and lingers, as it crosses the room.
-    trail = np.zeros_like(power)
-    for back, share in enumerate(_TRAIL):
-        np.maximum(trail, np.float32(share) * padded[:, reach + 1 - back :][:, :frames], out=trail)
-    crosstalk = np.zeros_like(power)
-    for source, limit in zip(trail, limits, strict=True):
-        np.maximum(crosstalk, source * limit[:, None], out=crosstalk)
+def _odds(power: np.ndarray, expected: np.ndarray, speech: np.ndarray) -> np.ndarray:
+    """(M, frames) log odds that the wearer speaks. ``speech`` is the wearer's usual power."""
+    # A logistic distribution function of decibels is a power of the ratio, over one plus itself.
+    above = np.minimum(power / (expected + _FAINTEST * speech), 1e3) ** (4.343 / _EXPECTED_SCALE)
+    louder = 1 / (1 + (power / (speech * 10 ** (_SPEECH_MEAN / 10))) ** (4.343 / _SPEECH_SCALE))
+    ratio = (1 - louder) * (1 + louder * _EXPECTED_SCALE / _SPEECH_SCALE * (1 + above))
+    bands = np.log(ratio.clip(*np.exp(_BAND_RANGE, dtype=np.float32)))
+    used = speech[:, 0] > 1e-3 * speech.max(axis=2)  # not those that a telephone leaves empty
+    shares = (used / used.sum(axis=1, keepdims=True)).astype(np.float32)
+    return np.einsum("mtb,mb->mt", bands, shares).clip(*_FRAME_RANGE)
 
-    own = decibels(power * (power > crosstalk)) - close.speech[:, None]
-    total = decibels(power) - close.speech[:, None]
-    floor = (decibels(noise) - close.speech)[:, None]
-    second = np.sort(total, axis=0)[-2]
-    # Faint sound counts only if no other microphone hears it as well, as it would a stranger.
-    strong = (own > -_CLEAR) | (own > np.maximum(second + 8, -_FAINT))
-    sure = strong & (own > total - 4) & (own > floor + 3)
-    likely = (own > -_FAINTEST) & (own > total - 8) & (own > floor - 1)
-    return sure, likely, ((total > -_UNCLAIMED) & (total > floor + 3)).any(axis=0)
+
+@kernel
+def _decode(odds: np.ndarray) -> np.ndarray:
+    """Viterbi for two states: only the lead of the best path that ends in speech is needed."""
+    leads, lead = np.empty_like(odds), 0.0
+    for t in range(len(odds)):
+        lead = min(max(lead, -_SWITCH), _SWITCH) + odds[t]
+        leads[t] = lead
+    path, speaking = np.empty(len(odds), np.bool_), lead > 0
+    for t in range(len(odds) - 1, -1, -1):
+        if abs(leads[t]) > _SWITCH:
+            speaking = leads[t] > 0
+        path[t] = speaking
+    return path
 
 
 def bridged(mask: np.ndarray, longest: int) -> np.ndarray:
@@ -94,7 +99,8 @@ def bridged(mask: np.ndarray, longest: int) -> np.ndarray:
 
 def frames_of(spans: Sequence[Span], length: int) -> np.ndarray:
     """The frames that the spans touch."""
-    return touched(spans, 2 * length).reshape(-1, 2).any(axis=1)
+    halves = touched(spans, 2 * length)
+    return halves[::2] | halves[1::2]
 
 
 def fitted(active: np.ndarray, given: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ class Delays:
 
     lags: np.ndarray  # (windows, channels, peaks) samples by which it is later, strongest first
     heights: np.ndarray  # (windows, channels, peaks) of the GCC-PHAT curve there
-    amplitudes: np.ndarray  # (windows, channels) of the sound that rises over the noise
+    amplitudes: np.ndarray  # (windows, channels) summed over the bins of speech
 
 
 def joined(parts: Sequence[Delays]) -> Delays:
@@ -109,7 +109,7 @@ def _whiten(parts: np.ndarray, count: int) -> np.ndarray:
             scale[b] = np.sqrt(row[b]) / (row[b] + noise[b] + least)
         total = np.float32(0)
         for b in range(_LEVEL_HIGHEST):
-            total += scale[b] * row[b]
+            total += np.sqrt(row[b])
         amplitudes[t * _HOP // WINDOW] += total
         for b in range(bins):
             parts[t, 2 * b] *= gains[b]

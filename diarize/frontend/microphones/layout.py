@@ -27,8 +27,7 @@ class Close:
     """Microphones that each hear someone better than all the others do."""
 
     channels: list[int]
-    speech: np.ndarray  # (M,) dB of each one's own speech
-    crosstalk: np.ndarray  # (M, M, bands) dB at which the row's speech reaches the column
+    spectra: np.ndarray  # (M, bands) the usual power of each one's own speech
     own: list[np.ndarray]  # for each, the windows in which it leads
 
 
@@ -73,13 +72,10 @@ class Comparison:
             return None
 
         count = len(chosen)
-        crosstalk = np.zeros((count, count, self._power.shape[2]), np.float32)
         broad = np.zeros((count, count))
         for i, j in permutations(range(count), 2):
             a, b = chosen[i], chosen[j]
             own = self._own(a, b)
-            ratios = self._power[b, own] / self._power[a, own]
-            crosstalk[i, j] = 10 * np.log10(np.median(ratios, axis=0))
             broad[i, j] = np.median(self.level[b, own] - self.level[a, own])
         # The gains that make crosstalk the same in both directions.
         even = self.level[chosen] - (broad - broad.T).mean(axis=0)[:, None] / 2
@@ -91,11 +87,11 @@ class Comparison:
             return None
         leader = even.argmax(axis=0)
         owns = [np.flatnonzero(led & self.loud[c] & (leader == i)) for i, c in enumerate(chosen)]
-        speech = [
-            np.percentile(self.level[c, own], 75) if len(own) else self.speech[c]
+        spectra = [
+            np.median(self._power[c, own if len(own) else self.loud[c]], axis=0)
             for c, own in zip(chosen, owns, strict=True)
         ]
-        return Close(chosen, np.array(speech, np.float32), crosstalk, owns)
+        return Close(chosen, np.array(spectra), owns)
 
     def _own(self, a: int, b: int) -> np.ndarray:
         """The windows in which a hears speech best, compared with b."""
@@ -113,9 +109,9 @@ class Comparison:
             return 0.0
         difference = self.level[a] - self.level[b]
         swing = float(np.median(difference[ours]) - np.median(difference[theirs]))
-        drops = [
-            np.median(self.level[c, own]) - np.median(self.level[c, other])
-            for c, own, other in ((a, ours, theirs), (b, theirs, ours))
-        ]
-        # If only one of them drops, the other hears everybody: a mix, or beside one that cuts out.
-        return swing if min(drops) > min(0.3 * (swing - 20), 10) else 0.0
+        for c, own, other in ((a, ours, theirs), (b, theirs, ours)):
+            # One that hears everybody alike is a mix, or lies beside one that cuts out.
+            drop = np.median(self.level[c, own]) - np.median(self.level[c, other])
+            if drop < min(0.3 * (swing - 20), 10) and self.loud[c, other].mean() > 0.5:
+                return 0.0
+        return swing

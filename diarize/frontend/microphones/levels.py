@@ -6,10 +6,11 @@ from functools import cache
 import numpy as np
 
 from diarize.audio import RATE
-from diarize.frontend.microphones.spectra import spectra
+from diarize.frontend.microphones.spectra import CHUNK, spectra
 
 HOP = 320
 FRAME_SECONDS = HOP / RATE
+FRAMES = CHUNK // HOP
 WINDOW = 10  # frames over which channels are compared
 _SIZE = 512
 _EDGES = (140, 270, 400, 550, 730, 950, 1250, 1600, 2050, 2650, 3500, 5000, 7500)  # Hz
@@ -25,8 +26,8 @@ class Levels:
     windows: np.ndarray  # (channels, windows, bands) mean power
     noise: np.ndarray  # (channels, bands) mean power in its quietest frames
 
-    def power(self, channels: list[int]) -> np.ndarray:
-        return np.exp(self.packed[channels] * _UNIT)
+    def power(self, channels: list[int], frames: slice = slice(None)) -> np.ndarray:
+        return np.exp(self.packed[channels, frames] * _UNIT)
 
 
 def measure(chunk: np.ndarray) -> Levels:

@@ -10,21 +10,24 @@ from diarize.frontend.observations import Observations
 
 _LEAST_DOUBT = 0.03  # the variance of a place's probability is never taken for less
 # Log odds that two states are different people.
-_SAME_PLACE, _OTHER_PLACE = -2.0, 0.5
+_OTHER_PLACE = 0.5
 _SWITCH, _QUICK_SWITCH, _AT_ONCE = 1.5, 3.0, 8.0  # for each time that the floor passes between them
 _QUICK = 2.0  # seconds, too few to change seats in
+# At one place, and the most at two. Neighbours may pass for one seat, and one person who turns
+# for two.
+CLOSE, SEATS = (-2.0, 20.0), (-1.5, 12.0)
 
 
 def joined(
-    heard: Observations, places: np.ndarray, weight: float, most_odds: float
+    heard: Observations, places: np.ndarray, weight: float, limits: tuple[float, float]
 ) -> Observations:
     """``places`` (T, P) are probabilities; a row of zeros says nothing."""
     places = places[:, places.any(axis=0)]
     if places.shape[1] < 2 or not weight:
         return heard
     order = np.argsort(heard.spans.mean(axis=1), kind="stable")
-    known = places.any(axis=1)
-    trust = 1 - min(2 * _blips(places[known].argmax(axis=1), heard.first[known]), 1)
+    known = places.sum(axis=1) > 0
+    trust = 1 - min(2 * _blips(places.argmax(axis=1)[known], heard.first[known]), 1)
     scale = weight / np.sqrt(max((1 - trust) / 2, _LEAST_DOUBT))
     columns = scale * np.where(known[:, None], places, 1 / places.shape[1])
 
@@ -38,10 +41,10 @@ def joined(
         usual = (shapes[labels] * places).sum(axis=1) > 0.4
         steps = order[usual[order]]
         apart = np.minimum(
-            _OTHER_PLACE + _switches(labels[steps], heard.spans[steps], len(totals)), most_odds
+            _OTHER_PLACE + _switches(labels[steps], heard.spans[steps], len(totals)), limits[1]
         )
         placed = np.minimum(totals.sum(axis=1) / np.maximum(np.bincount(labels), 1), 1)
-        return weight * trust * np.outer(placed, placed) * (same * _SAME_PLACE + (1 - same) * apart)
+        return weight * trust * np.outer(placed, placed) * (same * limits[0] + (1 - same) * apart)
 
     between = np.full(places.shape[1], scale**2 / places.shape[1])
     return heard.joined(columns, between, odds)

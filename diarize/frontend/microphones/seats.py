@@ -1,51 +1,42 @@
 """From delays and levels to the seat that each step was spoken from.
 
 A delay is no Gaussian: an echo or an overlap moves it far, not a little. So a step is described by
-the whole of its GCC-PHAT curves, and seats are the clearly separate clusters of those.
+the whole of its GCC-PHAT curves, and seats are the clusters whose curves or levels are unlike.
 """
-
-from itertools import combinations
 
 import numpy as np
 from scipy import sparse
 
 from diarize.frontend.microphones.delays import REACH, WINDOW_SECONDS, Delays
 
-_LAGS = 400  # the most telling ones, over all channels
-_DIRECTIONS = 16
+_LAGS = 600  # the most telling ones, over all channels
+_BLUR, _MOST_BLUR = 1 / 40, 3.0  # of the range of delays, and in samples
+_LEVEL_UNIT = 2.5  # dB, at least: a change in levels of one unit leaves a likeness of 0.6
 _MOST_STEPS = 2000  # clustered; the cost is quadratic
-_FIRST_CLUSTERS = 30
+_FIRST_CLUSTERS = 40
 _LEAST_STEPS = 3
-_APART = 5.0  # standard deviations between two seats; halving one cluster gives about 3
-_LEAST_LEVEL_NOISE, _LEAST_CURVE_NOISE = 0.5, 0.02
-_SAME_CURVE, _SAME_LEVEL = 0.95, 2.0  # cosine and dB: too alike for two seats, however steady
+# The likeness from which two clusters are one seat, by the range of delays in samples. The further
+# apart the microphones are, the more a nod changes the curves.
+_RANGES, _SAME = (8, 40), (0.8, 0.55)
+_STEADY = 0.5  # of the usual agreement among a cluster's steps
+_SHARPNESS = 5  # log odds for a step's own seat against the likest other that there can be
 
 
 def seats(delays: Delays, spans: np.ndarray, first: np.ndarray) -> np.ndarray:
     """(T, seats): the probability of each seat at each step. One column if nothing tells."""
-    follows = np.flatnonzero(~first)
-    if len(follows) < 2 * _LEAST_STEPS:
+    if len(spans) < 2 * _LEAST_STEPS:
         return np.ones((len(spans), 1))
     cover = _cover(spans, len(delays.lags))
-    curves, levels = _curves(delays, cover), _levels(delays, cover)
-    centred = curves - curves.mean(axis=0)
-    directions = np.linalg.eigh(centred.T @ centred)[1][:, -_DIRECTIONS:]
-    floors = np.repeat(
-        [_LEAST_CURVE_NOISE, _LEAST_LEVEL_NOISE], [directions.shape[1], levels.shape[1]]
+    curves, reach = _curves(delays, cover)
+    same = float(np.interp(reach, _RANGES, _SAME))
+    # Levels are the less steady cue, and count only as far as the delays never change.
+    levels = _levels(delays, cover, first) * np.square(curves.mean(axis=0)).sum() ** 2
+    chosen = np.linspace(0, len(spans) - 1, min(len(spans), _MOST_STEPS)).astype(int)
+    groups = [chosen[group] for group in _clusters(curves[chosen], levels[chosen], same)]
+    shapes, balances, _ = _centres(groups, curves, levels)
+    odds = np.exp(
+        _SHARPNESS / (1 - same) * _likeness(curves, levels, shapes, balances), dtype=float
     )
-    points = _whitened(np.hstack([centred @ directions, levels]), follows, floors)
-
-    chosen = np.linspace(0, len(points) - 1, min(len(points), _MOST_STEPS)).astype(int)
-    groups = _clusters(points[chosen], curves[chosen], levels[chosen])
-    centres = np.array([np.median(points[chosen[group]], axis=0) for group in groups])
-    squares = (
-        np.square(points).sum(axis=1)[:, None]
-        - 2 * points @ centres.T
-        + np.square(centres).sum(axis=1)
-    )
-    # Heavy tails: a step far from every seat is unsure, not certain of the least bad.
-    odds = (squares.min(axis=1, keepdims=True) + 4) / (squares + 4)
-    odds **= points.shape[1] / 2
     return odds / odds.sum(axis=1, keepdims=True)
 
 
@@ -60,114 +51,109 @@ def _cover(spans: np.ndarray, windows: int) -> sparse.csr_array:
     return sparse.csr_array((shares.astype(np.float32), (steps, columns)), (len(spans), windows))
 
 
-def _curves(delays: Delays, cover: sparse.csr_array) -> np.ndarray:
-    """(T, lags) of unit length: every channel's curve, end to end."""
+def _curves(delays: Delays, cover: sparse.csr_array) -> tuple[np.ndarray, int]:
+    """(T, lags) of unit length: every channel's curve, end to end. And the range of delays."""
     windows, channels, peaks = delays.lags.shape
-    spoken = cover.sum(axis=0) * delays.heights[:, :, 0].T
-    parts = []
-    for channel in range(channels):
-        lags, heights = delays.lags[:, channel], delays.heights[:, channel]
-        if not spoken[channel].any():
-            continue
-        # The further apart two microphones are, the more a nod changes their delay.
-        low, high = np.quantile(
-            lags[:, 0], [0.1, 0.9], weights=spoken[channel] ** 2, method="inverted_cdf"
-        )
-        bins, shares = np.divmod((lags + REACH) / np.clip((high - low) / 16, 1, 5), 1)
-        rows, shape = np.arange(windows).repeat(peaks), (windows, 2 * REACH + 2)
-        split = [(heights * (1 - shares), bins), (heights * shares, bins + 1)]
-        parts.append(
-            cover
-            @ sum(
-                sparse.csr_array(
-                    (values.ravel(), (rows, at.ravel().astype(int))), shape, np.float32
-                )
-                for values, at in split
-            )
-        )
-    if not parts:
-        return np.zeros((cover.shape[0], 1))
-    whole = sparse.hstack(parts, "csc")
-    curves = whole[:, np.argsort(-whole.power(2).sum(axis=0))[:_LAGS]].toarray()
-    return curves / (np.linalg.norm(curves, axis=1, keepdims=True) + 1e-20)
+    width = 4 * REACH  # so that the blur stays within a channel
+    columns = (delays.lags + REACH + width * np.arange(channels, dtype=np.int32)[:, None]).ravel()
+    rows = np.arange(windows + 1) * channels * peaks
+    whole = cover @ sparse.csr_array(
+        (delays.heights.ravel(), columns, rows), (windows, channels * width)
+    )
+    energy = whole.power(2).sum(axis=0)
+    telling = np.argsort(-energy)[:_LAGS]
+    ranges = [
+        np.ptp(np.searchsorted(np.cumsum(row**2), np.array([0.05, 0.95]) * (row @ row)))
+        for row in energy.reshape(channels, width).astype(float)
+    ]
+    blur = np.clip(_BLUR * max(ranges), 0.3, _MOST_BLUR)
+    kernel = np.exp(-0.5 * np.square((telling[:, None] - telling) / blur)).astype(np.float32)
+    return _unit(whole[:, telling] @ kernel), max(ranges)
 
 
-def _levels(delays: Delays, cover: sparse.csr_array) -> np.ndarray:
-    """(T, channels) dB over the step's mean, or the usual where a channel is missing."""
-    amplitudes = cover @ delays.amplitudes
-    levels = np.ma.log10(amplitudes) * 20
-    levels -= levels.mean(axis=0)
-    return (levels - levels.mean(axis=1)[:, None]).filled(0).clip(-20, 20)
+def _levels(delays: Delays, cover: sparse.csr_array, first: np.ndarray) -> np.ndarray:
+    """(T, channels) over the step's mean, in units that grow as the levels are less steady."""
+    levels = 20 * np.ma.log10(cover @ delays.amplitudes)
+    for _ in range(3):  # one round would do if no channel were ever missing
+        levels -= levels.mean(axis=1)[:, None]
+        levels -= levels.mean(axis=0)
+    levels = levels.filled(0).clip(-20, 20)
+    changes = np.linalg.norm(np.diff(levels, axis=0)[~first[1:]], axis=1)
+    return levels / max(_LEVEL_UNIT, 3 * float(np.median(changes)) if len(changes) else 0)
 
 
-def _whitened(points: np.ndarray, follows: np.ndarray, floors: np.ndarray) -> np.ndarray:
-    """In units of how steps from one seat vary, so that each cue counts as far as it is steady.
-
-    Most steps have the same seat as the one before; the largest changes are left out as those
-    that do not.
-    """
-    changes = (points[follows] - points[follows - 1]) / np.sqrt(2)
-    covariance = np.diag(np.median(np.abs(changes), axis=0) ** 2 * 2.2 + floors**2)
-    for _ in range(2):
-        sizes = (changes * np.linalg.solve(covariance, changes.T).T).sum(axis=1)
-        kept = changes[sizes <= np.percentile(sizes, 75)]
-        scatter = kept.T @ kept / len(kept)
-        shrink = len(floors) / (len(floors) + len(kept))
-        covariance = (1 - shrink) * scatter + np.diag(shrink * scatter.diagonal() + floors**2)
-    return np.linalg.solve(np.linalg.cholesky(covariance), points.T).T
-
-
-def _clusters(points: np.ndarray, curves: np.ndarray, levels: np.ndarray) -> list[np.ndarray]:
-    """Too many clusters, merged until all lie clearly apart; then without those of overlap."""
+def _clusters(curves: np.ndarray, levels: np.ndarray, same: float) -> list[np.ndarray]:
+    """Too many clusters, merged until all are unlike, and without those that are no one seat."""
     from scipy.cluster.hierarchy import fcluster, linkage
 
-    count = min(_FIRST_CLUSTERS, len(points) // 6 + 2)
-    labels = fcluster(linkage(points, "ward"), count, "maxclust")
+    points = np.hstack([curves, levels]).astype(float)
+    squares = np.square(points).sum(axis=1)
+    distances = np.sqrt(np.maximum(squares[:, None] + squares - 2 * points @ points.T, 0))
+    tree = linkage(distances[np.triu_indices(len(points), 1)], "ward")
+    labels = fcluster(tree, min(_FIRST_CLUSTERS, len(points) // 4 + 1), "maxclust")
     groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
-    groups = [group for group in groups if len(group) >= _LEAST_STEPS]
-
-    def gap(a: np.ndarray, b: np.ndarray) -> float:
-        ours, theirs = curves[a].mean(axis=0), curves[b].mean(axis=0)
-        same_curve = ours @ theirs >= _SAME_CURVE * np.linalg.norm(ours) * np.linalg.norm(theirs)
-        if same_curve and np.ptp(levels[a].mean(axis=0) - levels[b].mean(axis=0)) < _SAME_LEVEL:
-            return 0.0
-        return _separation(points[a], points[b])
-
-    known = dict(enumerate(groups))
-    gaps = {(a, b): gap(known[a], known[b]) for a, b in combinations(known, 2)}
-    while gaps and min(gaps.values()) < _APART:
-        a, b = min(gaps, key=gaps.__getitem__)
-        known[a] = np.append(known[a], known.pop(b))
-        gaps = {
-            pair: gap(known[pair[0]], known[pair[1]]) if a in pair else value
-            for pair, value in gaps.items()
-            if b not in pair
-        }
-    return _unmixed(sorted(known.values(), key=len, reverse=True), curves)
+    groups = _merged(groups, curves, levels, (1 + same) / 2)
+    groups = [group for group in groups if len(group) >= _LEAST_STEPS] or [np.concatenate(groups)]
+    agreement = _centres(groups, curves, levels)[2]
+    usual = np.median(agreement.repeat([len(group) for group in groups]))
+    groups = [g for g, one in zip(groups, agreement, strict=True) if one >= _STEADY * usual]
+    return _merged(_unmixed(groups, curves, levels), curves, levels, same)
 
 
-def _separation(a: np.ndarray, b: np.ndarray) -> float:
-    """How far apart two clusters are, over the wider one's spread along the line between them."""
-    line = np.median(a, axis=0) - np.median(b, axis=0)
-    length = float(np.linalg.norm(line)) + 1e-9
-    spread = max(1.0, *(np.ptp(np.percentile(x @ line, [16, 84])) / 2 / length for x in (a, b)))
-    chance = len(line) * (1 / len(a) + 1 / len(b))
-    return float(np.sqrt(max(length**2 - chance, 0)) / spread)
+def _merged(
+    groups: list[np.ndarray], curves: np.ndarray, levels: np.ndarray, least: float
+) -> list[np.ndarray]:
+    groups = list(groups)
+    while len(groups) > 1:
+        shapes, balances, agreement = _centres(groups, curves, levels)
+        # Noise makes the mean of a few steps unlike any other, which is allowed for.
+        sizes = np.array([len(group) for group in groups])
+        purity = np.sqrt(np.maximum(agreement / (agreement + (1 - agreement) / sizes), 0.5))
+        likeness = _likeness(shapes, balances, shapes, balances) / np.outer(purity, purity)
+        np.fill_diagonal(likeness, -1)
+        if likeness.max() < least:
+            break
+        a, b = sorted(divmod(int(likeness.argmax()), len(groups)))
+        groups[a] = np.append(groups[a], groups.pop(b))
+    return groups
 
 
-def _unmixed(groups: list[np.ndarray], curves: np.ndarray) -> list[np.ndarray]:
+def _unmixed(groups: list[np.ndarray], curves: np.ndarray, levels: np.ndarray) -> list[np.ndarray]:
     """Two people at once look like a third seat, whose curve is the sum of theirs."""
     from scipy.optimize import nnls
 
-    kept, shapes = groups[:1], [curves[group].mean(axis=0) for group in groups[:1]]
-    for group in groups[1:]:
-        shape = curves[group].mean(axis=0)
-        units = np.array([one / (np.linalg.norm(one) + 1e-20) for one in (*shapes, shape)], float)
-        unexplained, alone = (
-            nnls(units[:-1].T, units[-1])[1] ** 2,
-            1 - (units[:-1] @ units[-1]).max() ** 2,
-        )
-        if unexplained > 0.4 * alone or alone < 0.25:
-            kept.append(group)
-            shapes.append(shape)
-    return kept
+    shapes = _centres(groups, curves, levels)[0].astype(float)
+    kept = list(range(len(groups)))
+    for index in sorted(kept, key=lambda index: len(groups[index])):
+        others = [other for other in kept if other != index]
+        if len(others) >= 2:
+            cosines = shapes[others] @ shapes[index]
+            by_one, by_all = 1 - cosines.max() ** 2, nnls(shapes[others].T, shapes[index])[1] ** 2
+            # Someone who sits between two others may look the same, but is not so rare.
+            rare = len(groups[index]) < 0.2 * sum(map(len, groups))
+            if rare and by_one > 0.2 and by_all < 0.6 * by_one:
+                kept.remove(index)
+    return [groups[index] for index in kept]
+
+
+def _centres(
+    groups: list[np.ndarray], curves: np.ndarray, levels: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each group's curve and levels, and the mean cosine between two of its steps."""
+    sums = np.array([curves[group].sum(axis=0) for group in groups])
+    sizes = np.array([len(group) for group in groups])
+    agreement = (np.square(sums).sum(axis=1) - sizes) / np.maximum(sizes * (sizes - 1), 1)
+    balances = np.array([levels[group].mean(axis=0) for group in groups])
+    return _unit(sums), balances, agreement.clip(1e-3, 1)
+
+
+def _likeness(
+    curves: np.ndarray, levels: np.ndarray, shapes: np.ndarray, balances: np.ndarray
+) -> np.ndarray:
+    """From 0 to 1, for each of the first with each of the second."""
+    squares = np.square(levels).sum(axis=1)[:, None] + np.square(balances).sum(axis=1)
+    return curves @ shapes.T * np.exp(levels @ balances.T - squares / 2)
+
+
+def _unit(rows: np.ndarray) -> np.ndarray:
+    return rows / (np.linalg.norm(rows, axis=1, keepdims=True) + np.float32(1e-20))

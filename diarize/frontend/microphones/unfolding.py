@@ -60,7 +60,9 @@ class Unfolding:
                 sound[-len(_FADE) :] *= _FADE[::-1]
                 yield sound
 
-    def folded(self, heard: Observations, bridge: float) -> tuple[Observations, np.ndarray]:
+    def folded(
+        self, heard: Observations, bridge: float, overlap: bool
+    ) -> tuple[Observations, np.ndarray]:
         """The observations on the recording's clock, and the source of each step."""
         middles = (self._spans[:-1, 1] + self._spans[1:, 0]) / 2
         pieces = np.searchsorted(middles, heard.spans.mean(axis=1))
@@ -70,7 +72,8 @@ class Unfolding:
         first = heard.first | (np.diff(sources, prepend=-1) != 0)
 
         def turns(labels: np.ndarray) -> list[Labelled]:
-            return _joined(self._fold(heard.turns(labels)), bridge)
+            turns = self._fold(heard.turns(labels))
+            return _joined(turns, bridge) if overlap else _one_at_a_time(_joined(turns, 0), bridge)
 
         return replace(heard, spans=spans, first=first, turns=turns), sources
 
@@ -95,11 +98,13 @@ def _joined(turns: Iterable[Labelled], bridge: float) -> list[Labelled]:
     return sorted((start, end, label) for label, own in spans.items() for start, end in own)
 
 
-def one_at_a_time(turns: Sequence[Labelled]) -> list[Labelled]:
-    """Whoever was speaking first keeps the floor."""
-    kept, free = [], 0.0
-    for start, end, label in sorted(turns):
-        if end > max(start, free) + FRAME_SECONDS / 2:
+def _one_at_a_time(turns: Sequence[Labelled], bridge: float) -> list[Labelled]:
+    """Whoever was speaking first keeps the floor, and only pauses that nobody took are filled."""
+    kept: list[Labelled] = []
+    for start, end, label in turns:
+        since, free, holder = kept[-1] if kept else (0.0, 0.0, None)
+        if label == holder and start - free <= bridge + 1e-6:
+            kept[-1] = since, end, label
+        elif end > max(start, free) + FRAME_SECONDS / 2:
             kept.append((max(start, free), end, label))
-            free = end
     return kept

@@ -1,0 +1,47 @@
+"""One front end at work on one excerpt of a recording, which may be read more than once."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from diarize.audio import RATE, Recording
+from diarize.frontend.observations import Observations
+from diarize.settings.sections import Settings
+from diarize.turns import Span
+
+Spans = Sequence[Span] | None
+FrontEnd = Callable[[Iterable[np.ndarray], Settings, Spans, Spans, int], Observations]
+
+
+@dataclass(eq=False)
+class Hearing:
+    recording: Recording
+    front_end: FrontEnd
+    settings: Settings
+    excerpt: tuple[float, float | None]
+    given: Spans
+    within: Spans
+    jobs: int
+    advance: Callable[[float], object]
+    samples: int = 0  # in the excerpt, once it has been read
+    share: float = 1.0  # of the progress, for each pass over the audio
+
+    def hear(self, signal: Iterable[np.ndarray]) -> Observations:
+        return self.front_end(signal, self.settings, self.given, self.within, self.jobs)
+
+    def hear_mix(self, channels: Sequence[int] | None = None) -> Observations:
+        return self.hear(self._counted(self._only(channels).blocks(*self.excerpt)))
+
+    def channel_blocks(self, channels: Sequence[int] | None = None) -> Iterator[np.ndarray]:
+        return self._counted(self._only(channels).channel_blocks(*self.excerpt))
+
+    def _only(self, channels: Sequence[int] | None) -> Recording:
+        return self.recording if channels is None else self.recording.only(channels)
+
+    def _counted(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        self.samples = 0
+        for block in blocks:
+            self.samples += len(block)
+            self.advance(self.share * len(block) / RATE)
+            yield block
