@@ -9,7 +9,7 @@ import click
 
 from diarize.errors import DiarizeError, SettingsError
 
-COMMANDS = ("run", "eval", "score", "label", "config", "models")
+COMMANDS = ("run", "eval", "score", "label", "report", "config", "models")
 
 
 class _Commands(click.Group):

@@ -4,82 +4,116 @@ import base64
 import hashlib
 import html
 import json
-import os
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, astuple
-from importlib.resources import files
+from dataclasses import asdict
 from string import Template
 from typing import Any
 
 from diarize.audio import Recording, open_audio
-from diarize.files import check_output, write_atomically
+from diarize.diarization import Diarization
+from diarize.errors import DiarizeError
+from diarize.files import PathLike, check_output, write_atomically
 from diarize.formats.json_result import plain
-from diarize.report import comparison, sound
-from diarize.result import Result
+from diarize.formats.rttm import Labels
+from diarize.report import comparison, rerun, sound, words
+from diarize.report.markup import asset, link
+from diarize.scoring import Protocol
+from diarize.transcripts.model import Transcript
 from diarize.turns import Span, Turn
 
-_SCRIPTS = ("model.js", "timeline.js", "charts.js", "main.js")
+_STYLES = ("base", "page", "narrow")
+# One scope, in this order: the model, then what is saved, then what is seen, then the controls.
+_SCRIPTS = (
+    *("basics", "spans", "history", "edits", "labelling", "hints", "results", "transcripts"),
+    *("player", "view", "waveform", "drawing", "lanes", "reference", "doubts", "charts", "words"),
+    *("selection", "actions", "gestures", "saving", "keys", "main"),
+)
 _AUDIO_PIECE = 3 << 18  # bytes; the page decodes one piece at a time, and so stays responsive
+_OVERRUN = 1.0  # seconds by which turns may outlast the audio unremarked
 
 
 def write_report(
-    path: str | os.PathLike[str],
-    result: Result,
-    audio: str | os.PathLike[str] | Recording,
-    reference: Sequence[Turn] | None = None,
+    path: PathLike,
+    result: Diarization,
+    audio: PathLike | Recording,
+    reference: Labels | Sequence[Turn] | None = None,
     uem: Sequence[Span] | None = None,
     channel: int | None = None,
-) -> None:
-    """Write the page. With a ``reference`` it shows the errors, within ``uem`` if that is given.
+    *,
+    protocol: Protocol | None = None,
+    command: Sequence[str] | None = None,
+    index: PathLike | None = None,
+    transcript: Transcript | None = None,
+    hints: Sequence[Turn] = (),
+) -> list[str]:
+    """Write the page, which holds only ``uem`` or else the result's excerpt. Returns its doubts.
 
+    With a ``reference`` it shows the errors under ``protocol``, by default with no collar.
+    ``command`` repeats the run, without its outputs, and ``hints`` are what that was held to.
     A ``Recording`` is left open; ``channel`` applies only to a path.
     """
     check_output(path, [audio.name if isinstance(audio, Recording) else audio])
+    excerpt = uem or result.excerpt
     with ExitStack() as stack:
         if not isinstance(audio, Recording):
             audio = stack.enter_context(open_audio(audio, channel=channel))
-        mp3, heard = sound.encode(audio, audio.expected_duration or result.duration)
-    ends = [turn.end for turn in (*result.turns, *(reference or ()))]
-    data = {
-        "uri": result.uri,
-        "duration": max([heard, result.duration, *ends]),
-        "turns": [astuple(turn) for turn in sorted(result.turns, key=lambda turn: turn.start)],
-        "counts": sorted(result.speaker_count_probabilities.items()),
-        "notices": result.notices,
-        "diagnostics": asdict(result.diagnostics),
-        "comparison": None if reference is None else _comparison(result, reference, uem),
-    }
-    write_atomically(path, _fill(result.uri, data, mp3))
-
-
-def _comparison(
-    result: Result, reference: Sequence[Turn], uem: Sequence[Span] | None
-) -> dict[str, Any]:
-    from diarize.scoring import speaker_mapping
-
-    mapping = speaker_mapping(reference, result.turns, uem)
-    if uem is None:  # as md-eval: from the reference's first turn to its last
-        uem = (
-            [(min(t.start for t in reference), max(t.end for t in reference))] if reference else []
+        heard = sound.encode(audio, audio.expected_duration or result.duration, excerpt)
+    if excerpt and not heard.seconds:
+        raise DiarizeError(
+            f"{audio.name}: ends before the excerpt starts at {heard.start:g} s; check both"
         )
-    return {
-        "reference": sorted((turn.start, turn.end, turn.speaker) for turn in reference),
-        "mapping": list(mapping.items()),
-        "scored": sorted(uem),
-        "speech": sum(m.end - m.start for m in comparison.mistakes(reference, (), uem, {})),
-        "mistakes": [
-            astuple(m) for m in comparison.mistakes(reference, result.turns, uem, mapping)
-        ],
+    if reference is not None and not isinstance(reference, Labels):
+        reference = Labels(list(reference))
+    end, doubts = heard.start + heard.seconds, []
+    if not excerpt:
+        last = max((turn.end for turn in result.turns), default=0)
+        if last > end + _OVERRUN:
+            doubts.append(f"the turns go on to {last:.1f} s, but the audio ends at {end:.1f} s")
+        end = max([end, last, *(turn.end for turn in (reference.turns if reference else ()))])
+    turns = sorted(result.turns, key=lambda turn: (turn.start, turn.end))
+    edited = {
+        "uri": result.uri,
+        "start": heard.start,
+        "end": end,
+        "turns": [(turn.start, turn.end, turn.speaker, turn.confidence) for turn in turns],
+        "hints": [(turn.start, turn.end, turn.speaker) for turn in hints],
     }
+    segments = transcript and words.timed(transcript, turns, excerpt)
+    data = edited | {
+        # Edits are stored under this, so they outlive the page but never meet another result.
+        "key": _digest(edited),
+        "transcriptKey": _digest(segments),
+        "transcript": segments,
+        "duration": max(result.duration, end),
+        "excerpt": excerpt and [(a, min(b, end)) for a, b in sorted(excerpt) if a < end],
+        "peaks": base64.b64encode(heard.peaks).decode(),
+        "peakRate": heard.peak_rate,
+        "counts": sorted(result.speaker_count_probabilities.items()),
+        "notices": [*result.notices, *doubts],
+        "diagnostics": asdict(result.diagnostics),
+        "comparison": reference
+        and comparison.compare(reference, turns, uem, protocol or Protocol(collar=0)),
+        "stem": rerun.stem(result.uri),
+        "command": rerun.with_hints(
+            command or rerun.guess(audio.name, result, channel), result.uri
+        ),
+        "index": index and link(path, index),
+    }
+    write_atomically(path, _fill(result.uri, data, heard.mp3))
+    return doubts
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(plain(value)).encode()).hexdigest()[:24]
 
 
 def _fill(title: str, data: dict[str, Any], mp3: bytes) -> str:
-    script = "\n".join(['"use strict";', *map(_asset, _SCRIPTS)])
+    script = "\n".join(['"use strict";', *(asset(f"{name}.js") for name in _SCRIPTS)])
     pieces = (mp3[start : start + _AUDIO_PIECE] for start in range(0, len(mp3), _AUDIO_PIECE))
-    return Template(_asset("page.html")).substitute(
+    return Template(asset("page.html")).substitute(
         title=html.escape(title),
-        style=_asset("page.css"),
+        style="\n".join(asset(f"{name}.css") for name in _STYLES),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         # With no "<" left, no name can close the element that holds the data.
@@ -89,7 +123,3 @@ def _fill(title: str, data: dict[str, Any], mp3: bytes) -> str:
             for piece in pieces
         ),
     )
-
-
-def _asset(name: str) -> str:
-    return (files("diarize.report") / "assets" / name).read_text(encoding="utf-8")

@@ -2,9 +2,10 @@ import random
 
 import pytest
 
-from diarize.report.comparison import Mistake, mistakes
+from diarize.formats.rttm import Labels
+from diarize.report.comparison import Mistake, compare, mistakes
 from diarize.result import Result
-from diarize.scoring import speaker_mapping
+from diarize.scoring import Protocol, score, speaker_mapping
 from diarize.turns import Turn
 
 
@@ -44,3 +45,15 @@ def test_the_totals_are_those_of_pyannote():
             kind = "confusion" if m.reference else "false alarm"
             totals[kind if m.system else "missed detection"] += m.end - m.start
         assert totals == pytest.approx({kind: expected[kind] for kind in totals})
+
+
+@pytest.mark.parametrize("protocol", [Protocol(0), Protocol(0.25), Protocol(0.5, True)])
+def test_the_errors_that_are_drawn_are_those_that_are_scored(protocol):
+    rng = random.Random(0)
+    for uem in 10 * [None, [(2, 30), (35, 58)]]:
+        turns = sorted(random_turns(rng, "ABC"))
+        reference = Labels(turns, no_score=[(10, 12)], non_lexical=[(40, 41)])
+        system = random_turns(rng, ["w w", "x", "y"])
+        drawn = compare(reference, system, uem, protocol)["mistakes"]
+        expected = score(reference, system, uem, protocol).error
+        assert sum(end - start for start, end, *_ in drawn) == pytest.approx(expected, abs=1e-3)

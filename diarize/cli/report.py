@@ -1,0 +1,75 @@
+"""``diarize report``: open any diarization in the page."""
+
+import click
+
+from diarize.cli.console import Console
+from diarize.cli.label import shift_option
+from diarize.cli.options import COUNT
+
+
+@click.command("report")
+@click.argument("audio")
+@click.argument("diarization")
+@click.option("-o", "--output", required=True, metavar="FILE.html", help="Where the page goes.")
+@click.option("--transcript", metavar="FILE", help="Show these words beside the lanes.")
+@shift_option
+@click.option("--uem", metavar="FILE", help="Embed only these stretches.")
+@click.option(
+    "--uri",
+    metavar="ID",
+    help="The recording to use from an RTTM that has several. Default: the audio's name.",
+)
+@click.option("--channel", type=COUNT, metavar="N", help="Use only this channel, counting from 1.")
+@click.option("--track", type=COUNT, metavar="N", help="Use only this track, counting from 1.")
+@click.option("-q", "--quiet", is_flag=True, help="Print no notices.")
+def command(
+    audio: str,
+    diarization: str,
+    output: str,
+    transcript: str | None,
+    shift: float,
+    uem: str | None,
+    uri: str | None,
+    channel: int | None,
+    track: int | None,
+    quiet: bool,
+) -> None:
+    """Make a page to listen to a diarization and correct it.
+
+    DIARIZATION is RTTM or JSON, ours or another tool's. The page is one file that works offline,
+    and it contains the sound.
+    """
+    if shift and not transcript:
+        raise click.UsageError("--shift moves a transcript; give one with --transcript")
+    from dataclasses import replace
+
+    from diarize import transcripts
+    from diarize.audio import open_audio
+    from diarize.files import check_output
+    from diarize.formats import diarizations, rttm
+    from diarize.formats import uem as uems
+    from diarize.formats.ids import candidates, recording_id
+    from diarize.report import rerun, write_report
+    from diarize.transcripts import doubts
+
+    console = Console(quiet)
+    output = "/dev/stdout" if output == "-" else output
+    check_output(output, [audio, diarization, transcript, uem])
+    result = diarizations.read(diarization, uri, audio)
+    excerpt = None if uem is None else rttm.select(uems.read(uem), result.uri, uem)
+    words = None if transcript is None else transcripts.read(transcript, shift)
+    notices = []
+    if uri is None and audio != "-" and not candidates(recording_id(audio), [result.uri]):
+        notices.append(f"{diarization} is of {result.uri}; check that this is {audio}")
+    if words is not None:
+        # Words outside an excerpt are far from every turn, and rightly so.
+        found = [] if excerpt or result.excerpt else doubts.notices(words, result.turns, shift)
+        notices += [f"{transcript}: {notice}" for notice in found]
+    again = rerun.guess(audio, result, channel, track) + (["--uem", uem] if uem else [])
+    result = replace(result, notices=(*result.notices, *notices))
+    with open_audio(audio, channel=channel, track=track) as recording:
+        notices += write_report(
+            output, result, recording, uem=excerpt, command=again, transcript=words
+        )
+    for notice in (*recording.notices, *notices):
+        console.warn(notice)

@@ -1,0 +1,108 @@
+// The speaker of each word, by the rules of `diarize label`, and giving words to a speaker.
+
+const WORD_PAUSE = 1; // seconds between given words that are left as silence
+const SLIVER = 0.5; // seconds of a turn, beyond its last word, that go with the words
+
+const segments = (data.transcript ?? []).map(([start, end, pieces]) => {
+  const segment = { start, end, timed: pieces.some((piece) => !piece[3]) };
+  segment.words = pieces.map((piece) => (
+    { text: piece[0], start: piece[1], end: piece[2], estimated: Boolean(piece[3]), segment }
+  ));
+  return segment;
+});
+const words = segments.flatMap((segment) => segment.words);
+words.forEach((word, number) => Object.assign(word, { number, speaker: null }));
+
+// A search for the turns that touch a span, and the nearest on either side.
+function nearby(turns) {
+  const reach = runningMax(turns.map((turn) => turn.end));
+  return ({ start, end }) => {
+    const before = countWhile(reach, (time) => time < start);
+    const first = before && countWhile(reach, (time) => time < reach[before - 1]);
+    return turns.slice(first, countWhile(turns, (turn) => turn.start <= end) + 1);
+  };
+}
+
+// Who speaks most of the span, else the nearest. A tie goes to the previous speaker.
+function mainSpeaker(near, span, previous) {
+  let scores = new Map();
+  let closest = -Infinity;
+  for (const turn of near) {
+    scores.set(turn.speaker, (scores.get(turn.speaker) ?? 0) + Math.max(0, overlap(turn, span)));
+    closest = Math.max(closest, overlap(turn, span));
+  }
+  if (closest <= 0) {
+    const nearest = near.filter((turn) => overlap(turn, span) > closest - TINY);
+    scores = new Map(nearest.map((turn) => [turn.speaker, 0]));
+  }
+  let [best, most] = [null, -1];
+  for (const [speaker, seconds] of scores) {
+    const score = Math.round(seconds / TINY) + (speaker === previous ? 0.5 : 0);
+    if (score > most) [best, most] = [speaker, score];
+  }
+  return best;
+}
+
+function labelWords() {
+  if (!words.length) return;
+  const near = nearby(state.turns);
+  const speakerOf = (span, previous) => mainSpeaker(near(span), span, previous);
+  const pinOf = new Map();
+  for (const pin of state.pins) for (let n = pin.start; n < pin.end; n++) pinOf.set(words[n], pin);
+  let previous = null;
+  for (const segment of segments) {
+    if (segment.timed) {
+      labelTimed(segment.words, speakerOf, speakerOf(segment, previous));
+    } else {
+      // Without word times a segment goes whole, unless the user has cut it.
+      for (const part of runs(segment.words, (word) => pinOf.get(word))) {
+        previous = speakerOf({ start: part[0].start, end: part.at(-1).end }, previous);
+        for (const word of part) word.speaker = previous;
+      }
+    }
+    previous = segment.words.at(-1).speaker;
+  }
+  // A word stays where it was put, even in overlap, until that speaker's turn leaves it.
+  for (const [word, { speaker }] of pinOf) {
+    const middle = (word.start + word.end) / 2;
+    const holds = (turn) => turn.speaker === speaker && turn.start <= middle && middle <= turn.end;
+    if (near(word).some(holds)) word.speaker = speaker;
+  }
+}
+
+// A word without times belongs with its sentence: the word before, or else after.
+function labelTimed(list, speakerOf, main) {
+  let previous = main;
+  list.forEach((word, i) => {
+    if (!word.estimated) word.speaker = previous = speakerOf(word, previous);
+    else word.speaker = !i || /[.?!。？！]\s*$/.test(list[i - 1].text) ? null : list[i - 1].speaker;
+  });
+  for (const word of [...list].reverse()) previous = word.speaker ??= previous;
+}
+
+// The time that these words take, with the scraps of turn that would be left on either side.
+function spansOfWords(first, last) {
+  const chosen = words.slice(first, last + 1).map(({ start, end }) => (
+    { start: toMs(start), end: toMs(Math.max(end, start + SHORTEST)) }
+  ));
+  const spans = joined(chosen.sort(inOrder), WORD_PAUSE);
+  const [head, tail] = [spans[0], spans.at(-1)];
+  const earliest = Math.max(head.start - SLIVER, words[first - 1]?.end ?? -Infinity);
+  const latest = Math.min(tail.end + SLIVER, words[last + 1]?.start ?? Infinity);
+  for (const { start, end, speaker } of state.turns) {
+    if (speaker === words[first].speaker && earliest <= start && start < head.start && head.start < end) {
+      head.start = start;
+    }
+    if (speaker === words[last].speaker && start < tail.end && tail.end < end && end <= latest) {
+      tail.end = end;
+    }
+  }
+  return spans.map((span) => within(span, data)).filter((span) => lengthOf(span) > 0);
+}
+
+function giveWords(first, last, speaker) {
+  const owners = new Set(words.slice(first, last + 1).map((word) => word.speaker));
+  const pin = { start: first, end: last + 1, speaker };
+  const pins = [...carved(state.pins, pin), pin];
+  giveSpans("give words", spansOfWords(first, last), speaker, (t) => owners.has(t.speaker), pins);
+}

@@ -1,0 +1,54 @@
+// The dialog of downloads.
+
+const FILES = {
+  json: ["corrected.json", resultJson],
+  rttm: ["corrected.rttm", resultRttm],
+  hints: ["hints.json", hintsJson],
+  txt: ["transcript.txt", transcriptText],
+  srt: ["transcript.srt", transcriptSrt],
+  vtt: ["transcript.vtt", transcriptVtt],
+  csv: ["transcript.csv", transcriptCsv],
+  words: ["transcript.json", transcriptJson],
+};
+let savedAt; // the last step that a saved result holds
+
+function download(kind) {
+  const [ending, text] = FILES[kind];
+  const href = URL.createObjectURL(new Blob([text()], { type: "application/octet-stream" }));
+  element("a", { href, download: `${data.stem}.${ending}` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  if (ending.startsWith("corrected")) savedAt = log.steps[log.done - 1];
+}
+
+function openSaving() {
+  const hinted = [...hintsBySpeaker().values()].some((spans) => spans.length);
+  $("hint-summary").textContent = hintSummary();
+  $("hint-steps").hidden = $("save-hints").disabled = $("copy").disabled = !hinted;
+  $("copy").textContent = "Copy the command";
+  $("reset").disabled = !log.done;
+  $("kept").textContent = log.stored ? "Your edits also stay in this browser, not in the page's file." : "";
+  $("saving").showModal();
+}
+
+function watchSaving() {
+  for (const kind of Object.keys(FILES)) $(`save-${kind}`).onclick = () => download(kind);
+  $("saving-transcript").hidden = !words.length;
+  $("command").textContent = data.command;
+  $("copy").onclick = async () => {
+    try {
+      await navigator.clipboard.writeText(data.command);
+      $("copy").textContent = "Copied";
+    } catch {
+      getSelection().selectAllChildren($("command")); // for the user to copy
+    }
+  };
+  $("reset").onclick = () => {
+    commit("discard all edits", original());
+    $("saving").close();
+    refresh(null);
+    say("All edits are discarded. Undo brings them back.");
+  };
+  window.addEventListener("beforeunload", (event) => {
+    if (!log.stored && savedAt !== log.steps[log.done - 1]) event.preventDefault();
+  });
+}
