@@ -43,6 +43,8 @@ class Diarization:
     steps: tuple[Span, ...] = field(default=(), repr=False, compare=False)
     excerpt: tuple[Span, ...] | None = None  # the stretches diarized, unless that was all
     channels: str | None = None  # what several channels were taken for, in words
+    # Each speaker's embedding, only for linking. No format holds it, as it is personal data.
+    voices: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def speakers(self) -> list[str]:

@@ -30,7 +30,7 @@ def check_output(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None
         elif not os.access(path, os.W_OK):
             raise DiarizeError(f"{path}: is not writable; choose another output")
     except OSError as error:
-        raise _cannot_write(path, error) from None
+        raise cannot_write(path, error) from None
 
 
 def write_atomically(path: PathLike, data: str | bytes) -> None:
@@ -47,7 +47,18 @@ def write_atomically(path: PathLike, data: str | bytes) -> None:
         else:
             _replace(_target(path), content)
     except OSError as error:
-        raise _cannot_write(path, error) from None
+        raise cannot_write(path, error) from None
+
+
+def remove(path: Path) -> None:
+    """Delete a file of ours that is out of date, if it is there."""
+    try:
+        path.unlink(missing_ok=True)
+    except OSError as error:
+        cause = (error.strerror or str(error)).lower()
+        raise DiarizeError(
+            f"{path}: is out of date and cannot be removed ({cause}); remove it yourself"
+        ) from None
 
 
 def _replace(target: Path, content: bytes) -> None:
@@ -103,6 +114,6 @@ def _same_file(output: PathLike, source: PathLike) -> bool:
     return stat.S_ISREG(written.st_mode) and os.path.samestat(written, read)
 
 
-def _cannot_write(path: PathLike, error: OSError) -> DiarizeError:
+def cannot_write(path: PathLike, error: OSError) -> DiarizeError:
     cause = (error.strerror or str(error)).lower()
     return DiarizeError(f"{path}: cannot be written ({cause}); choose another place for it")

@@ -17,3 +17,12 @@ class Turn:
     @property
     def duration(self) -> float:
         return self.end - self.start
+
+
+def clock(seconds: float) -> str:
+    """A time as a player shows it."""
+    if 0 < seconds < 0.95:
+        return f"0:{seconds:04.1f}"
+    minutes, second = divmod(round(seconds), 60)
+    hours, minute = divmod(minutes, 60)
+    return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"

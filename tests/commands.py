@@ -9,11 +9,14 @@ import time
 from dataclasses import dataclass
 from unittest import mock
 
+import numpy as np
 import soundfile
 
+from diarize import Result, pipeline
 from diarize.batch import jobs, local
 from diarize.cli import main
 from diarize.formats import rttm
+from diarize.frontend.neural import store
 from diarize.turns import Turn
 from tests import needs
 
@@ -79,6 +82,38 @@ def clip(path, start=0, end=11, reference=False, **options):
     if reference:
         path.with_suffix(".rttm").write_text(rttm.dumps(path.stem, true_turns(start, end)))
     return path
+
+
+def needs_models():
+    needs.module("onnxruntime")
+    if not store.is_installed():
+        needs.missing("needs the models: run `diarize models install`")
+
+
+def two_meetings(folder):
+    """Simulated: two readers in turn. The first of ``mon`` is the second of ``tue``."""
+    folder.mkdir(exist_ok=True)
+    for start, name, readers in ((0, "mon", ("19", "26")), (60, "tue", ("27", "19"))):
+        files = [needs.shared(f"voices/long/{reader}/speech.ogg") for reader in readers]
+        parts = [soundfile.read(file, 160_000, 16_000 * start)[0] for file in files]
+        soundfile.write(folder / f"{name}.wav", np.concatenate(parts), 16_000)
+    return folder
+
+
+def stand_in(monkeypatch):
+    """Replaces the pipeline by one whose result shows the seed. Returns the options it gets."""
+    asked = []
+
+    def run(audio, options):
+        asked.append(options)
+        first, second = "SPEAKER_00", "SPEAKER_01"
+        end = 2 + options.settings.seed
+        ranked = (Turn(0, end, first),), (Turn(0, 1, first), Turn(1, end, second))
+        return Result(options.uri, end, ranked[0], {}, ranked, ("a notice",))
+
+    monkeypatch.setattr(pipeline, "run", run)
+    monkeypatch.setattr(pipeline, "check", lambda _: None)
+    return asked
 
 
 def true_turns(start, end):

@@ -1,5 +1,6 @@
 """``diarize.run`` end to end."""
 
+import io
 import os
 import shutil
 import subprocess
@@ -11,7 +12,6 @@ import soundfile
 
 import diarize
 from diarize.formats import rttm
-from diarize.frontend.neural import store
 from diarize.scoring import Protocol, score
 from tests import commands, needs
 
@@ -32,9 +32,7 @@ def result():
 
 @pytest.fixture(scope="module")
 def models():
-    needs.module("onnxruntime")
-    if not store.is_installed():
-        needs.missing("needs the models: run `diarize models install`")
+    commands.needs_models()
 
 
 def test_the_example(result):
@@ -50,6 +48,15 @@ def test_the_example(result):
 def test_jobs_and_arrays_change_nothing(result):
     assert diarize.run(EXAMPLE, jobs=3, alternatives=3) == result
     assert diarize.run(*soundfile.read(EXAMPLE, dtype="float32")).turns == result.turns
+
+
+def test_open_files_change_nothing(result):
+    with open(EXAMPLE, "rb") as file:
+        assert diarize.run(file, alternatives=3) == result and not file.closed
+    found = diarize.run(io.BytesIO(EXAMPLE.read_bytes()))
+    assert (found.uri, found.turns) == ("audio", result.turns)
+    with pytest.raises(diarize.SettingsError, match="combine=True"):
+        diarize.run([EXAMPLE, EXAMPLE])
 
 
 @pytest.mark.parametrize(("name", "most"), [("replayed/r12.ogg", 4), ("real/akthc.flac", 8)])

@@ -4,15 +4,20 @@ import contextlib
 import functools
 import logging
 import os
+import queue
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from typing import Any
 
-from diarize.batch.jobs import Job, Outcome, attempt, package_version
+from diarize.batch import keys
+from diarize.batch.jobs import Job, Outcome, attempt
 from diarize.errors import DiarizeError, SettingsError
 
 CONNECT_SECONDS = 10
+LOOK_SECONDS = 2.0  # between looks for workers, while nothing ends
+
+_PATIENCE = 3  # looks, so that a worker that is being restarted is not missed
 
 
 def check(address: str) -> None:
@@ -48,31 +53,81 @@ def execute(
             f"{address}: no Dask scheduler answers; check the address and that it is running"
         ) from None
     with client:
+        yield _outcomes(_Cluster(client, address, notify), jobs)
+
+
+def _outcomes(cluster: "_Cluster", jobs: Sequence[Job]) -> Iterator[tuple[int, Outcome]]:
+    # Dask blames a worker's death on every job that was sent to it, running or waiting.
+    suspects = []
+    for index, outcome in cluster.run(jobs):
+        if outcome is None:
+            suspects.append(index)
+        else:
+            yield index, outcome
+    for index in sorted(suspects, reverse=True):  # the shortest first, as the least likely cause
+        ((_, outcome),) = cluster.run([jobs[index]])
+        died = f"{jobs[index].name}: every worker that took it died; check their memory"
+        yield index, outcome or died
+
+
+class _Cluster:
+    def __init__(self, client: Any, address: str, notify: Callable[[str], None]) -> None:
+        self._client, self._address, self._notify = client, address, notify
+        self._empty_looks = 0
         if not client.nthreads():
             notify(f"{address} has no workers yet; waiting for one")
-        yield _outcomes(client, jobs, address)
+            self._empty_looks = _PATIENCE
 
-
-def _outcomes(client: Any, jobs: Sequence[Job], address: str) -> Iterator[tuple[int, Outcome]]:
-    from distributed import KilledWorker, as_completed
-
-    # Inside a partial, Dask does not search the job for things to take apart.
-    tasks = (functools.partial(_work, _absolute(job), package_version()) for job in jobs)
-    indices = {client.submit(task, pure=False): index for index, task in enumerate(tasks)}
-    for future in as_completed(indices, loop=client.loop):
-        index = indices.pop(future)
+    def run(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Outcome | None]]:
+        """Each job's index and outcome as it ends; None if its workers died."""
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        indices = {}
         try:
-            outcome = future.result()
-        except KilledWorker:
-            outcome = f"{jobs[index].name}: every worker that took it died; check their memory"
-        except (CancelledError, OSError):
+            for index, job in enumerate(jobs):
+                # Inside a partial, Dask does not search the job for things to take apart.
+                task = functools.partial(_work, _absolute(job), _installed(job))
+                future = self._client.submit(task, pure=False)
+                indices[future.key] = index, future
+                future.add_done_callback(ended.put)
+            while indices:
+                try:
+                    index, future = indices.pop(ended.get(timeout=LOOK_SECONDS).key)
+                except queue.Empty:
+                    self._look_for_workers()
+                else:
+                    yield index, _outcome(future, jobs[index])
+        except (CancelledError, OSError, RuntimeError):
             raise DiarizeError(
-                f"{address}: the scheduler was lost; run the same command again to resume"
+                f"{self._address}: the scheduler was lost; run the same command again to resume"
             ) from None
-        except Exception as error:
-            outcome = f"{jobs[index].name}: the worker failed with {error!r}; see its log"
+
+    def _look_for_workers(self) -> None:
+        self._empty_looks = 0 if self._client.nthreads() else self._empty_looks + 1
+        if self._empty_looks == _PATIENCE:
+            self._notify(
+                f"{self._address} has no workers left; waiting for one. "
+                "Start a worker, or press Ctrl-C and resume later"
+            )
+
+
+def _outcome(future: Any, job: Job) -> Outcome | None:
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker:
+        return None
+    except (CancelledError, OSError):
+        raise
+    except Exception as error:
+        return f"{job.name}: the worker failed with {error!r}; see its log"
+    finally:
         future.release()
-        yield index, outcome
+
+
+def _installed(job: Job) -> tuple[str, dict[str, str]]:
+    """What a worker must share with us, for its result to belong under our key."""
+    return keys.package(), keys.networks(job.options.settings)
 
 
 def _absolute(job: Job) -> Job:
@@ -81,13 +136,22 @@ def _absolute(job: Job) -> Job:
     return Job(tuple(map(os.path.abspath, job.audio)), replace(job.options, enroll=enroll))
 
 
-def _work(job: Job, version: str) -> Outcome:
-    if package_version() != version:
-        return (
-            f"{job.name}: the worker has diarize {package_version()}, not {version}; "
-            "install the same version everywhere"
-        )
+def _work(job: Job, ours: tuple[str, dict[str, str]]) -> Outcome:
     for path in job.files:
         if not os.path.exists(path):
             return f"{path}: the worker cannot see this file; mount it there under the same path"
+    try:
+        version, networks = _installed(job)
+    except DiarizeError:
+        return f"{job.name}: the worker lacks the models; run `diarize models install` there"
+    if version != ours[0]:
+        return (
+            f"{job.name}: the worker has diarize {version}, not {ours[0]}; "
+            "install the same version everywhere"
+        )
+    if networks != ours[1]:
+        return (
+            f"{job.name}: the worker has other models; copy ours there with "
+            "`diarize models install --from`"
+        )
     return attempt(job, cores=1)

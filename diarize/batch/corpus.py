@@ -3,8 +3,8 @@
 import fnmatch
 import functools
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -12,7 +12,7 @@ from diarize.audio import EXTENSIONS
 from diarize.batch.inputs import folded
 from diarize.errors import DiarizeError
 from diarize.formats import folders, manifest, rttm, uem
-from diarize.formats.ids import candidates, meeting_of, recording_id
+from diarize.formats.ids import candidates, meeting_of, microphone_of, recording_id
 from diarize.formats.rttm import Labels
 from diarize.scoring.pairing import match, naming
 from diarize.turns import Span
@@ -23,10 +23,11 @@ T = TypeVar("T")
 @dataclass(frozen=True)
 class Item:
     uri: str
-    audio: Path | None  # None if it was not found, and so counts as missed
+    audio: tuple[Path, ...]  # its microphones; none if not found, and so it counts as missed
     reference: Labels
     uem: Sequence[Span] | None = None
     channel: int | None = None
+    failure: str | None = None  # why it has no audio
 
 
 @dataclass(frozen=True)
@@ -38,20 +39,33 @@ class Corpus:
     failures: list[str] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class _Choice:
+    """Which audio to take."""
+
+    pattern: str | None
+    combine: bool
+
+
 def load(
-    path: Path, references: Sequence[str] = (), uems: Sequence[str] = (), pattern: str | None = None
+    path: Path,
+    references: Sequence[str] = (),
+    uems: Sequence[str] = (),
+    pattern: str | None = None,
+    combine: bool = False,
 ) -> Corpus:
     """Read a folder or a manifest.
 
     ``references`` and ``uems`` are files or folders to use instead of searching for them, and
-    ``pattern`` is a shell pattern that the audio's name or path must match.
+    ``pattern`` is a shell pattern that the audio's name or path must match. With ``combine`` a
+    recording may have several files, one for each microphone.
     """
     corpus = Corpus(path.resolve())
     given = folders.expand(references, ".rttm"), folders.expand(uems, ".uem")
     if path.is_dir():
-        _add_folder(corpus, path, *given, pattern)
+        _add_folder(corpus, path, *given, _Choice(pattern, combine))
     else:
-        _add_manifest(corpus, path, *given, pattern)
+        _add_manifest(corpus, path, *given, _Choice(pattern, combine))
     if not any(item.audio for item in corpus.items):
         reasons = [*corpus.failures, *corpus.warnings, "check the ids in the references"]
         raise DiarizeError(f"{path}: nothing to evaluate; {reasons[0]}")
@@ -70,8 +84,9 @@ def load(
 
 
 def _add_folder(
-    corpus: Corpus, folder: Path, references: list[Path], uems: list[Path], pattern: str | None
+    corpus: Corpus, folder: Path, references: list[Path], uems: list[Path], choice: _Choice
 ) -> None:
+    pattern = choice.pattern
     found = folders.find(folder, EXTENSIONS | {".rttm", ".uem"})
     corpus.files.extend([*found, *references, *uems])
     references = references or [path for path in found if path.suffix.lower() == ".rttm"]
@@ -86,32 +101,44 @@ def _add_folder(
     labels = folders.read_all(references, read_labels)
     regions = folders.read_all(uems, _noting_failures(uem.read, corpus))
     region_of = match(labels, regions, "UEM")
-    audio_of = _match_audio(list(labels), audio)
+    audio_of = _match_audio(list(labels), audio, choice)
     # A reference that is named as its audio belongs to it, whatever id its lines use.
     by_file = {recording_id(path): list(read_labels(path)) for path in references}
     inner = {name: uris[0] for name, uris in by_file.items() if len(uris) == 1}
     inner = {name: uri for name, uri in inner.items() if uri not in audio_of}
-    spare = sorted(set(audio) - set(audio_of.values()))
-    audio_of |= {inner[name]: path for name, path in _match_audio(list(inner), spare).items()}
+    spare = sorted(set(audio).difference(*audio_of.values()))
+    audio_of |= {
+        inner[name]: files for name, files in _match_audio(list(inner), spare, choice).items()
+    }
+    if choice.combine and pattern is None:
+        distant = {uri: _distant_only(files) for uri, files in audio_of.items()}
+        reduced = [uri for uri in distant if distant[uri] != audio_of[uri]]
+        said = "close microphones are left out for the distant ones, unless --audio chooses them"
+        corpus.warnings.extend(naming(said, reduced))
+        audio_of = distant
 
     for uri, reference in labels.items():
-        if uri in audio_of or pattern is None:
-            spans = regions[region_of[uri]] if uri in region_of else None
-            corpus.items.append(Item(uri, audio_of.get(uri), reference, spans))
-    absent = labels.keys() - audio_of
-    if pattern is None:
-        corpus.failures.extend(
-            f"{uri}: has a reference but no audio in {folder}; add it, or leave it out with --audio"
-            for uri in sorted(absent)
-        )
-    else:
+        spans = regions[region_of[uri]] if uri in region_of else None
+        if uri in audio_of:
+            corpus.items.append(Item(uri, audio_of[uri], reference, spans))
+        elif pattern is None:
+            failure = (
+                f"{uri}: has a reference but no audio in {folder}; "
+                "add it, or leave it out with --audio"
+            )
+            corpus.items.append(Item(uri, (), reference, spans, failure=failure))
+            corpus.failures.append(failure)
+    if pattern is not None:
+        absent = labels.keys() - audio_of
         corpus.warnings.extend(naming(f"no audio matches {pattern}, so left out", absent))
     meetings = set(map(meeting_of, [*labels, *inner]))
     unused = [str(path) for path in audio if meeting_of(recording_id(path)) not in meetings]
     corpus.warnings.extend(naming("audio with no reference, left out", unused))
 
 
-def _match_audio(uris: Sequence[str], audio: Sequence[Path]) -> dict[str, Path]:
+def _match_audio(
+    uris: Sequence[str], audio: Sequence[Path], choice: _Choice
+) -> dict[str, tuple[Path, ...]]:
     by_meeting: dict[str, dict[str, list[Path]]] = defaultdict(lambda: defaultdict(list))
     for path in audio:
         by_meeting[meeting_of(recording_id(path))][recording_id(path)].append(path)
@@ -120,30 +147,47 @@ def _match_audio(uris: Sequence[str], audio: Sequence[Path]) -> dict[str, Path]:
         related = by_meeting[meeting_of(uri)]
         # A file that bears one reference's exact id is not lent to a similar one.
         free = [name for name in related if name == uri or name not in known]
-        paths = [path for name in candidates(uri, free) for path in related[name]]
-        if len({path.resolve() for path in paths}) > 1:
-            raise DiarizeError(
-                f"{uri}: its audio could be any of {', '.join(map(str, paths))}; "
-                "choose with --audio PATTERN, or list the files in a manifest"
-            )
-        if paths:
-            matched[uri] = paths[0]
+        if choice.combine:
+            # A ready mix of the others is no microphone. The reference's own file sets the clock.
+            names = [name for name in free if microphone_of(name) != "mix"] or free[:1]
+            names.sort(key=lambda name: (name != uri, name))
+            rivals = [related[name] for name in names]
+        else:
+            rivals = [[path for name in candidates(uri, free) for path in related[name]]]
+        for paths in rivals:
+            if len({path.resolve() for path in paths}) > 1:
+                raise DiarizeError(
+                    f"{uri}: its audio could be any of {', '.join(map(str, paths))}; choose with "
+                    f"--audio PATTERN{'' if choice.combine else ', use all with --combine'}, "
+                    "or list the files in a manifest"
+                )
+        if any(rivals):
+            matched[uri] = tuple(paths[0] for paths in rivals)
     return matched
 
 
+def _distant_only(files: tuple[Path, ...]) -> tuple[Path, ...]:
+    """Of both kinds, the distant microphones, which are the main condition of NIST RT."""
+    kinds = {file: microphone_of(recording_id(file)) for file in files}
+    if "distant" not in kinds.values():
+        return files
+    return tuple(file for file in files if kinds[file] != "close")
+
+
 def _add_manifest(
-    corpus: Corpus, path: Path, references: list[Path], uems: list[Path], pattern: str | None
+    corpus: Corpus, path: Path, references: list[Path], uems: list[Path], choice: _Choice
 ) -> None:
     # One file may serve every line.
     read_labels = functools.cache(lambda files: folders.read_all(files, rttm.read))
     read_regions = functools.cache(lambda files: folders.read_all(files, uem.read))
     corpus.files.append(path)
-    lines: dict[str, int] = {}
-    for entry in manifest.read(path):
+    items: dict[str, tuple[int, Item]] = {}  # each with its first line
+    entries = manifest.read(path)
+    for entry in _completed(entries) if choice.combine else entries:
         reference_files = _sources(entry.reference, references, entry.audio, ".rttm")
         uem_files = _sources(entry.uem, uems, entry.audio, ".uem")
         corpus.files.extend([entry.audio, *reference_files, *uem_files])
-        if not _fits(entry.audio, pattern):
+        if not _fits(entry.audio, choice.pattern):
             continue
         try:
             if not reference_files:
@@ -161,13 +205,36 @@ def _add_manifest(
             corpus.failures.append(f"{path}, line {entry.line}: {error}")
             continue
         uri = entry.uri or name
-        if lines.setdefault(uri, entry.line) != entry.line:
-            raise DiarizeError(
-                f"{path}: lines {lines[uri]} and {entry.line} are both {uri}; "
-                "give each its own name in an id column"
-            )
         spans = _within(regions[region] if region else None, entry.excerpt)
-        corpus.items.append(Item(uri, entry.audio, labels[name], spans, entry.channel))
+        item = Item(uri, (entry.audio,), labels[name], spans, entry.channel)
+        line, first = items.setdefault(uri, (entry.line, item))
+        if first is item:
+            continue
+        both = f"lines {line} and {entry.line} are both {uri}"
+        if not choice.combine:
+            clash = both if line != entry.line else f"line {line} has several files"
+            raise DiarizeError(
+                f"{path}: {clash}; give each its own name in an id column, or add --combine if "
+                "they are the microphones of one recording"
+            )
+        if replace(item, audio=first.audio) != first:
+            raise DiarizeError(
+                f"{path}: {both}, but differ in their reference, UEM, excerpt or channel; "
+                "make them agree, or give each its own name in an id column"
+            )
+        items[uri] = line, replace(first, audio=tuple(dict.fromkeys([*first.audio, entry.audio])))
+    corpus.items.extend(item for _, item in items.values())
+
+
+def _completed(entries: Sequence[manifest.Entry]) -> Iterator[manifest.Entry]:
+    """A further microphone's line may give only its audio and the id."""
+    firsts: dict[str | None, manifest.Entry] = {}
+    for entry in entries:
+        first = firsts.setdefault(entry.uri, entry)
+        bare = not (entry.reference or entry.uem or entry.channel or entry.excerpt)
+        if entry.uri and bare and first.reference:
+            entry = replace(first, line=entry.line, audio=entry.audio)
+        yield entry
 
 
 def _sources(named: Path | None, given: list[Path], audio: Path, suffix: str) -> tuple[Path, ...]:

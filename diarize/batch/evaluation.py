@@ -8,6 +8,7 @@ from diarize.batch.jobs import Job
 from diarize.formats import rttm
 from diarize.result import Result
 from diarize.scoring import Protocol, Score, bounds, score
+from diarize.scoring.sheets import Document
 from diarize.settings.marks import speech_of
 from diarize.settings.options import Options
 from diarize.turns import Turn
@@ -38,7 +39,7 @@ def job_for(item: Item, options: Options, peeks: Peeks) -> Job:
     if peeks.count:
         count = score(item.reference, (), item.uem, Protocol()).reference_speakers
         options = replace(options, num_speakers=count or None)
-    return Job((str(item.audio),), options)
+    return Job(tuple(map(str, item.audio)), options)
 
 
 def scores(item: Item, result: Result | None, protocol: Protocol, peeks: Peeks) -> dict[str, Score]:
@@ -65,6 +66,19 @@ def by_figure(by_uri: Mapping[str, Mapping[str, Score]]) -> dict[str, dict[str, 
     """Each recording's figures, as each figure's recordings in order of id."""
     figures = next(iter(by_uri.values()))
     return {name: {uri: by_uri[uri][name] for uri in sorted(by_uri)} for name in figures}
+
+
+def add_status(sheet: Document, causes: Mapping[str, str], failures: Sequence[str]) -> None:
+    """Mark the rows of ``causes`` as failed. Some of the corpus's ``failures`` have no row."""
+    for uri, row in sheet["files"].items():
+        row |= {"status": "failed" if uri in causes else "ok", "cause": causes.get(uri)}
+    counted = f"{len(causes)} of {len(sheet['files'])} failed, and count as all missed"
+    reasons = [counted] * bool(causes) + sorted(set(failures) - set(causes.values()))
+    sheet["overall"] |= {
+        "status": "incomplete" if reasons else "ok",
+        "cause": ". ".join(reasons) or None,
+        "failed": len(causes),
+    }
 
 
 def _as_written(turns: Sequence[Turn]) -> list[Turn]:

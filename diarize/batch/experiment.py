@@ -1,24 +1,26 @@
 """``diarize eval``: every configuration on every recording, and the files that record it."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from diarize import pipeline
-from diarize.batch import evaluation, pages, runner, store
+from diarize.batch import evaluation, ownership, pages, runner, store
 from diarize.batch.corpus import Corpus
 from diarize.batch.evaluation import Peeks
 from diarize.batch.inputs import folded
 from diarize.batch.jobs import Executor
 from diarize.batch.outputs import Outputs
-from diarize.batch.runner import Audience, Task
+from diarize.batch.runner import Audience, Finished, Task
 from diarize.errors import DiarizeError
-from diarize.files import write_atomically
+from diarize.files import remove, write_atomically
 from diarize.formats.ids import recording_id
 from diarize.result import Result
 from diarize.scoring import Protocol, Score, pairing, sheets
 from diarize.scoring.sheets import Document
 from diarize.settings.options import Options
+from diarize.settings.sections import Settings, load_settings
 
 _SETTINGS = "settings.yaml"
 _STYLES = ("json", "csv")
@@ -28,14 +30,19 @@ _STYLES = ("json", "csv")
 class Experiment:
     corpus: Corpus
     configs: Mapping[str, Options]  # by name; each lacks only what the corpus supplies
-    config_files: Sequence[str]
+    config_files: Mapping[str, str | None]  # what each name was given as
     folder: Path
     protocol: Protocol
     peeks: Peeks
     report: bool
+    flags: Sequence[str] = ()  # the command line's options but -c, for a page to repeat
 
     def folder_of(self, name: str) -> Path:
         return self.folder / name if len(self.configs) > 1 else self.folder
+
+    def index_in(self, folder: Path) -> Path:
+        taken = any(folded(item.uri) == "index" for item in self.corpus.items)
+        return folder / ("index of pages.html" if taken else "index.html")  # no id has a space
 
 
 def named(configs: Sequence[str]) -> dict[str, str | None]:
@@ -55,61 +62,112 @@ def conduct(
     experiment: Experiment, execute: Executor, audience: Audience
 ) -> tuple[Document, list[str]]:
     """The scores, which are also written to the folder, and the failures."""
+    for options in experiment.configs.values():
+        pipeline.check(options)
+    folders = list(
+        dict.fromkeys([experiment.folder, *map(experiment.folder_of, experiment.configs)])
+    )
+    tasks = _tasks(experiment)
+    _keep_apart(folders, experiment.corpus)
+    _spare_others(experiment, folders, tasks)
+    with contextlib.ExitStack() as locks:
+        for folder in folders:
+            locks.enter_context(store.locked(folder))
+        _prepare(experiment, folders, tasks)
+        for warning in experiment.corpus.warnings:
+            audience.warn(warning)
+        return _run_and_score(experiment, tasks, execute, audience)
+
+
+def _run_and_score(
+    experiment: Experiment, tasks: Sequence[Task], execute: Executor, audience: Audience
+) -> tuple[Document, list[str]]:
     corpus, protocol, peeks = experiment.corpus, experiment.protocol, experiment.peeks
     items = {item.uri: item for item in corpus.items}
-    tasks = _prepare(experiment)
-    for warning in corpus.warnings:
-        audience.warn(warning)
-
+    names = {experiment.folder_of(name): name for name in experiment.configs}
     # Until its result arrives, a recording counts as all missed.
     missed = {uri: evaluation.scores(item, None, protocol, peeks) for uri, item in items.items()}
-    scores = {experiment.folder_of(name): dict(missed) for name in experiment.configs}
+    scores = {name: dict(missed) for name in experiment.configs}
+    absent = {uri: item.failure for uri, item in items.items() if item.failure}
+    causes = {name: dict(absent) for name in experiment.configs}
+    failures = list(corpus.failures)
 
-    def then(task: Task, result: Result) -> None:
-        item = items[result.uri]
-        scores[task.folder][item.uri] = evaluation.scores(item, result, protocol, peeks)
+    def then(one: Finished, result: Result) -> list[str]:
+        task, item, name = one.task, items[result.uri], names[one.task.folder]
+        notices = task.outputs.write(result, one.reused)
+        scores[name][item.uri] = evaluation.scores(item, result, protocol, peeks)
         if experiment.report:
-            pages.write(_page(task), task.job, result, item)
+            config = experiment.config_files[name]
+            flags = [*(["-c", config] if config else []), *experiment.flags]
+            try:
+                pages.write_errors(task.outputs.page, task.job, result, flags, item, protocol)
+            except DiarizeError as error:
+                failures.append(str(error))
+        return notices
 
-    failures = corpus.failures + runner.run(tasks, execute, audience, then)
+    for task, cause in runner.run(tasks, execute, audience, then):
+        causes[names[task.folder]][task.job.uri] = cause
+        failures.append(cause)
     references = {uri: item.reference for uri, item in items.items()}
     for warning in pairing.doubts(references, evaluation.by_figure(missed)["system"]):
         audience.warn(warning)
-    return _record(experiment, scores), failures
+    return _record(experiment, scores, causes), failures
 
 
-def _prepare(experiment: Experiment) -> list[Task]:
-    """Make the folders, check every output, and write the settings."""
-    corpus = experiment.corpus
-    tasks: list[Task] = []
-    settings: dict[Path, str] = {}
-    written = _score_files(experiment.folder) if len(experiment.configs) > 1 else []
+def _tasks(experiment: Experiment) -> list[Task]:
+    tasks = []
     for name, options in experiment.configs.items():
-        pipeline.check(options)
-        folder = experiment.folder_of(name)
-        tasks += [
-            Task(
-                evaluation.job_for(item, options, experiment.peeks),
-                Outputs(folder / f"{store.file_stem(item.uri)}.rttm"),
-            )
-            for item in corpus.items
-            if item.audio
-        ]
-        written += _score_files(folder)
-        # Left alone when it is unchanged, so that it can be given back as -c.
-        if not store.holds(folder / _SETTINGS, options.settings.to_yaml()):
-            settings[folder / _SETTINGS] = options.settings.to_yaml()
-    written += [task.outputs.path for task in tasks]
-    written += [_page(task) for task in tasks if experiment.report]
-
-    folders = [experiment.folder_of(name) for name in experiment.configs]
-    _keep_apart([experiment.folder, *folders], corpus)
-    for folder in folders:
-        store.prepare(folder)
-    runner.check_outputs([*written, *settings], [*corpus.files, *experiment.config_files])
-    for path, text in settings.items():
-        write_atomically(path, text)
+        for item in (item for item in experiment.corpus.items if item.audio):
+            path = experiment.folder_of(name) / f"{store.file_stem(item.uri)}.rttm"
+            outputs = Outputs(path, beside_audio=ownership.is_beside(path, item.audio))
+            tasks.append(Task(evaluation.job_for(item, options, experiment.peeks), outputs))
     return tasks
+
+
+def _spare_others(experiment: Experiment, folders: Sequence[Path], tasks: Sequence[Task]) -> None:
+    for task in tasks:
+        task.outputs.spare_others(task.job.uri)
+        if experiment.report and task.outputs.beside_audio:
+            ownership.spare(task.outputs.page)
+    with_audio = {task.folder for task in tasks if task.outputs.beside_audio}
+    for folder in folders:
+        if experiment.report:
+            ownership.spare(experiment.index_in(folder))
+        if folder in with_audio and not store.is_batch(folder):
+            for path in (folder / _SETTINGS, *_score_files(folder)):
+                ownership.spare(path)
+
+
+def _prepare(experiment: Experiment, folders: Sequence[Path], tasks: Sequence[Task]) -> None:
+    """Check every output, and write the settings."""
+    settings = {
+        experiment.folder_of(name) / _SETTINGS: options.settings
+        for name, options in experiment.configs.items()
+    }
+    # Left alone when it means the same, so that it can be given back as -c.
+    given = experiment.config_files.values()
+    changed = {path: new for path, new in settings.items() if not _gives(path, new, given)}
+    written = [*changed, *(path for folder in folders for path in _score_files(folder))]
+    written += [task.outputs.path for task in tasks]
+    written += [task.outputs.page for task in tasks if experiment.report]
+    read = [*experiment.corpus.files, *given]
+    runner.check_outputs(written, read)
+    if changed:
+        # If this run is stopped, no earlier scores may stand beside its settings.
+        for folder in {experiment.folder, *(path.parent for path in changed)}:
+            for path in _score_files(folder):
+                remove(path)
+            pages.clear([experiment.index_in(folder)])
+    for path, values in changed.items():
+        write_atomically(path, values.to_yaml())
+
+
+def _gives(path: Path, settings: Settings, given: Iterable[str | None]) -> bool:
+    """Whether the file can stay. One from an earlier release lacks the newer keys."""
+    if store.holds(path, settings.to_yaml()):
+        return True
+    is_given = path.resolve() in {Path(file).resolve() for file in given if file}
+    return is_given and load_settings(path) == settings
 
 
 def _keep_apart(folders: Sequence[Path], corpus: Corpus) -> None:
@@ -124,7 +182,9 @@ def _keep_apart(folders: Sequence[Path], corpus: Corpus) -> None:
 
 
 def _record(
-    experiment: Experiment, scores: Mapping[Path, Mapping[str, Mapping[str, Score]]]
+    experiment: Experiment,
+    scores: Mapping[str, Mapping[str, Mapping[str, Score]]],
+    causes: Mapping[str, Mapping[str, str]],
 ) -> Document:
     with_uem = [item.uem is not None for item in experiment.corpus.items]
     protocol = sheets.describe_protocol(experiment.protocol, with_uem) | {
@@ -133,14 +193,29 @@ def _record(
     }
     documents, systems = {}, {}
     for name in experiment.configs:
-        figures = evaluation.by_figure(scores[experiment.folder_of(name)])
+        figures = evaluation.by_figure(scores[name])
         systems[name] = figures.pop("system")
         documents[name] = document = sheets.sheet(protocol, systems[name], figures)
+        evaluation.add_status(document, causes[name], experiment.corpus.failures)
+        _update_pages(experiment, experiment.folder_of(name), document)
         _write_scores(experiment.folder_of(name), document)
     if len(documents) > 1:
         document = sheets.comparison(documents, systems)
         _write_scores(experiment.folder, document)
     return document
+
+
+def _update_pages(experiment: Experiment, folder: Path, document: Document) -> None:
+    """Write the index, and leave no page whose figures are not the table's."""
+    index, rows = experiment.index_in(folder), document["files"]
+    pages.clear(pages.path_in(folder, uri) for uri in rows if rows[uri]["cause"])
+    page_of = {uri: pages.path_in(folder, uri) for uri in rows if not rows[uri]["cause"]}
+    if experiment.report:
+        pages.write_index(index, document, page_of)
+    elif not store.holds(_score_files(folder)[0], sheets.render(document, "json")):
+        pages.clear([index, *page_of.values()])
+    elif not all(map(Path.exists, page_of.values())):
+        pages.clear([index])
 
 
 def _write_scores(folder: Path, document: Document) -> None:
@@ -150,7 +225,3 @@ def _write_scores(folder: Path, document: Document) -> None:
 
 def _score_files(folder: Path) -> list[Path]:
     return [folder / f"scores.{style}" for style in _STYLES]
-
-
-def _page(task: Task) -> Path:
-    return task.outputs.path.with_suffix(".html")

@@ -7,16 +7,34 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from diarize.audio import EXTENSIONS
-from diarize.errors import DiarizeError
+from diarize.errors import DiarizeError, SettingsError
 from diarize.formats.folders import find
 from diarize.formats.ids import as_field, recording_id
+
+
+def recordings(paths: Sequence[str], combine: bool, uri: str | None) -> dict[str, tuple[str, ...]]:
+    """Each recording's id and its files."""
+    files = audio_files(paths)
+    if combine:
+        # A folder of microphones is named for its meeting, and its files for the microphones.
+        folder = is_folder(paths[0]) and as_field(Path(paths[0]).resolve().name)
+        return {as_field(uri or folder or recording_id(files[0])): tuple(files)}
+    if uri is None:
+        return {name: (file,) for file, name in unique_ids(files).items()}
+    if len(paths) > 1 or is_folder(paths[0]):
+        raise SettingsError("--uri names one recording; leave it out with several")
+    return {as_field(uri): tuple(files)}
+
+
+def is_folder(path: str) -> bool:
+    return path != "-" and os.path.isdir(path)
 
 
 def audio_files(paths: Iterable[str]) -> list[str]:
     """The files named and the audio in the folders named, each once."""
     files: dict[str, str] = {}
     for path in paths:
-        inside = list(map(str, find(Path(path), EXTENSIONS))) if os.path.isdir(path) else [path]
+        inside = list(map(str, find(Path(path), EXTENSIONS))) if is_folder(path) else [path]
         if not inside:
             raise DiarizeError(
                 f"{path}: holds no audio files; check the folder, or name the files one by one"

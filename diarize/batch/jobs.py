@@ -1,15 +1,10 @@
 """One recording's work, as a value that can be sent to another process or machine."""
 
-import hashlib
-import json
-import os
-import stat
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import asdict, dataclass, fields, replace
-from importlib import metadata
+from dataclasses import dataclass, replace
 
-from diarize.errors import DiarizeError
+from diarize.errors import DiarizeError, unexpected
 from diarize.result import Result
 from diarize.settings.options import Options
 
@@ -41,10 +36,6 @@ Outcome = Result | str
 Executor = Callable[[Sequence[Job]], AbstractContextManager[Iterator[tuple[int, Outcome]]]]
 
 
-def package_version() -> str:
-    return metadata.version("sticky-diarize")
-
-
 def attempt(job: Job, cores: int | None) -> Outcome:
     """Run the job. Whatever goes wrong costs only this recording."""
     from diarize import pipeline
@@ -54,31 +45,5 @@ def attempt(job: Job, cores: int | None) -> Outcome:
     except DiarizeError as error:
         named = any(audio in str(error) for audio in job.audio)
         return str(error) if named else f"{job.name}: {error}"
-    except MemoryError:
-        return f"{job.name}: ran out of memory; give fewer --jobs, or split the recording"
     except Exception as error:
-        return f"{job.name}: failed with {error!r}; run it alone to see where"
-
-
-def key(job: Job) -> str:
-    """Equal for two jobs only if they give the same result. Files count by content, not name."""
-    options = asdict(job.options)
-    described = {field.name: options[field.name] for field in fields(Options) if field.compare} | {
-        "audio": list(map(_digest, job.audio)),
-        "enroll": [[name, list(map(_digest, paths))] for name, paths in options["enroll"].items()],
-        "package": package_version(),
-    }
-    return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
-
-
-def _digest(path: str) -> str:
-    try:
-        if not stat.S_ISREG(os.stat(path).st_mode):
-            raise DiarizeError(f"{path}: is not a regular file; a batch cannot read pipes")
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except FileNotFoundError:
-        raise DiarizeError(f"{path}: no such file; check the path") from None
-    except OSError as error:
-        cause = (error.strerror or str(error)).lower()
-        raise DiarizeError(f"{path}: cannot be read ({cause}); check the file") from None
+        return f"{job.name}: {unexpected(error)}"

@@ -1,14 +1,17 @@
-"""The files that one recording's result goes to."""
+"""The files that one recording's result goes to, and those that it makes out of date."""
 
-from collections.abc import Sequence
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from diarize.batch.store import holds
-from diarize.files import write_atomically
-from diarize.formats import render
-from diarize.formats.folders import alternative_path
-from diarize.result import Result
+from diarize.batch import ownership, store
+from diarize.diarization import Diarization
+from diarize.errors import DiarizeError
+from diarize.files import remove, write_atomically
+from diarize.formats import FORMATS, json_result, render
+from diarize.formats.folders import alternative_path, is_alternative
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class Destination:
     format: str | None
     report: str | None
     spared: Sequence[str | Path] = ()  # files that the options were read from
+    flags: Sequence[str] = ()  # the command line's options, for a page to repeat
 
 
 @dataclass(frozen=True)
@@ -26,23 +30,94 @@ class Outputs:
     path: Path
     format: str = "rttm"
     alternatives: int = 0
+    beside_audio: bool = False
+    named_by_user: bool = False  # only ``path``; we name the alternatives
 
     @property
     def paths(self) -> list[Path]:
         """The result's, then those of the alternatives, best first."""
-        ranks = range(1, self.alternatives + 1)
-        return [self.path, *(alternative_path(self.path, rank) for rank in ranks)]
+        return [self.path, *(path for _, path, _ in self._alternatives())]
 
-    def write(self, result: Result, only_changed: bool = False) -> list[str]:
-        """Write the files, and return notices about those that could not be."""
-        versions = [replace(result, turns=turns, alternatives=()) for turns in result.alternatives]
-        for path, version in zip(self.paths, [result, *versions], strict=False):
-            text = render(version, self.format)
-            if not (only_changed and holds(path, text)):
-                write_atomically(path, text)
-        unused = self.paths[1 + len(versions) :]
-        if not unused:
-            return []
-        notice = f"only {len(versions)} of the {self.alternatives} alternatives are distinct"
-        stale = ", ".join(str(path) for path in unused if path.exists())
-        return [notice + (f"; left from an earlier run: {stale}" if stale else "")]
+    @property
+    def page(self) -> Path:
+        """Where a page for this result would be, if it is in the same folder."""
+        return self.path.with_suffix(".html")
+
+    def spare_others(self, uri: str) -> None:
+        """Refuse to replace, under a name that we chose, a file beside the audio that is theirs."""
+        for path in self.paths[self.named_by_user :] if self.beside_audio else ():
+            if not path.is_file() or ownership.is_ours(path):
+                continue
+            if not self._is_stored(path, uri):
+                raise ownership.in_the_way(path)
+            ownership.claim(path, path.read_bytes())
+
+    def write(self, result: Diarization, reused: bool = False) -> list[str]:
+        """Write the files, and return notices. With ``reused``, those that are right stay."""
+        texts = {self.path: render(result, self.format)}
+        for rank, path, format in self._alternatives():
+            if rank <= len(result.alternatives):
+                other = replace(result, turns=result.alternatives[rank - 1], alternatives=())
+                texts[path] = render(other, format)
+        changed = self.path.is_file() and not store.holds(self.path, texts[self.path])
+        notices = self.clear(keep=list(texts)) if changed or not reused else []
+        for path, text in texts.items():
+            content = text.encode("utf-8", "replace")
+            # An alternative is noted wherever it is, so that the next run can remove it.
+            if path != self.path or (self.beside_audio and not self.named_by_user):
+                ownership.claim(path, content)
+            if not (reused and store.holds(path, text)):
+                write_atomically(path, content)
+        if (found := len(result.alternatives)) < self.alternatives:
+            notices.append(f"only {found} of the {self.alternatives} alternatives are distinct")
+        return notices
+
+    def clear(self, keep: Sequence[Path] = ()) -> list[str]:
+        """Remove an earlier result's page and alternatives, and name any that may be edited."""
+        if not self.named_by_user and ownership.is_ours(self.page):
+            remove(self.page)
+        left = []
+        for path in self._earlier_alternatives():
+            if path in keep:
+                continue
+            if ownership.is_ours(path):
+                remove(path)
+            else:
+                left.append(str(path))
+        return [f"not from this run, and left as found: {', '.join(left)}"] if left else []
+
+    def _alternatives(self) -> Iterator[tuple[int, Path, str]]:
+        """Each is written as RTTM, and in the result's format if that is another."""
+        for rank in range(1, self.alternatives + 1):
+            suffixes = {self.path.suffix: self.format} | {".rttm": "rttm"}
+            for suffix, format in suffixes.items():
+                yield rank, alternative_path(self.path, rank, suffix), format
+
+    def _earlier_alternatives(self) -> list[Path]:
+        suffixes, prefix = {*FORMATS.values(), self.path.suffix}, f"{self.path.stem}.alt"
+        names: list[str] = []
+        with contextlib.suppress(OSError):
+            names = [name for name in os.listdir(self.path.parent) if name.startswith(prefix)]
+        return [
+            self.path.with_name(name)
+            for name in sorted(names)
+            for suffix in suffixes
+            if name.endswith(suffix)
+            and name.removeprefix(prefix).removesuffix(suffix).isdigit()
+            and is_alternative(name)
+            # A recording may itself be called NAME.alt1.
+            and not store.knows(self.path.parent, name.removesuffix(suffix))
+        ]
+
+    def _is_stored(self, path: Path, uri: str) -> bool:
+        """Whether a batch's record vouches for the file, as in folders from before the ledger."""
+        stored = store.load(path.parent, uri)
+        if stored is None:
+            return False
+        versions = [replace(stored, turns=turns) for turns in (stored.turns, *stored.alternatives)]
+        if path.suffix != ".json":
+            format = "rttm" if path.suffix == ".rttm" else self.format
+            return any(store.holds(path, render(version, format)) for version in versions)
+        with contextlib.suppress(DiarizeError):
+            return json_result.read(path).turns in [version.turns for version in versions]
+        return False

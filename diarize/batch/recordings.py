@@ -1,86 +1,140 @@
-"""``diarize run`` on many recordings."""
+"""``diarize run`` as a batch: on many recordings, or to link their speakers."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from diarize import pipeline
-from diarize.batch import inputs, pages, runner, store
+from diarize.batch import keys, ownership, pages, people, runner, store
 from diarize.batch.jobs import Executor, Job
 from diarize.batch.outputs import Destination, Outputs
-from diarize.batch.runner import Audience, Task
+from diarize.batch.runner import Audience, Finished, Task
 from diarize.errors import DiarizeError, SettingsError
 from diarize.formats import FORMATS, format_for
 from diarize.formats.ids import recording_id
 from diarize.result import Result
 from diarize.settings.marks import Marks
 from diarize.settings.options import Options
+from diarize.speakers import voices
 
 
 def run(
-    paths: Sequence[str],
+    recordings: Mapping[str, tuple[str, ...]],
     options: Options,
     marks: Marks,
     destination: Destination,
     execute: Executor,
     audience: Audience,
 ) -> list[str]:
-    """Diarize the files and the audio in the folders, and return the failures."""
-    folder, reports = _folders(paths, destination)
-    format = format_for(None, destination.format)
+    """Diarize each id's audio, and return the failures."""
+    folder = _folder(recordings, destination, options)
     pipeline.check(options)
-    ids = inputs.unique_ids(inputs.audio_files(paths))
-    tasks, failures = [], []
-    for audio, uri in ids.items():
-        if uri != recording_id(audio):
-            audience.warn(f"{audio}: another input has the same name, so its id is {uri}")
-        path = folder / (store.file_stem(uri) + FORMATS[format])
-        try:
-            job = Job((audio,), marks.apply(replace(options, uri=uri), recording_id(audio)))
-        except DiarizeError as error:
-            failures.append(f"{audio}: {error}")
-        else:
-            tasks.append(Task(job, Outputs(path, format, options.alternatives)))
-
-    _spare_references(tasks)
-    store.prepare(folder)
+    tasks, failures = _tasks(recordings, options, marks, folder, destination.format, audience)
     page_of = {}
-    if reports:
-        store.make_folder(reports)
-        page_of = {uri: reports / f"{store.file_stem(uri)}.html" for uri in ids.values()}
-    written = [path for task in tasks for path in task.outputs.paths]
-    read = [*ids, *(file for task in tasks for file in task.job.files), *destination.spared]
-    runner.check_outputs([*written, *page_of.values()], read)
+    if destination.report is not None:
+        page_of = {uri: pages.path_in(Path(destination.report), uri) for uri in recordings}
 
-    def then(task: Task, result: Result) -> None:
+    def publish(one: Finished, result: Result) -> list[str]:
+        notices = one.task.outputs.write(result, one.reused)
         if page_of:
-            pages.write(page_of[result.uri], task.job, result)
+            try:
+                pages.write(page_of[result.uri], one.task.job, result, destination.flags)
+            except DiarizeError as error:
+                failures.append(str(error))
+        return notices
 
-    return failures + runner.run(tasks, execute, audience, then)
+    _spare_others(tasks, page_of)
+    with store.locked(folder):
+        if destination.report is not None:
+            store.make_folder(Path(destination.report))
+        written = [path for task in tasks for path in task.outputs.paths]
+        written += [*page_of.values(), *([folder / people.TABLE] if options.link else [])]
+        read = [file for audio in recordings.values() for file in Job(audio, options).files]
+        runner.check_outputs(written, [*read, *destination.spared])
+        if options.link:
+            failed = _linking(folder, tasks, options, execute, audience, publish)
+        else:
+            if people.drop_table(folder):
+                audience.warn(f"{folder}: its labels are no longer linked; --link restores them")
+            failed = runner.run(tasks, execute, audience, publish)
+    return failures + [cause for _, cause in failed]
 
 
-def _folders(paths: Sequence[str], destination: Destination) -> tuple[Path, Path | None]:
-    """Where a batch's results and reports go, once the options are known to suit a batch."""
-    output, report = destination.output, destination.report
-    if "-" in paths:
-        raise SettingsError("standard input cannot be one of several inputs; run it alone")
-    if output is None:
-        raise SettingsError("several recordings need a folder for their results; give -o FOLDER")
+def _linking(
+    folder: Path,
+    tasks: Sequence[Task],
+    options: Options,
+    execute: Executor,
+    audience: Audience,
+    publish: runner.Then,
+) -> list[tuple[Task, str]]:
+    """Outputs wait until all are diarized, so the labels do not depend on which ends first."""
+    register = people.load(folder, keys.networks(options.settings)["embedder"])
+    done: list[tuple[Finished, Result]] = []
+
+    def keep(one: Finished, result: Result) -> list[str]:
+        done.append((one, replace(result, steps=())))
+        return []
+
+    failed = runner.run(tasks, execute, audience, keep)
+    threshold = getattr(options.settings.neural, "link_threshold", 0.6)
+    register.add([(one.key, result) for one, result in done], threshold)
+    people.save(folder, register)
+    for one, result in done:
+        for notice in publish(one, voices.renamed(result, register.labels(result.uri))):
+            audience.warn(f"{result.uri}: {notice}")
+    count = len({one.person for found in register.appearances.values() for one in found})
+    audience.say(f"{count} {'person' if count == 1 else 'people'}; see {folder / people.TABLE}")
+    return failed
+
+
+def _tasks(
+    recordings: Mapping[str, tuple[str, ...]],
+    options: Options,
+    marks: Marks,
+    folder: Path,
+    format: str | None,
+    audience: Audience,
+) -> tuple[list[Task], list[str]]:
+    """A task for each recording, or why it has none."""
+    format = format_for(None, format)
+    names = {uri: recording_id(audio[0]) for uri, audio in recordings.items()}
+    for warning in marks.share_hints(names):
+        audience.warn(warning)
+    tasks, failures = [], []
+    for uri, audio in recordings.items():
+        if uri != names[uri] and len(recordings) > 1:
+            audience.warn(f"{audio[0]}: another input has the same name, so its id is {uri}")
+        path = folder / (store.file_stem(uri) + FORMATS[format])
+        outputs = Outputs(path, format, options.alternatives, ownership.is_beside(path, audio))
+        try:
+            job = Job(audio, marks.apply(replace(options, uri=uri), names[uri]))
+        except DiarizeError as error:
+            failures.append(f"{audio[0]}: {error}")
+        else:
+            tasks.append(Task(job, outputs))
+    return tasks, failures
+
+
+def _folder(
+    recordings: Mapping[str, tuple[str, ...]], destination: Destination, options: Options
+) -> Path:
+    """Where the results go, once the destination is known to suit a batch."""
+    case = "--link" if options.link else "several recordings"
+    if any("-" in audio for audio in recordings.values()):
+        raise SettingsError(f"standard input cannot be used with {case}; save it to a file")
+    if destination.output is None:
+        raise SettingsError(f"with {case}, the results need a folder; give -o FOLDER")
     files = {extension.lower() for extension in (*FORMATS.values(), ".html", ".htm")}
-    for option, path in (("-o", output), ("--report", report)):
+    for option, path in (("-o", destination.output), ("--report", destination.report)):
         if path and not os.path.isdir(path) and Path(path).suffix.lower() in files:
-            raise SettingsError(f"{path}: with several recordings, {option} must be a folder")
-    return Path(output), None if report is None else Path(report)
+            raise SettingsError(f"{path}: with {case}, {option} must be a folder")
+    return Path(destination.output)
 
 
-def _spare_references(tasks: Sequence[Task]) -> None:
-    """A file beside its audio that no batch wrote is probably someone's annotation."""
+def _spare_others(tasks: Sequence[Task], page_of: Mapping[str, Path]) -> None:
     for task in tasks:
-        path = task.outputs.path
-        beside = task.folder.resolve() == Path(task.job.name).parent.resolve()
-        if beside and path.exists() and not store.knows(task.folder, task.job.uri):
-            raise DiarizeError(
-                f"{path}: may be the reference for {task.job.name}, and would be overwritten; "
-                "move it, or choose another folder"
-            )
+        task.outputs.spare_others(task.job.uri)
+        if page_of and ownership.is_beside(page_of[task.job.uri], task.job.audio):
+            ownership.spare(page_of[task.job.uri])

@@ -2,13 +2,13 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
-from diarize.batch import jobs, store
+from diarize.batch import keys, people, store
 from diarize.batch.jobs import Executor, Job, Outcome
 from diarize.batch.outputs import Outputs
 from diarize.errors import DiarizeError
@@ -30,11 +30,18 @@ class Task:
 class Finished:
     task: Task
     outcome: Outcome
+    key: str = ""
     reused: bool = False
+
+
+# What is done with each result; it returns notices.
+Then = Callable[[Finished, Result], Sequence[str]]
 
 
 class Audience(Protocol):
     """Whoever is told how a batch goes."""
+
+    def say(self, text: str) -> None: ...
 
     def warn(self, message: str) -> None: ...
 
@@ -61,62 +68,62 @@ def run(
     tasks: Sequence[Task],
     executor: Executor,
     audience: Audience,
-    then: Callable[[Task, Result], None],
-) -> list[str]:
-    """Write every task's outputs, pass each result to ``then``, and return the failures."""
-    failures: list[str] = []
-
-    def finished(one: Finished) -> None:
-        if isinstance(one.outcome, str):
-            failures.append(one.outcome)
-        else:
-            try:
-                then(one.task, one.outcome)
-            except DiarizeError as error:
-                failures.append(str(error))
-        show(one)
-
-    with audience.following(tasks) as show:
-        _work(tasks, executor, finished)
+    then: Then,
+) -> list[tuple[Task, str]]:
+    """Pass each result to ``then``, and return the failures and their causes."""
+    failures = []
+    with audience.following(tasks) as show, contextlib.closing(_finish(tasks, executor)) as ending:
+        for one in ending:
+            if isinstance(one.outcome, str):
+                path = one.task.outputs.path
+                earlier = f" ({path} is from an earlier run)" if path.exists() else ""
+                failures.append((one.task, one.outcome + earlier))
+            else:
+                notices = (*one.outcome.notices, *then(one, one.outcome))
+                one = replace(one, outcome=replace(one.outcome, notices=notices))
+            show(one)
     return failures
 
 
-def _work(tasks: Sequence[Task], executor: Executor, finished: Callable[[Finished], None]) -> None:
+def _finish(tasks: Sequence[Task], executor: Executor) -> Generator[Finished, None, None]:
     pending: list[tuple[Task, str]] = []
     for task in tasks:
         try:
-            key = jobs.key(task.job)
+            key = keys.key(task.job)
         except DiarizeError as error:
-            finished(_failed(task, str(error)))
+            yield Finished(task, str(error))
             continue
-        stored = store.load(task.folder, task.job.uri, key)
-        if stored is None:
-            pending.append((task, key))
+        if stored := _stored(task, key):
+            yield Finished(task, stored, key, reused=True)
         else:
-            finished(_written(task, stored, reused=True))
+            pending.append((task, key))
     if not pending:
         return
     # The longest first, so that no core is left alone with a long one at the end.
-    pending.sort(key=lambda entry: -_size(entry[0].job.name))
+    pending.sort(key=lambda entry: -sum(map(_size, entry[0].job.audio)))
     with executor([task.job for task, _ in pending]) as outcomes:
         for index, outcome in outcomes:
             task, key = pending[index]
-            if isinstance(outcome, str):
-                finished(_failed(task, outcome))
-            else:
-                # The record comes first, so that any output that exists is never computed again.
-                store.save(task.folder, key, outcome)
-                finished(_written(task, outcome, reused=False))
+            if not isinstance(outcome, str):
+                _store(task, key, outcome)
+            yield Finished(task, outcome, key)
 
 
-def _written(task: Task, result: Result, reused: bool) -> Finished:
-    notices = task.outputs.write(result, only_changed=reused)
-    return Finished(task, replace(result, notices=(*result.notices, *notices)), reused)
+def _stored(task: Task, key: str) -> Result | None:
+    result = store.load(task.folder, task.job.uri, key)
+    if result is None or not task.job.options.link:
+        return result
+    voices = people.load_voices(task.folder, task.job.uri, key)
+    return None if voices is None else replace(result, voices=voices)
 
 
-def _failed(task: Task, reason: str) -> Finished:
-    path = task.outputs.path
-    return Finished(task, reason + (f" ({path} is from an earlier run)" if path.exists() else ""))
+def _store(task: Task, key: str, result: Result) -> None:
+    # In this order, a kill at any point leaves nothing stale that the next run would keep, and
+    # no output whose work would be done again.
+    task.outputs.clear()
+    if task.job.options.link:
+        people.save_voices(task.folder, key, result)
+    store.save(task.folder, key, result)
 
 
 def _identity(path: PathLike) -> tuple[int, int] | None:

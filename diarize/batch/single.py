@@ -8,11 +8,11 @@ from pathlib import Path
 
 from diarize import pipeline
 from diarize.audio.streams import regular_file
-from diarize.batch import pages, runner, store
+from diarize.batch import ownership, pages, runner, store
 from diarize.batch.jobs import Executor, Job
 from diarize.batch.outputs import Destination, Outputs
 from diarize.errors import DiarizeError, SettingsError
-from diarize.formats import FORMATS, format_for
+from diarize.formats import FORMATS, format_for, render
 from diarize.result import Result
 
 
@@ -29,14 +29,35 @@ def run(
     pipeline.check(job.options)
     if outputs and _is_folder(destination.output):
         store.make_folder(outputs.path.parent)
+    if page and _is_folder(destination.report):
+        store.make_folder(page.parent)
     written = [*(outputs.paths if outputs else ()), *([page] if page else ())]
     runner.check_outputs(written, [*job.files, *destination.spared])
+    if outputs:
+        outputs.spare_others(job.uri)
+    if page and _is_folder(destination.report) and ownership.is_beside(page, job.audio):
+        ownership.spare(page)
 
-    with _readable_twice(job) if page else contextlib.nullcontext(job) as job:
-        result = _compute(job, cluster)
-        show(result, [*result.notices, *(outputs.write(result) if outputs else ())])
+    with contextlib.ExitStack() as stack:
+        if outputs and not outputs.named_by_user and store.is_batch(outputs.path.parent):
+            stack.enter_context(store.locked(outputs.path.parent))
+        readable = stack.enter_context(_readable_twice(job)) if page else job
+        result = _compute(readable, cluster)
+        show(result, [*result.notices, *(_write(outputs, result, page) if outputs else ())])
         if page:
-            pages.write(page, job, result)
+            pages.write(page, readable, result, destination.flags, given=job.audio)
+
+
+def _write(outputs: Outputs, result: Result, page: Path | None) -> list[str]:
+    """Write the files, and return notices."""
+    changed = outputs.path.is_file() and not store.holds(
+        outputs.path, render(result, outputs.format)
+    )
+    notices = outputs.write(result)
+    # The user named this page, so it is theirs to remove.
+    if changed and page is None and ownership.is_ours(outputs.page):
+        notices.append(f"{outputs.page} shows an earlier result; --report renews it")
+    return notices
 
 
 def _outputs(job: Job, destination: Destination) -> Outputs | None:
@@ -50,14 +71,15 @@ def _outputs(job: Job, destination: Destination) -> Outputs | None:
     path = Path(destination.output)
     if into_folder:
         path /= store.file_stem(job.uri) + FORMATS[format]
-    return Outputs(path, format, job.options.alternatives)
+    beside = ownership.is_beside(path, job.audio)
+    return Outputs(path, format, job.options.alternatives, beside, named_by_user=not into_folder)
 
 
 def _page(job: Job, destination: Destination) -> Path | None:
     if destination.report is None:
         return None
     path = Path(destination.report)
-    return path / f"{store.file_stem(job.uri)}.html" if path.is_dir() else path
+    return pages.path_in(path, job.uri) if _is_folder(destination.report) else path
 
 
 def _is_folder(output: str | None) -> bool:

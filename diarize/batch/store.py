@@ -2,17 +2,21 @@
 
 FOLDER/ID.rttm             what the user asked for
 FOLDER/.diarize/ID.json    the whole result, and the key of the job that gave it
+FOLDER/.diarize/lock       held by the run that is writing here
 """
 
 import contextlib
 import hashlib
 import json
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import filelock
+
 from diarize.errors import DiarizeError
-from diarize.files import check_output, write_atomically
+from diarize.files import cannot_write, check_output, write_atomically
 from diarize.formats import json_result
 from diarize.formats.folders import BATCH_MARKER
 from diarize.result import Result
@@ -33,9 +37,9 @@ def file_stem(uri: str) -> str:
     return f"{encoded[:_LONGEST_NAME].decode(errors='ignore')}-{digest}"
 
 
-def make_folder(folder: Path) -> None:
+def make_folder(folder: Path, mode: int = 0o777) -> None:
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(mode, parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError):
         raise DiarizeError(f"{folder}: a file is in the way; choose another folder") from None
     except OSError as error:
@@ -43,28 +47,51 @@ def make_folder(folder: Path) -> None:
         raise DiarizeError(f"{folder}: cannot be created ({cause}); choose another") from None
 
 
-def prepare(folder: Path) -> None:
-    """Create the folder, and refuse one that cannot be written."""
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Create the folder and keep other runs out of it. The system unlocks it if we are killed."""
     make_folder(folder)
     make_folder(folder / BATCH_MARKER)
     check_output(folder / BATCH_MARKER / "probe")
+    path = folder / BATCH_MARKER / "lock"
+    lock = filelock.FileLock(path, blocking=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise DiarizeError(
+            f"{folder}: another run is writing to this folder; wait for it, or choose another"
+        ) from None
+    except OSError as error:
+        raise cannot_write(path, error) from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
-def load(folder: Path, uri: str, key: str) -> Result | None:
-    """The stored result, unless it is missing, damaged or of another job."""
+def is_batch(folder: Path) -> bool:
+    return (folder / BATCH_MARKER).is_dir()
+
+
+def check_version(path: Path, found: int, known: int) -> None:
+    if found > known:
+        raise DiarizeError(
+            f"{path}: has format version {found} and this diarize reads version {known}; "
+            "upgrade diarize, or choose another folder"
+        )
+
+
+def load(folder: Path, uri: str, key: str | None = None) -> Result | None:
+    """The stored result, unless it is missing, damaged or of another job than ``key``'s."""
     path = _record(folder, uri)
     try:
         record = json.loads(path.read_bytes())
         version = int(record["version"])
     except (OSError, ValueError, KeyError, TypeError):
         return None
-    if version > VERSION:
-        raise DiarizeError(
-            f"{path}: has format version {version} and this diarize reads version {VERSION}; "
-            "upgrade diarize, or choose another folder"
-        )
+    check_version(path, version, VERSION)
     with contextlib.suppress(DiarizeError, ValueError, KeyError, TypeError):
-        if record["key"] == key:
+        if key in (None, record["key"]):
             steps = tuple((float(start), float(end)) for start, end in record["steps"])
             stored = json_result.loads(json.dumps(record["result"]), path)
             return Result(**vars(replace(stored, steps=steps)))

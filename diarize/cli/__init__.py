@@ -1,5 +1,6 @@
 """The ``diarize`` command. Each subcommand is a module with a click command named ``command``."""
 
+import contextlib
 import importlib
 import os
 import sys
@@ -7,7 +8,7 @@ import threading
 
 import click
 
-from diarize.errors import DiarizeError, SettingsError
+from diarize.errors import DiarizeError, SettingsError, unexpected
 
 COMMANDS = ("run", "eval", "score", "label", "report", "config", "models")
 
@@ -29,7 +30,7 @@ def cli() -> None:
 
 
 def main() -> None:
-    """Run the command line; every expected failure becomes one line and an exit status."""
+    """Run the command line; every failure becomes one line and an exit status."""
     try:
         status = cli.main(prog_name="diarize", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
@@ -44,9 +45,23 @@ def main() -> None:
         # A worker that is compiling cannot be stopped, and a normal exit would wait for it.
         if any(thread.name.startswith("diarize") for thread in threading.enumerate()):
             os._exit(status)
+    except Exception as error:
+        if os.environ.get("DIARIZE_TRACEBACK"):
+            raise
+        status = _fail(unexpected(error), 1)
+        _drop_unwritten_output()
     sys.exit(status)
 
 
+def _drop_unwritten_output() -> None:
+    """Or Python would fail again, noisily, when it flushes at exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _fail(message: str, status: int) -> int:
-    click.echo("diarize: error: " + " ".join(message.splitlines()), err=True)
+    with contextlib.suppress(OSError):  # standard error may be on the full disk too
+        click.echo("diarize: error: " + " ".join(message.splitlines()), err=True)
     return status

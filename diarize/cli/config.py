@@ -2,6 +2,8 @@
 
 import click
 
+from diarize.cli.console import Console
+
 
 @click.group("config")
 def command() -> None:
@@ -21,4 +23,4 @@ def show(
 
     if preset and config:
         raise click.UsageError("give the configuration once, as the argument or with -c")
-    click.echo(load_settings(preset or config, overrides, seed).to_yaml(), nl=False)
+    Console().result(load_settings(preset or config, overrides, seed).to_yaml())

@@ -75,13 +75,14 @@ def command(
     protocol = Protocol(collar, skip_overlap)
     execute = batches.executor(given["jobs"], scheduler, console)
     experiment = Experiment(
-        corpus=corpora.load(Path(corpus), reference, uem, audio),
+        corpus=corpora.load(Path(corpus), reference, uem, audio, given["combine"]),
         configs=by_name,
-        config_files=configs,
+        config_files=named(configs),
         folder=Path(output),
         protocol=protocol,
         peeks=Peeks(reference_speech, reference_count, best_of, floor),
         report=report,
+        flags=options.repeated(without=("config", "uem")),
     )
     document, failures = conduct(experiment, execute, console)
     console.result(sheets.render(document, style))

@@ -1,6 +1,6 @@
 """Options that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import click
@@ -8,6 +8,11 @@ import click
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 COUNT = click.IntRange(min=1)
+
+_REPEATED = (
+    *("config", "overrides", "seed", "num_speakers", "min_speakers", "max_speakers"),
+    *("speech", "uem", "track", "combine", "enroll"),
+)
 
 
 def _group(*options: Decorator) -> Decorator:
@@ -29,6 +34,12 @@ model = _group(
     click.option("--max-speakers", type=COUNT, metavar="N", help="At most this many speak."),
     click.option(
         "--channel", type=COUNT, metavar="N", help="Use only this channel, counting from 1."
+    ),
+    click.option(
+        "--track", type=COUNT, metavar="N", help="Use only this audio track, counting from 1."
+    ),
+    click.option(
+        "--combine", is_flag=True, help="Take several files as the microphones of one recording."
     ),
 )
 
@@ -59,6 +70,21 @@ scoring = _group(
     click.option("--json", "as_json", is_flag=True, help="Print JSON instead of the table."),
     click.option("--csv", "as_csv", is_flag=True, help="Print CSV instead of the table."),
 )
+
+
+def repeated(without: Collection[str] = ()) -> list[str]:
+    """The running command's options that bear on every recording's result, as words."""
+    context = click.get_current_context()
+    words = []
+    for param in context.command.params:
+        if param.name in _REPEATED and param.name not in without:
+            flag, value = param.opts[0], context.params[str(param.name)]
+            if isinstance(value, dict):
+                value = tuple(f"{name}={clip}" for name in value for clip in value[name])
+            for one in value if isinstance(value, tuple) else [value]:
+                if one is not None and one is not False:
+                    words += [flag] if one is True else [flag, str(one)]
+    return words
 
 
 def style(as_json: bool, as_csv: bool) -> str:

@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -41,6 +42,11 @@ def _enrolments(ctx: click.Context, param: click.Parameter, values: tuple[str, .
 @options.model
 @click.option("--speech", metavar="RTTM", help="Take the speech regions from this reference.")
 @click.option("--uem", metavar="FILE", help="Diarize only the stretches in this UEM.")
+@click.option(
+    "--hints",
+    metavar="FILE",
+    help="Stretches whose speakers you are sure of, as RTTM, JSON or Audacity labels.",
+)
 @click.option("--uri", metavar="ID", help="The recording's id.  [default: the file's name]")
 @click.option(
     "--format",
@@ -66,6 +72,9 @@ def _enrolments(ctx: click.Context, param: click.Parameter, values: tuple[str, .
     metavar="NAME=AUDIO",
     help="Give this name to the speaker heard in this clip. May be repeated.",
 )
+@click.option(
+    "--link", is_flag=True, help="Give each person one label in all recordings; needs -c neural."
+)
 @options.execution
 def command(
     audio: tuple[str, ...],
@@ -75,6 +84,7 @@ def command(
     seed: int | None,
     speech: str | None,
     uem: str | None,
+    hints: str | None,
     uri: str | None,
     format: str | None,
     report: str | None,
@@ -87,26 +97,24 @@ def command(
     AUDIO is one or more audio or video files or folders, or - for standard input. With several,
     a failure does not stop the rest, and the same command resumes an interrupted run.
     """
-    from diarize.batch import recordings, single
+    from diarize.batch import inputs, recordings, single
     from diarize.batch.jobs import Job
     from diarize.batch.outputs import Destination
     from diarize.cli import batches, summary
-    from diarize.formats.ids import recording_id
     from diarize.settings.marks import Marks
     from diarize.settings.options import Options
     from diarize.settings.sections import load_settings
 
     console = batches.BatchConsole(quiet)
-    several = len(audio) > 1 or (audio[0] != "-" and os.path.isdir(audio[0]))
-    if several and uri is not None:
-        raise click.UsageError("--uri names one recording; leave it out with several")
-    uri = recording_id(audio[0]) if uri is None else uri
     settings = load_settings(config, overrides, seed)
-    chosen = Options(settings, uri, progress=console.shows_bars, **given)
+    chosen = Options(settings, progress=console.shows_bars, **given)
+    found = inputs.recordings(audio, chosen.combine, uri)
     execute = batches.executor(chosen.jobs, scheduler, console)
-    marks = Marks(speech, uem)
+    marks = Marks(speech, uem, hints)
     spared: list[Any] = [*marks.files, *filter(None, [config])]
-    destination = Destination(None if output == "-" else output, format, report, spared)
+    destination = Destination(
+        None if output == "-" else output, format, report, spared, options.repeated()
+    )
 
     def show(result: Result, notices: Sequence[str]) -> None:
         if destination.output is None:
@@ -115,8 +123,10 @@ def command(
             console.warn(f"{'standard input' if audio[0] == '-' else audio[0]}: {notice}")
         console.say(summary.describe(result))
 
-    if several:
-        console.conclude(recordings.run(audio, chosen, marks, destination, execute, console))
+    several = len(audio) > 1 or inputs.is_folder(audio[0])
+    if chosen.link or (several and not chosen.combine):
+        console.conclude(recordings.run(found, chosen, marks, destination, execute, console))
     else:
-        cluster = None if scheduler is None else execute
-        single.run(Job(audio, marks.apply(chosen)), destination, cluster, show)
+        ((uri, files),) = found.items()
+        job = Job(files, marks.apply(replace(chosen, uri=uri)))
+        single.run(job, destination, None if scheduler is None else execute, show)

@@ -2,19 +2,20 @@
 
 from diarize.result import Result
 from diarize.settings.marks import speech_of
+from diarize.turns import clock
 
 DOUBTFUL = 0.8  # a turn's confidence; the report starts with the same threshold
-_SURE_OF_COUNT = 0.9
+_SURE_OF_COUNT = 0.8
 _MOST_ROWS = 20
 
 
 def headline(result: Result) -> str:
     count = len(result.speakers)
     if not count:
-        return f"no speech in {_clock(result.duration)}"
+        return f"no speech in {_extent(result)}"
     return (
         f"{count} speaker{'s' * (count > 1)}, "
-        f"{_clock(_speech(result))} of speech in {_clock(result.duration)}"
+        f"{clock(_speech(result))} of speech in {_extent(result)}"
     )
 
 
@@ -23,11 +24,13 @@ def describe(result: Result) -> str:
     total = sum(seconds for _, seconds in talk) or 1
     width = max((len(name) for name, _ in talk), default=0)
     lines = [
-        f"{name:{width}}  {_clock(seconds):>7}  {seconds / total:4.0%}"
+        f"{name:{width}}  {clock(seconds):>7}  {seconds / total:4.0%}"
         for name, seconds in talk[:_MOST_ROWS]
     ]
     if len(talk) > _MOST_ROWS:
         lines.append(f"and {len(talk) - _MOST_ROWS} more")
+    if result.channels:
+        lines.append(f"Channels: {result.channels}.")
     return "\n  ".join([f"{result.uri}: {headline(result)}", *lines, *_doubts(result)])
 
 
@@ -41,19 +44,20 @@ def _doubts(result: Result) -> list[str]:
     if weak:
         longest = max(weak, key=lambda turn: turn.duration)
         doubts.append(
-            f"The speaker is in doubt for {_clock(sum(turn.duration for turn in weak))}, "
-            f"longest at {_clock(longest.start)}; --report marks where."
+            f"The speaker is in doubt for {clock(sum(turn.duration for turn in weak))}, "
+            f"longest at {clock(longest.start)}; --report marks where."
         )
+    if doubts and result.settings.get("front_end") == "mfcc":
+        doubts.append("Try -c neural, which tells voices apart better.")
     return doubts if result.turns else []
+
+
+def _extent(result: Result) -> str:
+    if not result.excerpt:
+        return clock(result.duration)
+    length = clock(sum(end - start for start, end in result.excerpt))
+    return f"an excerpt of {length} from {clock(result.excerpt[0][0])}"
 
 
 def _speech(result: Result) -> float:
     return sum(end - start for start, end in speech_of(result.turns))
-
-
-def _clock(seconds: float) -> str:
-    if 0 < seconds < 0.95:
-        return f"0:{seconds:04.1f}"
-    minutes, second = divmod(round(seconds), 60)
-    hours, minute = divmod(minutes, 60)
-    return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"

@@ -1,6 +1,31 @@
 """Audacity's label track: start, end and text, separated by tabs."""
 
 from diarize.diarization import Diarization
+from diarize.errors import DiarizeError
+from diarize.formats.text import seconds
+from diarize.turns import Turn
+
+
+def loads(text: str, source: object) -> list[Turn]:
+    """Each label's text is its speaker. ``source`` is for error messages."""
+    turns = []
+    for number, line in enumerate(text.split("\n"), 1):
+        # A line that starts with a backslash gives the frequencies of the label above.
+        if not line.strip() or line.startswith("\\"):
+            continue
+        start, end, name = [*line.split(maxsplit=2), "", ""][:3]
+        try:
+            turn = Turn(seconds(start, "start"), seconds(end, "end"), name.strip())
+            if not turn.speaker:
+                raise ValueError("the label has no name")
+            if turn.end <= turn.start:
+                raise ValueError("the label has no length")
+        except ValueError as error:
+            raise DiarizeError(
+                f"{source}, line {number}: {error}; a label reads START END NAME"
+            ) from None
+        turns.append(turn)
+    return turns
 
 
 def dumps(result: Diarization) -> str:

@@ -13,7 +13,7 @@ T = TypeVar("T")
 # Every folder that a batch writes to holds a folder of this name.
 BATCH_MARKER = ".diarize"
 
-_ALTERNATIVE = re.compile(r"\.alt\d+\.rttm$")
+_ALTERNATIVE = re.compile(r"\.alt\d+(\.\w+)?$")
 
 
 def find(folder: Path, extensions: Collection[str]) -> list[Path]:
@@ -37,18 +37,20 @@ def find(folder: Path, extensions: Collection[str]) -> list[Path]:
             for name in names
             if Path(name).suffix.lower() in wanted
             and not name.startswith(".")
-            and not _ALTERNATIVE.search(name)
+            and not (is_alternative(name) and name.endswith((".rttm", ".json", ".txt")))
         ]
     return sorted(found)
 
 
-def expand(paths: Iterable[str | Path], extension: str) -> list[Path]:
-    """The files named, and those with this extension in the folders named."""
+def expand(paths: Iterable[str | Path], *extensions: str) -> list[Path]:
+    """The files named, and those with these extensions in the folders named."""
     files = []
     for path in map(Path, paths):
-        inside = find(path, {extension}) if path.is_dir() else [path]
+        inside = find(path, extensions) if path.is_dir() else [path]
         if not inside:
-            raise DiarizeError(f"{path}: holds no {extension} files; check the folder")
+            raise DiarizeError(
+                f"{path}: holds no {' or '.join(extensions)} files; check the folder"
+            )
         files += inside
     return list(dict.fromkeys(files))
 
@@ -68,9 +70,13 @@ def read_all(files: Iterable[Path], read: Callable[[Path], Mapping[str, T]]) -> 
     return entries
 
 
-def alternative_path(path: Path, rank: int) -> Path:
-    """``out.alt2.rttm`` for ``out.rttm``."""
-    return path.with_name(f"{path.stem}.alt{rank}{path.suffix}")
+def alternative_path(path: Path, rank: int, suffix: str) -> Path:
+    """``out.alt2.rttm`` for ``out.json``, 2 and ``.rttm``."""
+    return path.with_name(f"{path.stem}.alt{rank}{suffix}")
+
+
+def is_alternative(name: str) -> bool:
+    return _ALTERNATIVE.search(name) is not None
 
 
 def _unreadable(error: OSError) -> None:

@@ -13,6 +13,11 @@ _MICROPHONE = re.compile(
     r"[._-](mix-(headset|lapel)|array\d-\d+|(headset|lapel)-\d+|interaction"
     r"|(ch|chan|channel|mic)-?\d+|(sdm|mdm|ihm)\d*|[a-z]{1,3}\d*_none)$"
 )
+_KINDS = {
+    "mix": r"mix-|interaction|[hl]m\d*_",
+    "close": r"headset|lapel|ihm|[hl]\d*(_|$)",
+    "distant": r"array|[sm]dm|d\d*(_|$)",
+}
 
 
 def recording_id(path_or_name: str | os.PathLike[str]) -> str:
@@ -54,6 +59,13 @@ def candidates(uri: str, known: Iterable[str]) -> list[str]:
 def meeting_of(uri: str) -> str:
     """A key that is equal for any two ids that could name the same recording."""
     return _meeting(_plain(uri))
+
+
+def microphone_of(uri: str) -> str | None:
+    """``mix``, ``close`` or ``distant``, where the id says so as NIST RT's and AMI's do."""
+    plain = _plain(uri)
+    suffix = plain.removeprefix(_meeting(plain))[1:]
+    return next((kind for kind, spelling in _KINDS.items() if re.match(spelling, suffix)), None)
 
 
 def _plain(uri: str) -> str:

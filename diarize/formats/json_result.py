@@ -11,7 +11,7 @@ from typing import Any
 from diarize.diarization import Diagnostics, Diarization, Trace
 from diarize.errors import DiarizeError
 from diarize.formats import json_text
-from diarize.formats.text import read_text
+from diarize.formats.text import is_version, read_text
 from diarize.turns import Span, Turn
 
 VERSION = 1
@@ -54,13 +54,20 @@ def read(path: str | os.PathLike[str]) -> Diarization:
 
 def loads(text: str, name: str | os.PathLike[str]) -> Diarization:
     """Only ``version`` and ``turns`` are required; ``name`` is for error messages."""
-    document = json_text.parse(text, name)
+    return from_document(json_text.parse(text, name), name)
+
+
+def from_document(document: Any, name: str | os.PathLike[str]) -> Diarization:
     if not isinstance(document, dict) or not {"version", "turns"} <= document.keys():
         raise DiarizeError(
             f'{name}: is not a diarization, which has "version" and "turns"; '
             "make one with diarize run --format json"
         )
     version = document["version"]
+    if not is_version(version):
+        raise DiarizeError(
+            f'{name}: {json.dumps(version):.20} is not a format version; write "version": {VERSION}'
+        )
     if str(version) not in (f"{VERSION}", f"{VERSION}.0"):
         raise DiarizeError(
             f"{name}: has format version {version!r:.20} and this diarize reads version "

@@ -12,7 +12,7 @@ from typing import Any
 
 from diarize.errors import DiarizeError
 from diarize.formats.ids import as_field
-from diarize.formats.text import MAX_SECONDS, read_text, seconds
+from diarize.formats.text import MAX_SECONDS, is_version, read_text, seconds
 from diarize.turns import Span
 
 VERSION = 1
@@ -54,12 +54,20 @@ def read(path: Path) -> list[Entry]:
     entries = []
     for line, row in _json_rows(text, path) if is_json else _table_rows(text, path):
         try:
-            entries.append(_entry(line, row, path))
+            entries += [_entry(line, one, path) for one in _each_microphone(row)]
         except ValueError as error:
             raise _malformed(path, line, error) from None
     if not entries:
         raise DiarizeError(f"{path}: lists no recordings; give a line for each")
     return entries
+
+
+def _each_microphone(row: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """In JSON the audio may be a list of files, which stands for a line for each."""
+    for heading, value in row.items():
+        if _column(heading) == "audio" and isinstance(value, list):
+            return [{**row, heading: audio} for audio in value or [None]]
+    return [row]
 
 
 def _entry(line: int, row: Mapping[str, Any], path: Path) -> Entry:
@@ -69,9 +77,12 @@ def _entry(line: int, row: Mapping[str, Any], path: Path) -> Entry:
         name, cell = _column(heading), "" if value is None else str(value).strip()
         if name and cell and (cell.lower() not in _BLANK or (name == "id" and cell != "-")):
             cells.setdefault(name, cell)
-    if cells.get("version", str(VERSION)) != str(VERSION):
+    version = cells.get("version", str(VERSION))
+    if not is_version(version):
+        raise DiarizeError(f"{path}, line {line}: {version!r:.20} is not a version; give {VERSION}")
+    if float(version) != VERSION:
         raise DiarizeError(
-            f"{path}, line {line}: has format version {cells['version'][:20]} and this diarize "
+            f"{path}, line {line}: has format version {version} and this diarize "
             f"reads version {VERSION}; upgrade diarize"
         )
     if "audio" not in cells:

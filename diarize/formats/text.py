@@ -59,6 +59,11 @@ def is_number(field: str) -> bool:
     return _NUMBER.fullmatch(field) is not None
 
 
+def is_version(value: object) -> bool:
+    """Whether some release could have written this as a format's version."""
+    return re.fullmatch(r"[1-9]\d{0,8}(\.\d{1,8})?", str(value), re.ASCII) is not None
+
+
 def seconds(field: str, meaning: str) -> float:
     """A time with a decimal point or comma; ``meaning`` names it in the ``ValueError``."""
     # NIST marks an estimated time with a star.

@@ -5,13 +5,14 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from diarize.errors import DiarizeError, SettingsError
-from diarize.formats.text import read_text
+from diarize.formats.text import is_version, read_text
 
 VERSION = 1
 MOST_BYTES = 256 * 1024
@@ -135,10 +136,14 @@ def _parse(text: str, source: str) -> Any:
 
 def _without_header(layer: Layer) -> Layer:
     version = layer.values.get("version", VERSION)
-    if not isinstance(version, int | str) or str(version) not in (f"{VERSION}", f"{VERSION}.0"):
-        shown = version if isinstance(version, int | str) else "given"
+    if not isinstance(version, Real | str) or not is_version(version):
+        shown = "empty" if version in (None, "") else f"{version!r:.30}"
         raise SettingsError(
-            f"{layer.source}: this release reads version {VERSION}, not version {shown}; "
+            f"{layer.source}: version is {shown}, which is not a version; write version: {VERSION}"
+        )
+    if float(version) != VERSION:
+        raise SettingsError(
+            f"{layer.source}: this release reads version {VERSION}, not version {version}; "
             "upgrade diarize"
         )
     values = {k: v for k, v in layer.values.items() if k not in ("version", "extends")}

@@ -1,39 +1,90 @@
 """The options that mark stretches of time, whose files may serve many recordings."""
 
 import os
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from diarize.errors import DiarizeError
 from diarize.formats import folders, rttm
+from diarize.formats import hints as hints_format
 from diarize.formats import uem as uem_format
+from diarize.formats.ids import candidates, meeting_of
 from diarize.settings.options import Options
 from diarize.turns import Span, Turn
 
+_Lookup = Callable[[str, str], Any]  # from a recording's id and its file's name
+
 
 class Marks:
-    """``speech`` and ``uem``, each a file, a folder or the stretches themselves; read once."""
+    """``speech``, ``uem`` and ``hints``: each a file, a folder or the stretches. Read once."""
 
-    def __init__(self, speech: Any = None, uem: Any = None) -> None:
+    def __init__(self, speech: Any = None, uem: Any = None, hints: Any = None) -> None:
         self.files: list[Path] = []
-        self._speech = self._read(speech, ".rttm", _read_speech)
-        self._uem = self._read(uem, ".uem", uem_format.read)
+        self._speech = _lookup(speech, self._read(speech, [".rttm"], _read_speech))
+        self._uem = _lookup(uem, self._read(uem, [".uem"], uem_format.read))
+        self._hints_source = hints
+        self._hinted = self._read(hints, hints_format.EXTENSIONS, _read_hints)
+        self._hints = _lookup(hints, self._hinted)
+        if self._hinted and not os.path.isdir(hints):
+            only = next(iter(self._hinted))
+            if isinstance(only, _FileName):  # named by the user, and for whichever recording
+                self._hints = _lookup(self._hinted[only], None)
 
     def apply(self, options: Options, name: str | None = None) -> Options:
         """The options with their recording's stretches, found by its id or else by ``name``."""
         ids = options.uri, name or options.uri
-        return replace(options, speech=self._speech(*ids), uem=self._uem(*ids))
+        hints = self._hints(*ids)
+        return replace(
+            options,
+            speech=self._speech(*ids),
+            uem=self._uem(*ids),
+            hints=() if hints is None else hints,
+        )
+
+    def share_hints(self, names: Mapping[str, str]) -> list[str]:
+        """Prepare for a batch, in which only some recordings need have hints. Returns warnings.
+
+        ``names`` gives each recording's id and its file's name.
+        """
+        hinted = self._hinted
+        if hinted is None or len(names) == 1:
+            return []
+        by_meeting = defaultdict(list)
+        for uri, name in names.items():
+            for known in {uri, name}:
+                by_meeting[meeting_of(known)].append((known, uri))
+        shares: dict[str, list[Turn]] = defaultdict(list)
+        strays = []
+        for wanted, hints in hinted.items():
+            related = by_meeting[meeting_of(wanted)]
+            closest = candidates(wanted, [known for known, _ in related])
+            uris = [wanted] if wanted in names else [u for known, u in related if known in closest]
+            if len(set(uris)) > 1:
+                raise DiarizeError(
+                    f"{self._hints_source}: {wanted} could be any of {', '.join(uris)}; "
+                    "use one of these ids in the hints"
+                )
+            if uris:
+                shares[uris[0]] += hints
+            else:
+                strays.append(wanted)
+        stray = f"{self._hints_source}: has hints for {', '.join(strays[:5])}, not among the inputs"
+        if not shares:
+            raise DiarizeError(f"{stray}; use a recording's id in the file or as its name")
+        self._hints = lambda uri, name: shares.get(uri)
+        return [stray] if strays else []
 
     def _read(
-        self, given: Any, extension: str, read: Callable[[Path], Mapping[str, Any]]
-    ) -> Callable[[str, str], Any]:
+        self, given: Any, extensions: Iterable[str], read: Callable[[Path], Mapping[str, Any]]
+    ) -> dict[str, Any] | None:
         if not isinstance(given, str | os.PathLike):
-            return lambda uri, name: given
-        files = folders.expand([Path(given)], extension)
+            return None
+        files = folders.expand([Path(given)], *extensions)
         self.files += files
-        entries = folders.read_all(files, read)
-        return lambda uri, name: rttm.select(entries, uri if uri in entries else name, given)
+        return folders.read_all(files, read)
 
 
 def speech_of(turns: Iterable[Turn]) -> list[Span]:
@@ -41,5 +92,20 @@ def speech_of(turns: Iterable[Turn]) -> list[Span]:
     return uem_format.joined((max(turn.start, 0.0), turn.end) for turn in turns)
 
 
+class _FileName(str):
+    """An id that is only the name of a file which gives none."""
+
+
+def _lookup(given: Any, entries: Mapping[str, Any] | None) -> _Lookup:
+    if entries is None:
+        return lambda uri, name: given
+    return lambda uri, name: rttm.select(entries, uri if uri in entries else name, given)
+
+
 def _read_speech(path: Path) -> dict[str, list[Span]]:
     return {uri: speech_of(turns) for uri, turns in rttm.read_turns(path).items()}
+
+
+def _read_hints(path: Path) -> dict[str, tuple[Turn, ...]]:
+    found = hints_format.read(path)
+    return {uri or _FileName(hints_format.named_for(path)): found[uri] for uri in found}

@@ -9,6 +9,7 @@ from typing import Any
 
 from diarize.cores import available_cores
 from diarize.errors import SettingsError
+from diarize.formats import hints as hints_format
 from diarize.formats.ids import as_field
 from diarize.formats.uem import joined
 from diarize.settings.sections import MOST_SPEAKERS, Settings, SpeakerRange
@@ -52,6 +53,7 @@ class Options:
             "uri": as_field(self.uri),
             "speech": _spans("speech", self.speech),
             "uem": _spans("uem", self.uem),
+            "hints": _hints(self.hints),
             "enroll": {name: _clips(name, given) for name, given in self.enroll.items()},
             **{name: _whole(name, getattr(self, name), *_LIMITS[name]) for name in _LIMITS},
         }
@@ -103,6 +105,15 @@ def _clips(name: str, given: FileName | Sequence[FileName]) -> list[str]:
     if not name.strip() or not paths:
         raise SettingsError(f"--enroll needs a name and a clip, not {name!r} and {given!r}")
     return [os.fspath(path) for path in paths]
+
+
+def _hints(given: Any) -> tuple[Turn, ...]:
+    try:
+        return hints_format.checked(given)
+    except TypeError:
+        raise SettingsError("hints must be a file name or a list of (start, end, name)") from None
+    except ValueError as error:
+        raise SettingsError(f"hints: {error}") from None
 
 
 def _spans(name: str, spans: Sequence[Span] | None) -> list[Span] | None:

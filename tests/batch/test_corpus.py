@@ -16,7 +16,7 @@ def tree(root, files):
 
 
 def pairs(loaded):
-    return {item.uri: item.audio and item.audio.name for item in loaded.items}
+    return {item.uri: " ".join(path.name for path in item.audio) for item in loaded.items}
 
 
 def test_ami_layout(tmp_path):
@@ -84,3 +84,48 @@ def test_any_id_gives_a_plain_file_name_of_its_own():
     stems = list(map(store.file_stem, uris))
     assert len(set(stems)) == len(uris) and stems[2] == "a_b"
     assert all("/" not in s and s[0] != "." and len(s.encode()) < 230 for s in stems)
+
+
+def test_combining_takes_each_meetings_microphones(tmp_path):
+    rt = "LDC_20011116-1400"
+    names = [f"{rt}_{mic}_NONE.sph" for mic in ("d01", "d02", "h01", "h02")]
+    names += [f"ES2004a.{mic}.wav" for mic in ("Headset-0", "Headset-1", "Mix-Headset")]
+    names += ["ES2004b.Mix-Headset.wav", "call_ch1.wav", "call_ch2.wav"]
+    ids = f"{rt}_d_NONE ES2004a ES2004b call_ch1 call_ch2"
+    tree(tmp_path, dict.fromkeys(names, "") | {"all.rttm": ids})
+    loaded = corpus.load(tmp_path, combine=True)
+    assert pairs(loaded) == {
+        f"{rt}_d_NONE": " ".join(names[:2]),
+        "ES2004a": "ES2004a.Headset-0.wav ES2004a.Headset-1.wav",
+        "ES2004b": "ES2004b.Mix-Headset.wav",
+        "call_ch1": "call_ch1.wav",
+        "call_ch2": "call_ch2.wav",
+    }
+    assert len(loaded.warnings) == 1 and "close microphones" in loaded.warnings[0]
+    chosen = corpus.load(tmp_path, pattern="*_h0*", combine=True)
+    assert pairs(chosen) == {f"{rt}_d_NONE": " ".join(names[2:4])}
+    tree(tmp_path, {"ES2004a.Headset-0.flac": ""})
+    with pytest.raises(DiarizeError, match=r"any of .*Headset-0.flac"):
+        corpus.load(tmp_path, combine=True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "audio,reference\nm_mic2.wav,m.rttm\nm_mic1.wav,m.rttm",
+        "audio,reference,id\nm_mic2.wav,m.rttm,m\nm_mic1.wav,,m",
+        '{"audio_filepath": ["m_mic2.wav", "m_mic1.wav"], "rttm_filepath": "m.rttm"}',
+    ],
+)
+def test_a_manifest_lists_microphones_in_its_own_order(tmp_path, text):
+    manifest = tree(tmp_path, {"m.rttm": "m", "list": text}) / "list"
+    assert pairs(corpus.load(manifest, combine=True)) == {"m": "m_mic2.wav m_mic1.wav"}
+    assert pairs(corpus.load(manifest, pattern="*1.wav", combine=True)) == {"m": "m_mic1.wav"}
+
+
+def test_microphones_must_share_their_excerpt(tmp_path):
+    tree(tmp_path, {"m.rttm": "m", "list": "audio,rttm,offset\na.wav,m.rttm,1\nb.wav,m.rttm,2"})
+    with pytest.raises(DiarizeError, match="add --combine"):
+        corpus.load(tmp_path / "list")
+    with pytest.raises(DiarizeError, match="differ in"):
+        corpus.load(tmp_path / "list", combine=True)

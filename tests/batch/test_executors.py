@@ -11,8 +11,20 @@ import sys
 import pytest
 
 from diarize.batch import cluster, local
+from diarize.batch.jobs import Job
+from diarize.settings.options import Options
+from diarize.settings.sections import load_settings
 from tests import needs
-from tests.commands import PROGRAM, clip, diarize, rttms, started, wait_for
+from tests.commands import (
+    PROGRAM,
+    clip,
+    diarize,
+    needs_models,
+    rttms,
+    started,
+    two_meetings,
+    wait_for,
+)
 
 SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
@@ -85,37 +97,92 @@ def test_ctrl_c_stops_every_process_without_a_traceback(batch, tmp_path):
         os.killpg(process.pid, signal.SIGINT)
         errors = process.communicate()[1]
     assert (process.returncode, errors.strip()) == (130, "diarize: error: interrupted")
-    assert gone(worker) and [path.name for path in tmp_path.rglob("*")] == [".diarize"]
+    assert gone(worker) and {path.name for path in tmp_path.rglob("*")} <= {".diarize", "lock"}
 
 
-def test_a_cluster_gives_the_same_rttms_though_a_worker_is_killed(batch, tmp_path):
+@contextlib.contextmanager
+def scheduler(folder, **environment):
+    """A client of a new scheduler, and a function that starts a worker with further options."""
     distributed = needs.module("distributed")
-    clips, unbroken = batch
     dask = [sys.executable, "-m", "dask"]
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    where = tmp_path / "scheduler.json"
+    where = folder / "scheduler.json"
     with contextlib.ExitStack() as stack:
 
         def start(*command):
-            return stack.enter_context(started(command, cwd=tmp_path, **SILENT))
+            running = started([*dask, *command], cwd=folder, env=os.environ | environment, **SILENT)
+            return stack.enter_context(running)
 
-        start(*dask, "scheduler", *loopback, "--port", 0, "--scheduler-file", where)
+        def worker(*options):
+            plain = ["--nthreads", 1, "--no-nanny", "--local-directory", folder]
+            return start("worker", address, *loopback, *plain, *options)
+
+        start("scheduler", *loopback, "--port", 0, "--scheduler-file", where)
         wait_for(lambda: where.exists() and where.read_text().rstrip().endswith("}"))
         address = json.loads(where.read_text())["address"]
-        options = [*loopback, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path]
-        pair = [start(*dask, "worker", address, *options, "--name", name) for name in "ab"]
-        client = stack.enter_context(distributed.Client(address, set_as_default=False))
+        yield stack.enter_context(distributed.Client(address, set_as_default=False)), worker
+
+
+def test_a_cluster_gives_the_same_rttms_though_a_worker_is_killed(batch, tmp_path):
+    clips, unbroken = batch
+    with scheduler(tmp_path) as (client, worker):
+        pair = [worker(), worker()]
         client.wait_for_workers(2)
         victim = next(at for at, pid in client.run(os.getpid).items() if pid == pair[0].pid)
-
         # From another folder than the workers', so that relative paths would not do.
-        command = [*PROGRAM, "run", clips.name, "-o", tmp_path / "out", "--scheduler", address]
-        run = stack.enter_context(started(command, cwd=clips.parent, stderr=subprocess.PIPE))
-        wait_for(lambda: client.processing()[victim])
-        pair[0].kill()
-        errors = run.communicate()[1]
+        command = [*PROGRAM, "run", clips.name, "-o", tmp_path / "out"]
+        command += ["--scheduler", client.scheduler.address]
+        with started(command, cwd=clips.parent, stderr=subprocess.PIPE) as run:
+            wait_for(lambda: client.processing()[victim])
+            pair[0].kill()
+            errors = run.communicate()[1]
     assert run.returncode == 0, errors
     assert rttms(tmp_path / "out") == unbroken
+
+
+def test_neural_and_linking_on_a_cluster(tmp_path):
+    needs_models()
+    command = ["run", two_meetings(tmp_path / "in"), "-c", "neural", "--link", "-o"]
+    with scheduler(tmp_path) as (client, worker):
+        worker()
+        here = diarize(*command, tmp_path / "here")
+        there = diarize(*command, tmp_path / "there", "--scheduler", client.scheduler.address)
+    assert (here.status, there.status, there.computed) == (0, 0, [])
+    assert rttms(tmp_path / "there") == rttms(tmp_path / "here")
+    assert all("PERSON_001" in text for text in rttms(tmp_path / "there").values())
+
+
+DEADLY_WORKER = """
+import os, time
+from diarize import Result
+from diarize.batch import cluster
+
+def attempt(job, cores):
+    if job.uri == "deadly":
+        time.sleep(0.5)  # until the other has joined it on this worker
+        os._exit(1)
+    return Result(job.uri, 1, ())
+
+cluster.attempt = attempt
+"""
+
+
+def test_a_recording_that_kills_its_workers_fails_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "LOOK_SECONDS", 0.1)
+    (tmp_path / "deadly.py").write_text(DEADLY_WORKER)
+    jobs = [Job((__file__,), Options(load_settings(), uri)) for uri in ("deadly", "healthy")]
+    said = []
+    with scheduler(tmp_path, DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0") as (client, worker):
+
+        def notify(message):
+            """The only source of workers, so that silence would never end."""
+            said.append(message)
+            worker("--preload", tmp_path / "deadly.py")
+
+        with cluster.execute(jobs, client.scheduler.address, notify) as ending:
+            outcomes = dict(ending)
+    assert "every worker that took it died" in outcomes[0] and outcomes[1].uri == "healthy"
+    assert "no workers yet" in said[0] and "no workers left" in said[1]
 
 
 def test_a_scheduler_that_does_not_answer(batch, tmp_path, monkeypatch):

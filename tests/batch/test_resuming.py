@@ -3,7 +3,8 @@ from dataclasses import replace
 
 import pytest
 
-from diarize.batch import jobs
+from diarize.batch import jobs, keys
+from diarize.frontend.neural import store as models
 from diarize.settings.options import Options
 from diarize.settings.sections import load_settings
 from diarize.turns import Turn
@@ -50,13 +51,14 @@ def test_an_output_left_by_an_earlier_run_is_pointed_out(tmp_path, again):
 
 
 def test_the_key_covers_everything_that_matters(tmp_path, monkeypatch):
+    monkeypatch.setattr(keys, "networks", lambda _: {})
     for name, content in (("a", "1"), ("copy", "1"), ("b", "2")):
         (tmp_path / name).write_text(content)
     a, copy, b = (str(tmp_path / name) for name in ("a", "copy", "b"))
     options = Options(load_settings("neural"), "m", enroll={"Ada": [a]})
 
     def key(audio=(a,), **change):
-        return jobs.key(jobs.Job(audio, replace(options, **change)))
+        return keys.key(jobs.Job(audio, replace(options, **change)))
 
     assert key((copy,), enroll={"Ada": [copy]}, jobs=3, progress=True) == key()
     changes = [
@@ -75,6 +77,34 @@ def test_the_key_covers_everything_that_matters(tmp_path, monkeypatch):
         *({name: 2} for name in ("num_speakers", "min_speakers", "max_speakers")),
         *({name: 2} for name in ("channel", "track", "alternatives")),
     ]
-    keys = {key(**change) for change in changes}
-    monkeypatch.setattr(jobs, "package_version", lambda: "99")
-    assert len(keys | {key()}) == len(changes) + 1
+    found = {key(**change) for change in changes}
+    monkeypatch.setattr(keys, "package", lambda: "99")
+    assert len(found | {key()}) == len(changes) + 1
+
+
+def test_the_key_follows_the_content_of_models(tmp_path, monkeypatch):
+    monkeypatch.setenv("DIARIZE_MODELS", str(tmp_path))
+    models.folder().mkdir()
+    own, audio = tmp_path / "own.onnx", tmp_path / "a.wav"
+    files = [models.folder() / models.SEGMENTATION, models.folder() / models.EMBEDDER, own]
+    for file in (*files, audio):
+        file.write_text("one")
+
+    def both():
+        settings = [load_settings("neural", {"neural.embedder": path}) for path in (None, own)]
+        return [keys.key(jobs.Job((str(audio),), Options(one))) for one in settings]
+
+    for file, changes in zip(files, [[True, True], [True, False], [False, True]], strict=True):
+        before = both()
+        file.write_text("another")
+        assert [old != new for old, new in zip(before, both(), strict=True)] == changes
+
+
+def test_our_own_code_and_weights_count_as_a_version(tmp_path, monkeypatch):
+    monkeypatch.setattr(keys, "PACKAGE", tmp_path)
+    versions = []
+    for name in ("pipeline.py", "frontend/voice/weights.npz", "__pycache__/a.pyc", "cli/run.py"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("changed")
+        versions.append(keys.package.__wrapped__())
+    assert versions[0] != versions[1] == versions[2] == versions[3]

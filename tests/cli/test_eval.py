@@ -1,5 +1,7 @@
+import csv
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 import soundfile
@@ -54,7 +56,7 @@ def test_a_tree_shaped_like_nist_rt(tmp_path):
         assert turns and all(30 <= turn.start < turn.end <= 50.001 for turn in turns)
     assert document["overall"]["miss"] < 50
     scored = diarize("score", "-r", "rt", "-u", "rt", "-s", "rt/out", "--json")
-    assert json.loads(scored.out)["overall"] == document["overall"]
+    assert json.loads(scored.out)["overall"].items() <= document["overall"].items()
 
     other = shutil.copy(audio, str(audio).replace("_d07_", "_d08_"))
     refused = diarize("eval", "rt", "-o", "rt/out")
@@ -72,6 +74,13 @@ def test_bad_and_absent_audio_count_as_missed(corpus):
     misses = {uri: figures["miss"] for uri, figures in json.loads(ran.out)["files"].items()}
     assert ran.status == 1 and misses.pop("a") < 20 and misses == {"b": 100, "c": 100}
     assert len(ran.err.splitlines()) == 3
+    stored = json.loads(Path("out/scores.json").read_text())
+    lines = Path("out/scores.csv").read_text().splitlines()
+    table = {row["recording"]: row for row in csv.DictReader(lines)}
+    for rows in (stored["files"] | {"OVERALL": stored["overall"]}, table):
+        assert [row["status"] for row in rows.values()] == ["ok", "failed", "failed", "incomplete"]
+        assert not rows["a"]["cause"] and "b.wav" in rows["b"]["cause"]
+        assert "no audio" in rows["c"]["cause"] and "d.rttm" in rows["OVERALL"]["cause"]
     assert all(part in ran.err for part in ("b.wav", "c: has a reference", "d.rttm, line 1"))
 
 

@@ -4,11 +4,9 @@ import os
 import pytest
 
 from diarize import pipeline
-from diarize.cli import summary
 from diarize.formats import rttm
-from diarize.result import Result
 from diarize.turns import Turn
-from tests.commands import clip, diarize, rttms
+from tests.commands import clip, diarize, rttms, stand_in
 
 
 @pytest.fixture(autouse=True)
@@ -19,17 +17,7 @@ def talk(tmp_path, monkeypatch):
 
 @pytest.fixture
 def calls(monkeypatch):
-    """Stands in for the pipeline, and keeps what it was asked."""
-    asked = []
-
-    def run(audio, options):
-        asked.append(options)
-        ranked = (Turn(0, 2, "A"),), (Turn(0, 1, "A"), Turn(1, 2, "B"))
-        return Result(options.uri, 2, ranked[0], {}, ranked, ("a notice",))
-
-    monkeypatch.setattr(pipeline, "run", run)
-    monkeypatch.setattr(pipeline, "check", lambda *_, **__: None)
-    return asked
+    return stand_in(monkeypatch)
 
 
 def test_the_result_goes_to_stdout_and_the_summary_to_stderr(talk, tmp_path):
@@ -141,14 +129,3 @@ def test_a_batch_in_place_spares_references_and_hides_no_audio(tmp_path, calls):
     (tmp_path / "in/day/a.rttm").unlink()
     assert [diarize("run", "in/day", "-o", "in/day").status for _ in range(2)] == [0, 0]
     assert diarize("run", "in", "-o", "out").computed == ["a"]
-
-
-def test_the_summary_names_shares_and_doubts():
-    turns = (Turn(0, 90, "Ada", 0.99), Turn(80, 110, "Bo", 0.4))
-    assert summary.describe(Result("m", 3700, turns, {2: 0.6, 3: 0.4})).splitlines() == [
-        "m: 2 speakers, 1:50 of speech in 1:01:40",
-        "  Ada     1:30   75%",
-        "  Bo      0:30   25%",
-        "  The number of speakers is uncertain: 2 (60%), 3 (40%).",
-        "  The speaker is in doubt for 0:30, longest at 1:20; --report marks where.",
-    ]

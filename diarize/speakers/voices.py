@@ -1,0 +1,36 @@
+"""A result's speakers as voices that compare across recordings, and under other names."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from diarize.result import Result
+from diarize.scoring import speaker_mapping
+from diarize.turns import Turn
+
+
+def of_speakers(result: Result, voices: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
+    """Each speaker's mean direction, from the embeddings and labels of ``result.steps``."""
+    steps = [Turn(*span, str(label)) for span, label in zip(result.steps, labels, strict=True)]
+    found = dict.fromkeys(result.speakers, np.zeros(voices.shape[1], np.float32))
+    for label, name in speaker_mapping(result.turns, steps).items():
+        total = voices[labels == int(label)].sum(axis=0)
+        found[name] = (total / max(np.linalg.norm(total), 1e-12)).astype(np.float32)
+    return found
+
+
+def renamed(result: Result, names: Mapping[str, str]) -> Result:
+    """In an alternative, each name goes to whoever holds most of that speaker's time."""
+
+    def rename(turns: Sequence[Turn], new: Mapping[str, str]) -> tuple[Turn, ...]:
+        return tuple(replace(turn, speaker=new.get(turn.speaker, turn.speaker)) for turn in turns)
+
+    turns = rename(result.turns, names)
+    alternatives = []
+    for other in result.alternatives:
+        # A name that the user gave stays where it is.
+        given = {turn.speaker for turn in other} & set(names.values())
+        pairs = speaker_mapping(turns, other).items()
+        alternatives.append(rename(other, {a: b for a, b in pairs if not {a, b} & given}))
+    return replace(result, turns=turns, alternatives=tuple(alternatives))

@@ -1,0 +1,128 @@
+"""Nobody's file is lost, and nothing stale stays beside a result."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from diarize import pipeline
+from diarize.formats import rttm
+from tests.commands import clip, diarize, stand_in, started
+
+
+@pytest.fixture(autouse=True)
+def calls(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    clip(tmp_path / "in/a.wav", 0, 2)
+    clip(tmp_path / "corpus/a.wav", 0, 2, reference=True)
+    return stand_in(monkeypatch)
+
+
+def run(command):
+    return diarize(*command.split())
+
+
+def names(folder):
+    return sorted(name for name in os.listdir(folder) if not name.startswith("."))
+
+
+FORMS = [
+    ("run in/a.wav -o in/", "a.rttm"),
+    ("run in -o in", "a.rttm"),
+    ("run in --combine --uri a -o in", "a.rttm"),
+    ("run in/a.wav -o in --format json", "a.json"),
+    ("run in -o in --format audacity", "a.txt"),
+    ("run in/a.wav --report in", "a.html"),
+    ("run in -o out --report in", "a.html"),
+    ("run in/a.wav -o in/a.json --alternatives 1", "a.alt1.rttm"),
+    ("eval m.csv -o in", "a.rttm"),
+]
+
+
+@pytest.mark.parametrize(("command", "name"), FORMS)
+def test_a_name_that_we_choose_replaces_only_our_own_file(command, name, calls):
+    Path("m.csv").write_text("audio,reference\nin/a.wav,corpus/a.rttm\n")
+    theirs = Path("in", name)
+    theirs.write_text("a day's work")
+    refused = run(command)
+    assert (refused.status, refused.err.count("\n"), calls) == (1, 1, [])
+    assert name in refused.err and theirs.read_text() == "a day's work"
+
+    theirs.unlink()
+    assert [run(f"{command} --seed {seed}").status for seed in (0, 1)] == [0, 0]
+    theirs.write_text("corrected")
+    assert run(command).status == 1 and theirs.read_text() == "corrected"
+
+
+def test_a_named_file_is_replaced_and_a_link_does_not_hide_a_reference():
+    os.symlink("corpus/a.wav", "a.wav")
+    assert run("run a.wav -o corpus/").status == 1
+    assert run("run a.wav -o corpus/a.rttm").status == 0
+    assert "SPEAKER_00" in Path("corpus/a.rttm").read_text()
+
+
+def test_a_result_beside_the_references_does_not_hide_them():
+    os.mkdir("tree")
+    os.rename("corpus", "tree/day")
+    assert run("run tree/day/a.wav -o tree/day --format json").status == 0
+    assert run("eval tree -o out").status == 0
+
+
+def test_alternatives_are_rttm_whatever_the_format():
+    assert run("run in/a.wav -o out.json --alternatives 2").status == 0
+    assert len(rttm.read_turns("out.alt2.rttm")["a"]) == 2
+    assert len(json.loads(Path("out.alt2.json").read_text())["turns"]) == 2
+
+
+@pytest.mark.parametrize("audio", ["in", "in/a.wav"])
+def test_a_new_result_takes_the_old_page_and_alternatives_away(audio):
+    run(f"run {audio} -o out/ --report out/ --alternatives 2 --format csv")
+    Path("out/a.alt7.rttm").write_text("a second opinion")
+    assert len(names("out")) == 7
+    ran = run(f"run {audio} -o out/ --alternatives 1 --seed 1 --format csv")
+    assert names("out") == ["a.alt1.csv", "a.alt1.rttm", "a.alt7.rttm", "a.csv"]
+    assert "a.alt7.rttm" in ran.err
+
+
+def test_a_page_that_the_user_named_is_only_pointed_out():
+    run("run in/a.wav -o x.rttm --report x.html")
+    assert "x.html shows an earlier result" in run("run in/a.wav -o x.rttm --seed 1").err
+    assert Path("x.html").exists()
+
+
+@pytest.mark.parametrize("change", ["--seed 1", "--collar 0"])
+def test_pages_stay_only_while_their_scores_hold(change):
+    run("eval corpus -o out --report")
+    with_pages = names("out")
+    run("eval corpus -o out")
+    assert names("out") == with_pages and "a.html" in with_pages
+    run(f"eval corpus -o out {change}")
+    assert names("out") == ["a.rttm", "scores.csv", "scores.json", "settings.yaml"]
+
+
+def test_a_stopped_run_leaves_no_old_scores_beside_its_settings(monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    run("eval corpus -o out")
+    monkeypatch.setattr(pipeline, "run", interrupted)
+    assert run("eval corpus -o out --seed 1").status == 130
+    assert names("out") == ["a.rttm", "settings.yaml"]
+
+
+def test_a_folder_is_locked_until_its_run_is_killed(calls):
+    hold = (
+        "import pathlib; from diarize.batch import store\n"
+        "with store.locked(pathlib.Path('out')): print(flush=True); input()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with started([sys.executable, "-c", hold], **pipes) as holder:
+        assert holder.stdout.readline()
+        for command in ("eval corpus", "eval corpus -c default -c paper", "run in", "run in/a.wav"):
+            ran = run(f"{command} -o out")
+            assert (ran.status, ran.err.count("\n")) == (1, 1) and "another run" in ran.err
+        assert (calls, names("out")) == ([], [])
+    assert run("eval corpus -o out").status == 0
