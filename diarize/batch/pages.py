@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from diarize import pipeline
 from diarize.batch import ownership, store
 from diarize.batch.corpus import Item
 from diarize.batch.jobs import Job
 from diarize.files import remove
+from diarize.frontend.hearing import open_recording
 from diarize.result import Result
 from diarize.scoring import Protocol
 from diarize.scoring.sheets import Document
@@ -22,7 +22,7 @@ def write(
 ) -> None:
     from diarize.report import write_report
 
-    with pipeline.open_recording(job.audio, job.options) as recording:
+    with open_recording(job.audio, job.options) as recording:
         write_report(path, result, recording)
 
 
@@ -32,7 +32,7 @@ def write_errors(
     """A page that shows the result against the reference."""
     from diarize.report import write_report
 
-    with pipeline.open_recording(job.audio, job.options) as recording:
+    with open_recording(job.audio, job.options) as recording:
         write_report(path, result, recording, item.reference.turns, item.uem)
 
 

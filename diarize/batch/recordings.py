@@ -78,7 +78,7 @@ def _linking(
         return []
 
     failed = runner.run(tasks, execute, audience, keep)
-    threshold = getattr(options.settings.neural, "link_threshold", 0.6)
+    threshold = options.settings.neural.link_threshold
     register.add([(one.key, result) for one, result in done], threshold)
     people.save(folder, register)
     for one, result in done:

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from diarize.cli import options
+from diarize.cli.score import scorer_option
 
 
 @click.command("eval")
@@ -22,6 +23,7 @@ from diarize.cli import options
 @click.option("-r", "--reference", multiple=True, metavar="PATH", help="Use these references.")
 @click.option("-u", "--uem", multiple=True, metavar="PATH", help="Use these UEM files.")
 @click.option("--audio", metavar="PATTERN", help="Use only audio like this, such as '*_d01_*'.")
+@scorer_option
 @options.scoring
 @click.option("--reference-speech", is_flag=True, help="Take speech regions from the reference.")
 @click.option("--reference-count", is_flag=True, help="Take speaker counts from the reference.")
@@ -37,6 +39,7 @@ def command(
     reference: tuple[str, ...],
     uem: tuple[str, ...],
     audio: str | None,
+    scorer: str,
     collar: float,
     skip_overlap: bool,
     as_json: bool,
@@ -72,7 +75,7 @@ def command(
         name: Options(load_settings(config, overrides, seed), **given)
         for name, config in named(configs).items()
     }
-    protocol = Protocol(collar, skip_overlap)
+    protocol = Protocol(collar, skip_overlap, scorer)
     execute = batches.executor(given["jobs"], scheduler, console)
     experiment = Experiment(
         corpus=corpora.load(Path(corpus), reference, uem, audio, given["combine"]),

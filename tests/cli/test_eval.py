@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -64,6 +65,13 @@ def test_a_tree_shaped_like_nist_rt(tmp_path):
     assert audio.name in refused.err and other.rpartition("/")[2] in refused.err
     chosen = diarize("eval", "rt", "-o", "rt/out", "--json", "--audio", "*_d07_*")
     assert (chosen.out, chosen.computed) == (ran.out, [])
+
+    combine = ["eval", "rt", "-o", "rt/out", "--combine", "--scorer", "pyannote", "--json"]
+    assert json.loads(diarize(*combine).out)["overall"]["purity"] > 50
+    record = json.loads(Path("rt/out/.diarize/NIST_20020214-1148_d_NONE.json").read_text())
+    assert "2 files" in record["result"]["channels"]
+    os.remove(other)
+    assert diarize(*combine).computed == ["NIST_20020214-1148_d_NONE"]
 
 
 def test_bad_and_absent_audio_count_as_missed(corpus):

@@ -129,3 +129,20 @@ def test_a_batch_in_place_spares_references_and_hides_no_audio(tmp_path, calls):
     (tmp_path / "in/day/a.rttm").unlink()
     assert [diarize("run", "in/day", "-o", "in/day").status for _ in range(2)] == [0, 0]
     assert diarize("run", "in", "-o", "out").computed == ["a"]
+
+
+def test_microphones_make_one_recording(tmp_path):
+    """The second recorder starts 2 s before the first, whose clock the result keeps."""
+    clip(tmp_path / "room/near.wav", 2, 9)
+    clip(tmp_path / "room/wide.flac", 0, 9)
+    command = ["--combine", "--format", "json"]
+    ran = diarize("run", "room/near.wav", "room/wide.flac", *command, "--report", "page.html")
+    result = json.loads(ran.out)
+    assert (result["uri"], result["duration"]) == ("near", pytest.approx(7, abs=0.01))
+    assert f"Channels: {result['channels']}." in ran.err and "2 files" in ran.err
+    folder = json.loads(diarize("run", "room", *command).out)
+    assert (folder["uri"], folder["turns"]) == ("room", result["turns"])
+
+    (tmp_path / "late.uem").write_text("room 1 60 70\n")
+    assert "audio ends at 7 s" in diarize("run", "room", *command, "--uem", "late.uem").err
+    assert "no track 2" in diarize("run", "room/near.wav", "--track", 2).err

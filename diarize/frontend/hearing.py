@@ -1,0 +1,74 @@
+"""A run's first stages as its options ask for them: the audio, the channels and the front end."""
+
+import math
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from diarize.audio import RATE, Recording, open_audio, open_together
+from diarize.errors import DiarizeError
+from diarize.frontend import microphones
+from diarize.frontend.microphones.listening import FrontEnd, Heard
+from diarize.progress import progress_bar
+from diarize.settings.options import Options
+
+
+def check(options: Options) -> None:
+    """Refuse, before any work, options whose clips or models are missing."""
+    for name, paths in options.enroll.items():
+        for path in paths:
+            if not os.path.isfile(path):
+                raise DiarizeError(f"{path}: no such file to enrol {name} from; check the path")
+    if options.settings.front_end == "neural":
+        from diarize.frontend.neural.networks import load_networks
+
+        load_networks(options.settings.neural.embedder)
+
+
+def open_recording(
+    audio: Sequence[Any], options: Options, sample_rate: float | None = None
+) -> Recording:
+    if options.combine:
+        return open_together(audio, sample_rate, channel=options.channel, track=options.track)
+    return open_audio(audio[0], sample_rate, channel=options.channel, track=options.track)
+
+
+def listen(recording: Recording, options: Options) -> Heard:
+    """The front end's view of the excerpt."""
+    start, end = options.excerpt
+    expected = min(end or math.inf, recording.expected_duration or math.inf) - start
+    total = int(expected) if 0 < expected < math.inf else None
+    done = 0.0
+    with progress_bar("listening", total, "s", options.progress) as bar:
+
+        def advance(seconds: float) -> None:
+            nonlocal done
+            bar.update(int(done + seconds) - int(done))
+            done += seconds
+
+        return microphones.listen(
+            recording,
+            _front_end(options),
+            options.settings,
+            options.excerpt,
+            options.in_excerpt(options.speech),
+            options.in_excerpt(options.uem),
+            options.cores,
+            advance,
+        )
+
+
+def length(recording: Recording) -> float:
+    """Seconds, found by decoding it all, as headers can be wrong."""
+    return sum(map(len, recording.blocks())) / RATE
+
+
+def _front_end(options: Options) -> FrontEnd:
+    # Importing the one that is not used would add half a second to a short run.
+    if options.settings.front_end == "neural":
+        from diarize.frontend.neural import embedding
+
+        return embedding.listen
+    from diarize.frontend import cepstral
+
+    return cepstral.listen
