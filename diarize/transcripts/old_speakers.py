@@ -8,10 +8,12 @@ from diarize.transcripts.model import Segment
 
 NAME = r"(?:[^\[\]\n]|\[[^\[\]\n]*\])+"
 
-_POSITION = r"\s*?(?:\{\\an\d\})?"  # SRT's, which editors put first
-_NAMED = re.compile(rf"({_POSITION})\[{NAME}\]:(?:[ \t]|\n|$)")
-# Beyond doubt, even where several have piled up. The second is from whisper.cpp's --diarize.
-_NUMBERED = re.compile(rf"({_POSITION})(?:\[SPEAKER_\d+\]:(?:\s|$)|\(speaker [\d?]\) ?)+")
+_OPENING = r"^([ \t]*(?:\{\\an\d\}|<(?:[biu]|font[^<>]*)>)*)"  # tags, which editors put first
+_NAMED = re.compile(rf"{_OPENING}\[{NAME}\]:(?:\s|$)")
+# Beyond doubt, on any line and however many have piled up. The last is whisper.cpp's.
+_NUMBERED = re.compile(
+    rf"{_OPENING}(?:(?:\[SPEAKER_\d+\]:?|SPEAKER_\d+:)(?:\s|$)|\(speaker [\d?]\) ?)+", re.MULTILINE
+)
 
 
 def removed(segments: Sequence[Segment], numbered_only: bool = False) -> list[Segment]:
@@ -22,8 +24,7 @@ def removed(segments: Sequence[Segment], numbered_only: bool = False) -> list[Se
 
     def bare(text: str) -> str:
         for pattern in patterns:
-            if match := pattern.match(text):
-                text = match[1] + text[match.end() :]
+            text = pattern.sub(r"\1", text)
         return text
 
     return [s if s.words else replace(s, text=bare(s.text)) for s in segments]

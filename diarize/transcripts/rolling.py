@@ -62,6 +62,9 @@ def _rolls(cues: Sequence[Segment], shown: list[list[str]], repeats: list[int]) 
         if not held and shown[index] == shown[index - 1]:  # a refrain looks the same either way
             continue
         chances += 1
+        # Cues that highlight word after word are brief too, but the same text comes next.
+        if held and shown[index : index + 1] == shown[index + 1 : index + 2]:
+            continue
         if count and (held or cue.start - cues[index - 1].end <= _ADJOINING):
             signs += 1
             top, _, rest = cue.text.partition("\n")

@@ -54,6 +54,7 @@ def _timings(lines: list[str], name: str) -> list[tuple[int, re.Match[str]]]:
         match = _TIMING.fullmatch(line)
         follows_times = bool(found) and above == found[-1][0]
         numbered = _is_number(lines, above) and (not in_text or int(lines[above]) == number + 1)
+        opens_block = numbered and not in_text
         # A blank line ends the text, but may also come before it.
         in_text = (in_text and above == row - 1 and not numbered) or (
             follows_times and (above == row - 1 or not (match or _is_number(lines, row)))
@@ -62,7 +63,7 @@ def _timings(lines: list[str], name: str) -> list[tuple[int, re.Match[str]]]:
             meant = _TIMES_IN_TEXT.match(line)
         else:
             meant = match or _TIMES_BETWEEN.match(line)
-            meant = meant or (_TIMES_AFTER_NUMBER.match(line) if numbered else None)
+            meant = meant or (_TIMES_AFTER_NUMBER.match(line) if opens_block else None)
         if meant and not match:
             raise _malformed(name, row, line, "write times as 00:01:02,500 --> 00:01:04,000")
         if meant and match:

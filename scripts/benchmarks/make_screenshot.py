@@ -1,4 +1,4 @@
-"""Make docs/images/report.png from a real run on the synthetic recording in examples/.
+"""Make docs/images/report.png from a real run on the simulated recording in examples/.
 
 Needs the dev extra, and Chromium on PATH or from `playwright install chromium`.
 """
@@ -27,8 +27,10 @@ def main() -> None:
         page = browser.new_page(viewport={"width": 1200, "height": 400}, device_scale_factor=1.5)
         page.goto(report.as_uri())
         page.wait_for_function("document.querySelector('audio').readyState >= 3")
-        page.keyboard.press("n")  # select the first doubtful turn, if there is one
-        page.eval_on_selector("audio", "audio => audio.pause()")
+        # Confirm the first turn and select the second, with the playhead a second inside it.
+        for key in ("ArrowDown", "c", "ArrowDown", *10 * "."):
+            page.keyboard.press(key)
+        page.wait_for_function("!document.querySelector('audio').seeking")
         page.screenshot(path=IMAGE, full_page=True)
     print(IMAGE.relative_to(ROOT))
 

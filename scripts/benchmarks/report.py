@@ -1,11 +1,13 @@
 """Time the report on a long recording: writing it, opening it in Chromium, and using it.
 
-The audio is one recording repeated, and the turns are random: about one every 1.5 seconds.
+The audio is one recording repeated, and the turns are random: about one every 1.5 seconds,
+with four timed words each.
 
-    python scripts/benchmark_report.py AUDIO [--hours 4] [--keep PAGE.html]
+    python scripts/benchmarks/report.py AUDIO [--hours 4] [--keep PAGE.html]
 """
 
 import argparse
+import itertools
 import random
 import shutil
 import tempfile
@@ -19,14 +21,22 @@ from playwright.sync_api import Page, sync_playwright
 from diarize import Result, Turn
 from diarize.audio import RATE, open_audio
 from diarize.report import write_report
+from diarize.transcripts.model import Segment, Transcript, Word
 
+KEY = "document.body.dispatchEvent(new KeyboardEvent('keydown', {key: '%s', bubbles: true}))"
 ACTIONS = {
-    "zoom in": "document.getElementById('zoom-in').click()",
-    "next doubt": "document.getElementById('next-doubt').click()",
-    "show all": "document.getElementById('zoom-all').click()",
+    "show all": KEY % "f",
+    "zoom in": KEY % "+",
+    "next doubt": KEY % "n",
+    "move a boundary": KEY % "l",
+    "split": "; ".join(KEY % key for key in "..s"),
+    "change speaker": KEY % "2",
+    "give a word": "; ".join(KEY % key for key in "w3"),
+    "undo": "document.getElementById('undo').click()",
     "rename": "const n = document.querySelector('.name'); n.value = 'Ann'; n.onchange()",
     "merge": "const m = document.querySelector('.merge'); m.selectedIndex = 1; m.onchange()",
-    "save": "document.getElementById('save').click()",
+    "save the result": "document.getElementById('save-json').click()",
+    "save the transcript": "document.getElementById('save-srt').click()",
 }
 UNTIL_PAINTED = """async () => {
     const start = performance.now();
@@ -50,6 +60,15 @@ def random_result(seconds: int) -> Result:
         turns.append(Turn(start, end, f"speaker_{rng.randint(1, 12)}", rng.betavariate(9, 0.7)))
         start = end + 0.2
     return Result("long", seconds, tuple(turns))
+
+
+def transcript_of(result: Result) -> Transcript:
+    segments = []
+    for turn in result.turns:
+        times = np.linspace(turn.start, turn.end, 5).round(2).tolist()
+        words = tuple(Word(" word", *span) for span in itertools.pairwise(times))
+        segments.append(Segment(turn.start, turn.end, 4 * " word", words))
+    return Transcript("json", tuple(segments))
 
 
 def measure(page: Page, path: Path, seconds: int) -> None:
@@ -78,7 +97,7 @@ def main() -> None:
         audio, path = Path(folder, "long.wav"), options.keep or Path(folder, "long.html")
         repeat(options.audio, audio, seconds)
         begun = time.process_time()
-        write_report(path, result, audio)
+        write_report(path, result, audio, transcript=transcript_of(result))
         print(f"{len(result.turns)} turns, a page of {path.stat().st_size / 1e6:.0f} MB")
         print(f"write: {time.process_time() - begun:.1f} s of CPU")
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))

@@ -1,10 +1,15 @@
 """Correcting turns, in real headless Chromium."""
 
+import itertools
 import json
+import random
+
+import pytest
 
 from diarize.audio import open_audio
 from diarize.diarization import Diarization
 from diarize.report import write_report
+from diarize.transcripts.model import Segment, Transcript
 from diarize.turns import Turn
 from tests.audio.signals import babble
 from tests.report.editor import HOSTILE, TURNS, WAVEFORM
@@ -126,3 +131,29 @@ def test_a_phone_shows_whole_names_and_edits_by_touch(show):
         points = [dict(zip("xy", editor.point(time, lane=1), strict=True))] if time else []
         finger.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
     assert editor.turns()[:2] == [(1, 4, JOSE), (4, 10, "B")]
+
+
+def test_any_run_of_keys_leaves_valid_files_and_can_be_undone(show):
+    transcript = Transcript("json", tuple(Segment(t, t + 3, "a b c") for t in range(0, 18, 3)))
+    editor = show(transcript=transcript).still()
+    rng = random.Random(0)
+    keys = [*"ssaac0123[]hjklioww,..", "ArrowUp", "ArrowDown", "ArrowRight", "Delete", "Escape"]
+    editor.page.evaluate(
+        """keys => keys.forEach((key) => (
+            document.body.dispatchEvent(new KeyboardEvent("keydown", { key, bubbles: true }))
+        ))""",
+        rng.choices(keys, k=300),
+    )
+    edited, hints = (json.loads(editor.saved(kind))["turns"] for kind in ("json", "hints"))
+    assert len(hints) > 3
+    assert all(0 <= turn["start"] < turn["end"] <= 20 for turn in edited)
+    for ours, theirs in itertools.combinations(edited, 2):
+        assert ours["speaker"] != theirs["speaker"] or ours["end"] <= theirs["start"]
+    for hint in hints:
+        own = [turn for turn in edited if turn["speaker"] == hint["speaker"]]
+        held = sum(max(0, min(t["end"], hint["end"]) - max(t["start"], hint["start"])) for t in own)
+        assert held == pytest.approx(hint["end"] - hint["start"])
+    editor.page.reload()
+    assert json.loads(editor.saved("json"))["turns"] == edited
+    editor.page.eval_on_selector("#undo", "undo => { while (!undo.disabled) undo.click() }")
+    assert editor.rttm() == [(turn.start, turn.end, turn.speaker) for turn in TURNS]

@@ -79,6 +79,11 @@ def test_what_was_said_twice_stays_twice(labelled, texts):
     assert said(labelled, srt(*((t, t + 1, text) for t, text in enumerate(texts)))) == texts
 
 
+def test_cues_that_highlight_each_word_do_not_roll(labelled):
+    cues = [(0, 1, "<u>a</u> b\nc"), (1, 1.02, "a b\nc"), (1.02, 2, "a <u>b</u>\nc")]
+    assert said(labelled, srt(*cues)) == 3 * ["a b\nc"]
+
+
 def test_a_missing_end_is_the_next_start_or_the_end_of_the_speech(labelled):
     times = [[0, None], [1, 1.5], [None, None]]
     output = labelled({"chunks": [{"timestamp": t, "text": "a", "x": 1} for t in times]}, "json")
@@ -94,6 +99,7 @@ def test_a_missing_end_is_the_next_start_or_the_end_of_the_speech(labelled):
         "At\n10:30:00,000 sharp",
         "7\n10:30 --> 11:00 is free",
         "a --> 1:2",
+        "2\n10:30:00.000 x",
     ],
 )
 def test_speech_may_look_like_times(labelled, text):
@@ -106,6 +112,8 @@ def test_only_speakers_are_taken_for_speakers(labelled):
     texts = ["[Music]: la", "[laughs] so [sic]: no", "Note: this", "[Ann]: [SPEAKER_01]: Hi"]
     assert said(labelled, srt(*((0, 1, text) for text in texts[:3]))) == texts[:3]
     assert said(labelled, srt((0, 1, texts[1]), (0, 1, texts[3]))) == [texts[1], "Hi"]
+    piled = srt((0, 1, "<i>[SPEAKER_01]: a</i>\nSPEAKER_00: b"))
+    assert labelled(piled, "srt") == srt((0, 1, "[Ann]: <i>a</i>\nb"))
     whisperx = "WEBVTT\n\n00:00.000 --> 00:01.000\n[SPEAKER_01]: Hi\n"
     assert labelled(whisperx, "vtt").endswith("\n<v Ann>Hi\n")
     document = {"segments": [], "speaker_embeddings": {"SPEAKER_01": [0.5]}}

@@ -57,11 +57,11 @@ function add() {
   refresh(putTurn("add", span, speaker));
 }
 
-function setEdge(side, time, alone) {
+function setEdge(side, time) {
   if (!isTurn(chosen)) return say("Select a turn first.");
-  const inward = side === "end" ? time(chosen) - chosen.start : chosen.end - time(chosen);
+  const inward = side === "end" ? time - chosen.start : chosen.end - time;
   if (inward < SHORTEST) return say(`A turn cannot ${side} there.`);
-  const moved = movedEdge(chosen, side, time(chosen), alone);
+  const moved = movedEdge(chosen, side, time, false);
   if (moved.get(chosen)[side] !== chosen[side]) refresh(moveEdges(moved));
 }
 

@@ -120,7 +120,8 @@ function watchTimeline() {
     if (event.isPrimary) press.drag?.move(event);
   };
   lanes.onpointerup = () => {
-    const [{ drag, at } = {}, draft] = [press ?? undefined, releasePress()];
+    const { drag, at } = press ?? {};
+    const draft = releasePress();
     if (drag) drag.end(draft);
     else if (at) clickAt(at);
   };

@@ -2,7 +2,7 @@
 
 const NUDGE = 0.1; // seconds
 
-const nudge = (side, by) => (event) => setEdge(side, (turn) => turn[side] + by, event.altKey);
+const nudge = (side, by) => () => setEdge(side, chosen?.[side] + by);
 
 const KEYS = [
   ["Play or pause; play the selection", { Space: ACTIONS.play, Enter: ACTIONS.playChosen }],
@@ -28,7 +28,7 @@ const KEYS = [
   ["Split at the playhead; add a turn there", { S: ACTIONS.split, A: ACTIONS.add }],
   ["Confirm; delete", { C: ACTIONS.confirm, Delete: ACTIONS.delete }],
   ["Start, end the turn at the playhead", {
-    "[": () => setEdge("start", now, false), "]": () => setEdge("end", now, false),
+    "[": () => setEdge("start", now()), "]": () => setEdge("end", now()),
   }],
   ["Move its start back, forward 0.1 s", { H: nudge("start", -NUDGE), J: nudge("start", NUDGE) }],
   ["Move its end back, forward 0.1 s", { K: nudge("end", -NUDGE), L: nudge("end", NUDGE) }],
@@ -53,16 +53,21 @@ function keyName(event) {
   return control + (event.shiftKey && /^[A-Z←→]$/.test(key) ? "Shift+" : "") + key;
 }
 
+function isNative(key, field) {
+  if (field.matches(".name")) return true;
+  if (field.matches("select, input")) return /^(Space|Enter|[←→↑↓])$/.test(key);
+  return field.matches("button, a") && ["Space", "Enter"].includes(key);
+}
+
 function onKey(event) {
   const [key, { target: field }] = [keyName(event), event];
-  if (document.querySelector("dialog[open]") || (event.altKey && /^[A-Z←→\d]$/.test(key) && !/[HJKL]/.test(key))) return;
+  if (!BINDINGS.has(key) || document.querySelector("dialog[open]")) return;
+  if (press && key !== "Escape") return;
+  if (event.altKey && /^[\w←→]$/.test(key)) return; // the browser's own
   if (key === "Ctrl+S") field.blur(); // a name that is being typed is saved too
-  else if (field.matches(".name")) return;
-  else if (field.matches("button, a") && ["Space", "Enter"].includes(key)) return;
-  else if (field.matches("select, input") && /^(Space|Enter|[←→↑↓])$/.test(key)) return;
-  if (!BINDINGS.has(key) || (press && key !== "Escape")) return;
+  else if (isNative(key, field)) return;
   event.preventDefault();
-  BINDINGS.get(key)(event);
+  BINDINGS.get(key)();
 }
 
 function watchKeys() {

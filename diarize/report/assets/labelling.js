@@ -25,6 +25,8 @@ function nearby(turns) {
 
 // Who speaks most of the span, else the nearest. A tie goes to the previous speaker.
 function mainSpeaker(near, span, previous) {
+  const heard = near.filter((turn) => overlap(turn, span) > 0);
+  if (heard.length === 1) return heard[0].speaker;
   let scores = new Map();
   let closest = -Infinity;
   for (const turn of near) {
