@@ -65,6 +65,17 @@ def test_words_follow_the_sound_and_the_turns(show):
     )
 
 
+def test_a_long_transcript_scrolls_to_the_sound(show):
+    from playwright.sync_api import expect
+
+    segments = tuple(Segment(t / 200, (t + 1) / 200, f"w{t}") for t in range(4000))
+    editor = show(MERGED, transcript=Transcript("json", segments))
+    for key, word in [("ArrowRight", 1000), (3 * "ArrowRight ", 3999), ("ArrowLeft", 3000)]:
+        editor.press(key)
+        expect(editor.page.locator("#words .now")).to_have_text(f"w{word}", timeout=30_000)
+        expect(editor.page.locator("#words .now")).to_be_in_viewport(timeout=30_000)
+
+
 def test_the_page_labels_and_writes_as_the_command_does(show):
     rng = random.Random(0)
     vocabulary = ["a", "Zoë,", "=7", "-->", "<i>", "R&D", "end.", '"x"', "日本", "語。"]
