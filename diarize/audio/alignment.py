@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import maximum_filter1d
 
 from diarize.audio.cleaning import regroup
 from diarize.audio.part import RATE, Part, excerpts, side_by_side, spread
@@ -18,6 +17,7 @@ from diarize.audio.part import RATE, Part, excerpts, side_by_side, spread
 _HOP = RATE // 100
 _MOST_DRIFT = 1e-3  # crystals differ by a tenth of this; video's 1000/1001 pull-down by all of it
 _PROBES, _PROBE = 40, 1500  # stretches of loudness that are looked for, and their frames
+_BLOCK = 16384
 _EXCERPTS, _WINDOW, _WINDOWS = 128, 8192, 3  # the last is per excerpt
 _REACH = 1024  # samples by which the coarse line may be wrong
 _CLEAR = 7.0  # standard deviations; chance reaches about 4
@@ -148,37 +148,58 @@ def _coarse(a: np.ndarray, b: np.ndarray) -> tuple[float, float] | None:
     if not a.any() or not b.any():
         return None
     starts = spread(0, max(len(b) - _PROBE // 3, 1), _PROBES, _PROBE)
-    size = fft.next_fast_len(len(a) + len(b), real=True)
-    spectrum = fft.rfft(a, size)
-
-    def scores(start: int) -> np.ndarray:
-        """For each lag of a behind b, circularly, in standard deviations."""
-        probe = b[start : start + _PROBE]
-        products = fft.irfft(spectrum * fft.rfft(probe, size).conj(), size)
-        return np.roll(products, -start) / (np.linalg.norm(probe) * a.std() + 1e-9)
-
     slack = int(_MOST_DRIFT * len(b) / 2) + 1
-    # Squares, so that one stretch that clearly matches outweighs many that do by chance.
-    total = sum(
-        maximum_filter1d(np.maximum(scores(start), 0), 2 * slack + 1, mode="wrap") ** 2
-        for start in starts
-    )
-    centre = int(np.argmax(total))
-    near = np.arange(-2 * slack, 2 * slack + 1) + (centre if centre < len(a) else centre - size)
-    nearby = np.square(np.maximum([scores(start)[near % size] for start in starts], 0))
-    # The best straight line through them, from a lag at b's start to one at its end.
-    shares = (np.array(starts) + min(_PROBE, len(b)) / 2) / len(b)
-    rises = np.array(sorted(range(-2 * slack, 2 * slack + 1), key=abs))
-    padded = np.pad(nearby, ((0, 0), (2 * slack + 1, 2 * slack + 1)))
-    best = 0.0, 0.0, 0
-    for rise in rises if len(starts) > 2 else [0]:
-        shifts = 2 * slack + 1 + np.rint(rise * (shares - 0.5)).astype(int)
-        along = np.sum([padded[n, at : at + len(near)] for n, at in enumerate(shifts)], axis=0)
-        if along.max() > 1.02 * best[0]:
-            best = along.max(), int(near[along.argmax()]) - rise / 2, rise
-    _, lag, rise = best
+    probes = [b[start : start + _PROBE] for start in starts]
+    probes = [probe / (np.linalg.norm(probe) + 1e-9) for probe in probes]
+    # Padded, so that a probe may hang over either end, and cut up, since short FFTs are quicker.
+    step = _BLOCK - _PROBE
+    padded = np.pad(a, (_PROBE, _BLOCK))
+    spectra = fft.rfft(np.lib.stride_tricks.sliding_window_view(padded, _BLOCK)[::step])
+    origin = len(b) + _PROBE  # the place of lag 0
+
+    def scores(
+        probe: np.ndarray, start: int, first: int = 0, last: int | None = None
+    ) -> np.ndarray:
+        """How well the probe fits at each lag of a behind b, from place ``first`` to ``last``."""
+        shift = len(b) - start
+        last = len(b) + len(spectra) * step if last is None else last
+        blocks = slice(max(first - shift, 0) // step, max(-((shift - last) // step), 0))
+        fits = np.zeros(last - first, np.float32)
+        if len(spectra[blocks]):
+            found = fft.irfft(spectra[blocks] * fft.rfft(probe, _BLOCK).conj())[:, :step].ravel()
+            at = shift + blocks.start * step - first
+            found = found[max(-at, 0) : len(fits) - at]
+            fits[max(at, 0) :][: len(found)] = found
+        # Squares, so that one stretch that clearly matches outweighs many that do by chance.
+        return np.square(np.maximum(fits, 0))
+
+    total = np.zeros((len(b) + len(spectra) * step) // slack)
+    for probe, start in zip(probes, starts, strict=True):
+        cells = np.pad(scores(probe, start)[: len(total) * slack].reshape(-1, slack).max(axis=1), 1)
+        total += np.maximum(np.maximum(cells[:-2], cells[1:-1]), cells[2:])
+    centre = int(total.argmax()) * slack
+    around = centre - 2 * slack, centre + 3 * slack
+    nearby = np.array([scores(*pair, *around) for pair in zip(probes, starts, strict=True)])
+    lag, rise = _line(nearby, (np.array(starts) + min(_PROBE, len(b)) / 2) / len(b), 2 * slack)
     speed = 1 / (1 + rise / len(b))
-    return -lag * speed, speed
+    return -(centre - 2 * slack - origin + lag) * speed, speed
+
+
+def _line(rows: np.ndarray, places: np.ndarray, steepest: int) -> tuple[float, int]:
+    """The straight line that collects most from the rows, which lie at ``places`` from 0 to 1.
+
+    It is given by its column at place 0, and how far it rises from there to place 1.
+    """
+    padded = np.pad(rows, ((0, 0), (steepest, steepest)))
+    windows = np.lib.stride_tricks.sliding_window_view(padded, rows.shape[1], axis=1)
+    most, best = 0.0, (0.0, 0)
+    stride = min(steepest // 400 + 1, 4)  # the excerpts' reach takes up the rest
+    for rise in sorted(range(-(steepest // stride) * stride, steepest + 1, stride), key=abs):
+        shifts = steepest + np.rint(rise * (places - 0.5)).astype(int)
+        along = windows[np.arange(len(rows)), shifts].sum(axis=0)
+        if along.max() > 1.02 * most:  # a steeper line must be clearly better
+            most, best = along.max(), (int(along.argmax()) - rise / 2, rise)
+    return best
 
 
 def _delays(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -107,7 +107,7 @@ def side_by_side(
         blocks = [next(stream, np.zeros(0)) for stream in seconds]
         if not (length := max(map(len, blocks))):
             return
-        joined = np.zeros((length, edges[-1]), np.float32)
+        joined = np.zeros((length, edges[-1]), np.float32, order="F")  # each column in one piece
         for block, left, right in zip(blocks, edges, edges[1:], strict=False):
             joined[: len(block), left:right] = block.reshape(len(block), right - left)
         yield joined

@@ -32,6 +32,14 @@ class _Sequential(soundfile.SoundFile):
         if not isinstance(self.name, int):
             self.name.close()
 
+    def second(self) -> np.ndarray:
+        """The next second, or what is left."""
+        if self.subtype != "PCM_16":
+            return self.read(self.samplerate, dtype="float32", always_2d=True)
+        # NumPy converts several times as fast as libsndfile, to the same values.
+        samples = self.read(self.samplerate, dtype="int16", always_2d=True)
+        return np.multiply(samples, np.float32(2**-15), dtype=np.float32)
+
     def seekable(self) -> bool:
         return False
 
@@ -65,7 +73,7 @@ def open_sndfile(
             with _Sequential(content) as file:
                 if position:
                     file.seek(position)
-                while len(block := file.read(rate, dtype="float32", always_2d=True)):
+                while len(block := file.second()):
                     position += len(block)
                     yield block
             if position >= frames or not known:
@@ -80,7 +88,7 @@ def open_sndfile(
     def peek(first: int) -> Iterator[np.ndarray]:
         with suppress(soundfile.LibsndfileError), _Sequential(content) as file:
             file.seek(first)
-            while len(block := file.read(rate, dtype="float32", always_2d=True)):
+            while len(block := file.second()):
                 yield block
 
     rough = peek if can_seek else read

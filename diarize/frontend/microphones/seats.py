@@ -12,7 +12,7 @@ from diarize.frontend.microphones.delays import REACH, WINDOW_SECONDS, Delays
 _LAGS = 600  # the most telling ones, over all channels
 _BLUR, _MOST_BLUR = 1 / 40, 3.0  # of the range of delays, and in samples
 _LEVEL_UNIT = 2.5  # dB, at least: a change in levels of one unit leaves a likeness of 0.6
-_MOST_STEPS = 2000  # clustered; the cost is quadratic
+_MOST_STEPS = 1500  # clustered; the cost is quadratic
 _FIRST_CLUSTERS = 40
 _LEAST_STEPS = 3
 # The likeness from which two clusters are one seat, by the range of delays in samples. The further
