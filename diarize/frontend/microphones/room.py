@@ -9,6 +9,7 @@ from diarize.frontend.microphones import delays
 from diarize.frontend.microphones.layout import Comparison
 
 _NOISY = 10  # dB less clear than the median channel
+_USABLE = 12  # dB over its noise, from which a channel still gives good delays
 _CLEAR_PEAK = 6  # standard deviations of chance
 _INCOHERENT = 0.25  # of the median channel's clear peaks
 _STEADY = 1.5  # dB within which the levels of one signal's copies stay together
@@ -27,7 +28,7 @@ def survey(excerpts: Sequence[np.ndarray], levels: Comparison, among: Sequence[i
     clarity = np.minimum(levels.clarity, 40)  # more is no better
     # Of two, the worse is judged by the better.
     typical = np.sort(clarity[among])[len(among) // 2]
-    used = [c for c in among if clarity[c] > typical - _NOISY]
+    used = [c for c in among if clarity[c] > min(typical - _NOISY, _USABLE)]
     # The reference must be there throughout, and hear what the others hear.
     loud = levels.loud[used].astype(np.float32)
     company = (loud @ loud.T).sum(axis=1) - loud.sum(axis=1)

@@ -1,0 +1,103 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from diarize.audio import open_audio, open_together
+from diarize.frontend import microphones, observations
+from diarize.frontend.microphones import places
+from diarize.settings.sections import load_settings
+from tests.audio.signals import read
+from tests.frontend.microphones.scenes import IN_TURN, RATE, hear, scene
+
+
+def signal(recording, config=None, *overrides):
+    """What a front end is given, the summary, and the seconds of progress reported."""
+    heard, done = [], []
+
+    def front_end(blocks, *_):
+        heard.extend(blocks)
+        nothing = np.zeros((0, 2))
+        return observations.Observations(
+            nothing, np.zeros(1, int), np.zeros(0, bool), nothing, None, list
+        )
+
+    settings = load_settings(config, overrides)
+    found = microphones.listen(
+        recording, front_end, settings, (0, None), None, None, 1, done.append
+    )
+    assert sum(done) == pytest.approx(found.seconds)
+    return np.concatenate(heard), found.summary
+
+
+@pytest.mark.parametrize(
+    ("gains", "noise"),
+    [([1, 1], 0), ([1, -0.5], 0), ([1, 0], 0), ([0, 0], 0), ([1, 1], 0.002), (6 * [1], 1e-4)],
+)
+def test_channels_that_tell_nothing_give_exactly_the_mix(gains, noise):
+    mono = scene(np.ones((3, 1)))
+    channels = mono * gains + np.random.default_rng(0).normal(0, noise, (len(mono), len(gains)))
+    heard, summary = signal(open_audio(channels, RATE))
+    np.testing.assert_array_equal(heard, read(channels, RATE)[0])
+    assert "microphones" not in summary
+
+
+def test_plain_stereo_loads_no_more_than_mono():
+    script = (
+        "import sys, numpy as np; from diarize.audio import open_audio\n"
+        "from diarize.frontend import microphones\n"
+        "from diarize.settings.sections import load_settings\n"
+        "sound = open_audio(np.outer(np.sin(np.arange(99999)), [1, 0.7]), 16000)\n"
+        "microphones.listen(sound, print, load_settings(), (0, None), None, None, 1)\n"
+        "sys.exit('scipy' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+
+
+def test_the_paper_preset_and_a_setting_keep_one_signal():
+    lags = [[0, 31, 70, 22], [0, 50, 18, 60], [0, 5, 40, 9]]
+    channels = scene(np.ones((3, 4)), lags, IN_TURN, noise=0.01)
+    for settings in (["paper"], [None, "microphones.use=average"]):
+        heard, summary = signal(open_audio(channels, RATE), *settings)
+        np.testing.assert_array_equal(heard, read(channels, RATE)[0])
+        assert summary == "4 channels averaged"
+    heard, summary = signal(open_together(list(channels.T), RATE), "paper")
+    assert summary == "4 files taken for distant microphones"
+    pause, turn = slice(15 * RATE + 800, 16 * RATE - 800), slice(5 * RATE, 7 * RATE)
+    clarity = [sound[turn].std() / sound[pause].std() for sound in (heard, channels[:, 0])]
+    assert clarity[0] > 1.8 * clarity[1]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("gains", [np.eye(3), np.ones((3, 3))], ids=["close", "distant"])
+def test_very_little_audio_is_no_error(gains):
+    channels = scene(gains, 20 * np.eye(3, dtype=int))[round(1.5 * RATE) :]
+    for length in (4, 700, 5000, 20000):
+        assert hear(channels[:length]).seconds == length / RATE
+    assert hear(channels, excerpt=(99, None)).seconds == 0
+
+
+def odds(runs, limits=places.CLOSE):
+    """For (start, end, place, state) runs, cut into steps of half a second."""
+    steps = np.array([(t, t + 0.5, p, s) for a, b, p, s in runs for t in np.arange(a, b, 0.5)])
+    count, (where, states) = len(steps), steps[:, 2:].T.astype(int)
+    first = np.diff(states, prepend=-1) != 0
+    heard = observations.Observations(
+        np.zeros((count, 1)), np.arange(count + 1), first, steps[:, :2], None, list
+    )
+    return places.joined(heard, np.eye(where.max() + 1)[where], 1, limits).odds(states)
+
+
+def test_places_tell_people_apart_only_if_one_person_could_not_be_at_both():
+    found = odds(
+        [
+            *((0, 5, 0, 0), (5, 9, 1, 1), (9, 12, 0, 0), (12, 15, 1, 1), (15, 20, 0, 0)),
+            *((30, 40, 2, 2), (40, 45, 1, 3), (45, 60, 2, 2), (50, 51, 0, 4)),
+        ]
+    )
+    np.testing.assert_allclose(found, found.T)
+    assert found[0, 1] > 8  # they take turns
+    assert found[2, 4] > 8  # they speak at once
+    assert 0 < found[0, 2] < 2  # one may have moved
+    assert -3 < found[1, 3] < 0  # they may share a microphone
