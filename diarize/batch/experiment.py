@@ -100,7 +100,16 @@ def _run_and_score(
             config = experiment.config_files[name]
             flags = [*(["-c", config] if config else []), *experiment.flags]
             try:
-                pages.write_errors(task.outputs.page, task.job, result, flags, item, protocol)
+                pages.write(
+                    task.outputs.page,
+                    task.job,
+                    result,
+                    flags,
+                    reference=item.reference,
+                    uem=item.uem,
+                    protocol=protocol,
+                    index=experiment.index_in(task.folder),
+                )
             except DiarizeError as error:
                 failures.append(str(error))
         return notices

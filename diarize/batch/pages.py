@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from diarize.batch import ownership, store
-from diarize.batch.corpus import Item
 from diarize.batch.jobs import Job
 from diarize.files import remove
+from diarize.formats.ids import recording_id
 from diarize.frontend.hearing import open_recording
 from diarize.result import Result
-from diarize.scoring import Protocol
 from diarize.scoring.sheets import Document
 
 
@@ -18,26 +18,36 @@ def path_in(folder: Path, uri: str) -> Path:
 
 
 def write(
-    path: Path, job: Job, result: Result, flags: Sequence[str], given: Sequence[str] = ()
+    path: Path,
+    job: Job,
+    result: Result,
+    flags: Sequence[str],
+    copies: Sequence[str] = (),
+    **comparison: Any,
 ) -> None:
+    """``flags`` repeat the run, and ``copies`` stand in for audio that was piped.
+
+    ``comparison`` is what ``write_report`` needs to show the errors.
+    """
     from diarize.report import write_report
 
-    with open_recording(job.audio, job.options) as recording:
-        write_report(path, result, recording)
-
-
-def write_errors(
-    path: Path, job: Job, result: Result, flags: Sequence[str], item: Item, protocol: Protocol
-) -> None:
-    """A page that shows the result against the reference."""
-    from diarize.report import write_report
-
-    with open_recording(job.audio, job.options) as recording:
-        write_report(path, result, recording, item.reference.turns, item.uem)
+    command, hints = _command(job, flags), job.options.hints
+    with open_recording(copies or job.audio, job.options) as recording:
+        write_report(path, result, recording, command=command, hints=hints, **comparison)
 
 
 def write_index(path: Path, sheet: Document, pages: Mapping[str, Path]) -> None:
-    pass
+    from diarize import report
+
+    report.write_index(path, sheet, {uri: page for uri, page in pages.items() if page.exists()})
+
+
+def _command(job: Job, flags: Sequence[str]) -> list[str]:
+    """The words that diarize this recording alone."""
+    audio = [f"./{file}" if file.startswith("-") and file != "-" else file for file in job.audio]
+    channel = ["--channel", str(job.options.channel)] if job.options.channel else []
+    uri = [] if job.uri == recording_id(job.name) else ["--uri", job.uri]
+    return ["diarize", "run", *audio, *flags, *channel, *uri]
 
 
 def clear(paths: Iterable[Path]) -> None:

@@ -52,6 +52,8 @@ def run(
         written += [*page_of.values(), *([folder / people.TABLE] if options.link else [])]
         read = [file for audio in recordings.values() for file in Job(audio, options).files]
         runner.check_outputs(written, [*read, *destination.spared])
+        if (folder / "scores.json").exists() and (folder / "settings.yaml").exists():
+            audience.warn(f"{folder}: its scores and settings.yaml are eval's, not this run's")
         if options.link:
             failed = _linking(folder, tasks, options, execute, audience, publish)
         else:

@@ -45,7 +45,7 @@ def run(
         result = _compute(readable, cluster)
         show(result, [*result.notices, *(_write(outputs, result, page) if outputs else ())])
         if page:
-            pages.write(page, readable, result, destination.flags, given=job.audio)
+            pages.write(page, job, result, destination.flags, readable.audio)
 
 
 def _write(outputs: Outputs, result: Result, page: Path | None) -> list[str]:

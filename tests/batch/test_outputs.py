@@ -103,6 +103,22 @@ def test_pages_stay_only_while_their_scores_hold(change):
     assert names("out") == ["a.rttm", "scores.csv", "scores.json", "settings.yaml"]
 
 
+def test_a_page_repeats_its_own_run():
+    clip(Path("in/more/a.wav"), 0, 2)
+    run("run in -o out --report out --seed 0 --set sampler.chains=2 --channel 1 --format csv -q")
+    page = Path("out/more_a.html").read_text("utf-8")
+    command = "diarize run in/more/a.wav --set sampler.chains=2 --seed 0 --channel 1 --uri more_a"
+    assert command in page.replace('","', " ")
+
+
+def test_the_index_makes_way_for_a_recording_and_for_someones_page():
+    clip(Path("corpus/index.wav"), 0, 2, reference=True)
+    assert run("eval corpus -o out --report").status == 0
+    assert 'href="index.html"' in Path("out/index of pages.html").read_text("utf-8")
+    Path("out/index.html").write_text("<h1>My site</h1>")
+    assert run("eval corpus -o out --report --audio a.wav").status == 1
+
+
 def test_a_stopped_run_leaves_no_old_scores_beside_its_settings(monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt

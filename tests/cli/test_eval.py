@@ -102,6 +102,9 @@ def test_the_references_help_and_bounds(corpus, tmp_path):
     assert overall["best_of_5"] <= overall["best_of_2"] <= overall["der"]
     assert 0 <= overall["floor"] < 15
     assert "gardener" in (tmp_path / "out/a.html").read_text("utf-8")
+    index = Path("out/index.html").read_text("utf-8")
+    worst, best = sorted(document["files"], key=lambda uri: -document["files"][uri]["der"])
+    assert 0 < index.index(f'href="{worst}.html"') < index.index(f'href="{best}.html"')
 
 
 def test_the_folder_records_settings_that_can_be_given_back(corpus, tmp_path):
