@@ -204,6 +204,11 @@ class BaseMeasure:
         whitener = np.linalg.inv(self.root.T)
         return whitener @ whitener.T
 
+    @cached_property
+    def unscale(self) -> np.ndarray:
+        """The inverse of ``scale``'s Cholesky factor."""
+        return np.linalg.inv(np.linalg.cholesky(self.scale).T).T.copy()
+
 
 def empirical_covariance(values: np.ndarray) -> np.ndarray:
     """The data's covariance, kept invertible when columns are constant, collinear or too few."""

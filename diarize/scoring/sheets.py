@@ -27,6 +27,12 @@ _RATES = {
     "best_of_5": "best of 5",
     "floor": "floor",
 }
+# Scripts cut the CSV by position, so any other column comes after these.
+_FIRST_COLUMNS = {
+    *("config", "recording", "der", "miss", "false_alarm", "confusion", "jer", "scored_seconds"),
+    *("reference_speakers", "system_speakers", "best_of_2", "best_of_5", "floor", "collar"),
+    *("skip_overlap", "region", "reference_speech", "reference_count"),
+}
 
 
 def describe_protocol(protocol: Protocol, with_uem: Sequence[bool]) -> Document:
@@ -191,7 +197,8 @@ def _csv(document: Document) -> str:
             row |= {"recording": name, **figures, **protocol}
             rows.append({key: inert(v) if isinstance(v, str) else v for key, v in row.items()})
     table = io.StringIO()
-    writer = csv.DictWriter(table, list(rows[0]), extrasaction="ignore", lineterminator="\n")
+    columns = sorted(rows[0], key=lambda name: name not in _FIRST_COLUMNS)
+    writer = csv.DictWriter(table, columns, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     return table.getvalue()

@@ -113,5 +113,14 @@ def test_pyannote_names_itself_and_its_collar_and_adds_its_figures():
     )
 
 
+def test_csv_columns_keep_their_places_whatever_is_added():
+    put("ref/one.rttm", "one", TRUE)
+    put("sys/one.rttm", "one", FOUND)
+    assert score("--scorer=pyannote", "--csv").out.startswith(
+        "recording,der,miss,false_alarm,confusion,jer,scored_seconds,reference_speakers,"
+        "system_speakers,collar,skip_overlap,region,purity,"
+    )
+
+
 def test_its_line_in_the_help_is_whole():
     assert "Score RTTM files against references.\n" in diarize("--help").out

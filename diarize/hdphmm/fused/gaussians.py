@@ -91,43 +91,43 @@ def normals(count: int, rng: Generator) -> np.ndarray:
 def draw_whiteners(sizes: np.ndarray, scatter: np.ndarray, base: Any, rng: Generator) -> np.ndarray:
     """(L, 1, D, D), given each state's number of rows and their scatter, which is overwritten."""
     states, width, _ = scatter.shape
+    # Every state's Bartlett factor, transposed and side by side: [f, d * states + k].
     noise, used = normals(states * width * (width - 1) // 2, rng), 0
-    whiteners = np.zeros((states, 1, width, width))
-    empty = -1  # states without rows share one factor
+    bartlett = np.zeros((width, width * states))
+    for d in range(width):
+        for k in range(states):
+            degrees = base.degrees + base.evidence * sizes[k] - (width - 1 - d)
+            bartlett[d, d * states + k] = math.sqrt(
+                max(2 * rng.standard_gamma(degrees / 2), 1e-100)
+            )
+        for i in range((d + 1) * states, width * states):
+            bartlett[d, np.uint64(i)] = noise[np.uint64(used)]
+            used += 1
+    whiteners, work = np.zeros((states, 1, width, width)), np.empty(width * states)
+    for e in range(width):  # as if no state had rows
+        work[:] = 0.0
+        for f in range(e, width):
+            weight = base.unscale[f, e]
+            for i in range(np.uint64(f * states), np.uint64(len(work))):
+                work[i] += weight * bartlett[f, i]
+        for d in range(e, width):
+            for k in range(states):
+                whiteners[k, 0, d, e] = work[d * states + k]
     for k in range(states):
-        own = empty if empty >= 0 and sizes[k] == 0 else k
-        factor = scatter[own]
-        if own == k:
+        if sizes[k]:
+            factor = scatter[k]
             for d in range(width):
                 for e in range(d + 1):
                     factor[d, e] = base.scale[d, e] + base.evidence * factor[d, e]
             cholesky(factor)
-            _invert(factor)
-            empty = k if sizes[k] == 0 else empty
-        degrees = base.degrees + base.evidence * sizes[k]
-        for d in range(width):
-            chi_square = 2 * rng.standard_gamma((degrees - (width - 1 - d)) / 2)
-            diagonal = math.sqrt(max(chi_square, 1e-100))
-            for e in range(d + 1):
-                total = diagonal * factor[d, e]
-                for f in range(e, d):
-                    total += noise[np.uint64(used + f)] * factor[np.uint64(f), e]
-                whiteners[k, 0, d, e] = total
-            used += d
+            for d in range(width):  # row d of W solves W factor = B, from its last entry back
+                for e in range(d + 1):
+                    work[e] = bartlett[e, d * states + k]
+                for e in range(d, -1, -1):
+                    solved = whiteners[k, 0, d, e] = work[e] / factor[e, e]
+                    for f in range(e):
+                        work[f] -= solved * factor[e, f]
     return whiteners
-
-
-@subroutine
-def _invert(lower: np.ndarray) -> None:
-    """A lower triangular matrix, in place."""
-    for d in range(len(lower)):
-        reciprocal = 1 / lower[d, d]
-        for e in range(d):
-            total = 0.0
-            for f in range(e, d):
-                total -= lower[d, f] * lower[f, e]
-            lower[d, e] = total * reciprocal
-        lower[d, d] = reciprocal
 
 
 @subroutine

@@ -16,7 +16,7 @@ class Rows(NamedTuple):
     centre: np.ndarray  # (D,)
     spread: np.ndarray  # (D,) the largest distance from the centre, or 1 for a constant column
     scaled: np.ndarray  # (N, D) float32 within [-1, 1], so that no unit of measurement overflows
-    tiles: np.ndarray  # ``scaled`` as (tiles, D, LANES), padded with zeros
+    tiles: np.ndarray  # ``scaled`` as (tiles * D, LANES), padded with zeros
 
 
 _laid_out: WeakKeyDictionary[Data, Rows] = WeakKeyDictionary()
@@ -32,15 +32,15 @@ def rows_of(data: Data) -> Rows:
         scaled = ((values - centre) / spread).astype(np.float32)
         padded = np.zeros((len(values) + -len(values) % LANES, len(centre)), np.float32)
         padded[: len(values)] = scaled
-        tiles = aligned(len(padded) // LANES, len(centre))
-        tiles[:] = padded.reshape(-1, LANES, len(centre)).mT
+        tiles = aligned(padded.size // LANES)
+        tiles[:] = padded.reshape(-1, LANES, len(centre)).mT.reshape(-1, LANES)
         _laid_out[data] = Rows(values, data.step_of_row, data.first, centre, spread, scaled, tiles)
     return _laid_out[data]
 
 
-def aligned(count: int, height: int) -> np.ndarray:
-    """(count, height, LANES) float32 that start on a cache line, where vector loads are fastest."""
-    size = count * height * LANES
+def aligned(height: int) -> np.ndarray:
+    """(height, LANES) float32 that start on a cache line, where vector loads are fastest."""
+    size = height * LANES
     buffer = np.zeros(size + 16, np.float32)
     skip = -buffer.ctypes.data % 64 // 4
-    return buffer[skip : skip + size].reshape(count, height, LANES)
+    return buffer[skip : skip + size].reshape(height, LANES)

@@ -14,9 +14,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 64  # eight AVX2 registers: enough independent sums to hide the latency of a multiply-add
-NARROW = 32  # for longer formulas, which need registers to spare
-# AVX-512 holds LANES in four registers, so it takes two sums at once to keep it busy.
-ROOMY = bool(binding.get_host_cpu_features().get("avx512f"))
+# Two registers, for formulas that keep several values at once.
+NARROW = 32 if binding.get_host_cpu_features().get("avx512f") else 16
 
 
 class Vector(types.Type):
@@ -79,11 +78,11 @@ def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, types.intp, value), generate) if _is_floats(array) else None
 
 
-def _lanewise(operation: Any) -> Any:
+def _lanewise(operation: Any, default: int = LANES) -> Any:
     """An intrinsic over vectors of one width; a scalar is repeated in every lane."""
 
     def typed(*kinds: Any) -> Any:
-        lanes = next((kind.lanes for kind in kinds if isinstance(kind, Vector)), LANES)
+        lanes = next((kind.lanes for kind in kinds if isinstance(kind, Vector)), default)
 
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             pairs = zip(kinds, args, strict=True)
@@ -120,20 +119,24 @@ def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
     return total
 
 
-# Least-squares fit of 2**x on [-1/2, 1/2] at Chebyshev nodes; relative error below 2e-7.
-_EXP2 = [1.0, 0.693146856, 0.24022238, 0.0555089295, 0.00967169794, 0.00132186725]
+# The fit of 2**x on [-1/2, 1/2] with the least relative error, which is 2.6e-6.
+_EXP2 = [0.999999261, 0.693121815, 0.240247448, 0.0559178604, 0.00957010191]
 
 
-def _exp2(builder: Any, x: Any) -> Any:
-    """2**x for x <= 0, and 2**-120 below -120."""
-    x = _maximum(builder, x, _constant(-120.0, x))
-    # Adding 1.5 * 2**23 rounds to a whole number and leaves it in the low bits. Callers allow
-    # sums to be reordered, so the whole number is read from the bits, not by subtracting again.
-    bits = builder.bitcast(builder.fadd(x, _constant(12582912.0, x)), _integers(x))
-    whole = builder.sub(bits, _constant(0x4B400000, bits))
-    fraction = builder.fsub(x, builder.sitofp(whole, x.type))
-    mantissa = builder.bitcast(_polynomial(builder, fraction, _EXP2), bits.type)
-    return builder.bitcast(builder.add(mantissa, builder.shl(bits, _constant(23, bits))), x.type)
+def _add_exp2(builder: Any, total: Any, x: Any) -> Any:
+    """total + 2**x for x <= 0, where 2**-120 stands for anything less."""
+    # Negative floats grow with their bits, and whole numbers leave the multipliers free.
+    given, least = (builder.bitcast(one, _integers(x)) for one in (x, _constant(-120.0, x)))
+    nearer = builder.select(builder.icmp_unsigned("<", given, least), given, least)
+    x = builder.bitcast(nearer, x.type)
+    # Adding 1.5 * 2**23 rounds to a whole number and leaves it in the low bits. Giving a flag
+    # keeps numba from giving its own, under which the sum and the difference would cancel.
+    magic, exact = _constant(12582912.0 + 127, x), {"flags": ("nsz",)}
+    rounded = builder.fadd(x, magic, **exact)
+    fraction = builder.fsub(x, builder.fsub(rounded, magic, **exact), **exact)
+    bits = builder.bitcast(rounded, _integers(x))
+    power = builder.bitcast(builder.shl(bits, _constant(23, bits)), x.type)
+    return _multiply_add(builder, _polynomial(builder, fraction, _EXP2), power, total)
 
 
 def _log2(builder: Any, x: Any) -> Any:
@@ -160,13 +163,14 @@ store: Any = intrinsic(_store)
 load = _loader(LANES)
 load_narrow = _loader(NARROW)
 full = _lanewise(lambda builder, a: a)
+full_narrow = _lanewise(lambda builder, a: a, NARROW)
 add = _lanewise(lambda builder, a, b: builder.fadd(a, b))
 subtract = _lanewise(lambda builder, a, b: builder.fsub(a, b))
 multiply = _lanewise(lambda builder, a, b: builder.fmul(a, b))
 less = _lanewise(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<", a, b), a.type))
 multiply_add = _lanewise(_multiply_add)
 maximum = _lanewise(_maximum)
-exp2 = _lanewise(_exp2)
+add_exp2 = _lanewise(_add_exp2)
 log2 = _lanewise(_log2)
 sqrt = _lanewise(lambda builder, a: _call(builder, "sqrt", a))
 cos_pi = _lanewise(lambda builder, a: _wave(builder, a, 0))

@@ -10,7 +10,7 @@ from diarize.compiled import kernel, subroutine
 from diarize.hdphmm import draws, messages, transitions
 from diarize.hdphmm.data import Data
 from diarize.hdphmm.fused import gaussians, mixtures
-from diarize.hdphmm.fused.layout import Rows, aligned, rows_of
+from diarize.hdphmm.fused.layout import Rows, rows_of
 from diarize.hdphmm.gaussian import Gaussian, GaussianSample
 from diarize.hdphmm.sample import Sample
 from diarize.hdphmm.transitions import Dynamics, Transitions, TransitionSample
@@ -28,6 +28,7 @@ class Base(NamedTuple):
     root: np.ndarray
     precision: np.ndarray
     scale: np.ndarray
+    unscale: np.ndarray
     degrees: float
     sigma: tuple[float, float]
     evidence: float
@@ -49,12 +50,12 @@ def sweep(
     """
     measure, outputs = emissions.base, now.emissions
     evidence = float(emissions.evidence)
-    matrices = measure.mean, measure.root, measure.precision, measure.scale
+    matrices = measure.mean, measure.root, measure.precision, measure.scale, measure.unscale
     base = Base(*matrices, measure.degrees, emissions.sigma, evidence)
     parameters = outputs.log_weights, outputs.means, outputs.whiteners, float(outputs.sigma)
     path = np.require(now.path, np.int64, ["C", "W"])
     state = now.transitions.unpacked(), parameters, path, now.log_likelihood
-    scratch = aligned(1, 2 * len(measure.mean) + emissions.components + 3)[0]
+    scratch = mixtures.scratch_for(len(measure.mean), emissions.components)
     model = dynamics.prior, base, rows_of(data), int(least_states)
     (drawn, new, path, log_likelihood), done = _sweep(*model, state, times, scratch, rng)
     outputs = GaussianSample(new[0], new[1], new[2], new[3], emissions.evidence)
