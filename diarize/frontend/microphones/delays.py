@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy.fft import irfft
@@ -20,53 +21,63 @@ _OVER_NOISE = 3.0  # the ratio of powers at which a bin counts half
 _PEAKS = 8  # lags kept of each curve: the direct sound, and its strongest echoes
 _STEERS = 4.5  # standard deviations of chance; a weaker peak leaves the beam where it was
 _FADE = 128
+_FEW = 5  # channels, of which every pair is compared
 
 
 @dataclass(frozen=True, eq=False)
 class Delays:
-    """For each quarter second, each channel against the reference channel."""
+    """For each quarter second, and each pair of channels."""
 
-    lags: np.ndarray  # (windows, channels, peaks) samples by which it is later, strongest first
-    heights: np.ndarray  # (windows, channels, peaks) of the GCC-PHAT curve there
+    pairs: np.ndarray  # (pairs, 2)
+    lags: np.ndarray  # (windows, pairs, peaks) samples by which the first is later, strongest first
+    heights: np.ndarray  # (windows, pairs, peaks) of the GCC-PHAT curve there
     amplitudes: np.ndarray  # (windows, channels) summed over the bins of speech
 
 
 def joined(parts: Sequence[Delays]) -> Delays:
     return Delays(
+        parts[0].pairs,
         np.concatenate([part.lags for part in parts]),
         np.concatenate([part.heights for part in parts]),
         np.concatenate([part.amplitudes for part in parts]),
     )
 
 
-def curves(chunk: np.ndarray, reference: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """GCC-PHAT (windows, channels, 2 REACH + 1), its spread by chance, and the amplitudes."""
+def against(reference: int, channels: int) -> np.ndarray:
+    """Pairs of every channel with the reference. Its curve with itself is left at zero."""
+    return np.column_stack([np.arange(channels), np.full(channels, reference)])
+
+
+def curves(chunk: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """GCC-PHAT (windows, pairs, 2 REACH + 1), and the amplitudes (windows, channels)."""
     count = -((2 * MARGIN - chunk.shape[1]) // WINDOW)
-    cross = np.zeros((count, len(chunk), _SIZE // 2 + 1), np.complex64)
-    amplitudes = np.zeros((count, len(chunk)), np.float32)
-    base = spectra(chunk[reference], _SIZE, _HOP)
-    amplitudes[:, reference] = _whiten(base.view(np.float32), count)
+    whitened, amplitudes = [], np.zeros((count, len(chunk)), np.float32)
     for channel, row in enumerate(chunk):
-        if channel != reference:
-            spectrum = spectra(row, _SIZE, _HOP)
-            amplitudes[:, channel] = _whiten(spectrum.view(np.float32), count)
-            _correlate(spectrum, base, cross, channel)
+        whitened.append(spectra(row, _SIZE, _HOP))
+        amplitudes[:, channel] = _whiten(whitened[-1].view(np.float32), count)
+    cross = np.zeros((count, len(pairs), _SIZE // 2 + 1), np.complex64)
+    for pair, (a, b) in enumerate(pairs):
+        if a != b:
+            _correlate(whitened[a], whitened[b], cross, pair)
     whole = irfft(cross, overwrite_x=True)
-    near = np.concatenate([whole[..., -REACH:], whole[..., : REACH + 1]], axis=2)
-    return near, np.sqrt(np.einsum("wcl,wcl->wc", near, near) / near.shape[2]), amplitudes
+    return np.concatenate([whole[..., -REACH:], whole[..., : REACH + 1]], axis=2), amplitudes
 
 
 def steer(chunk: np.ndarray, reference: int, weights: np.ndarray) -> tuple[np.ndarray, Delays]:
     """A chunk's delay-and-sum signal, and its delays. A negative weight inverts a channel."""
-    found, _, amplitudes = curves(chunk, reference)
-    found *= np.sign(weights * weights[reference])[:, None]
-    lags, heights = _strongest(found)
+    pairs = against(reference, len(chunk))
+    if len(chunk) <= _FEW:  # a voice far from the reference needs the other pairs
+        others = combinations(np.delete(np.arange(len(chunk)), reference), 2)
+        pairs = np.array([*pairs, *others])
+    found, amplitudes = curves(chunk, pairs)
+    found *= np.sign(weights[pairs].prod(axis=1))[:, None]
     # A channel that has stopped, or not yet started, leaves its share to the others.
     shares = weights * (amplitudes > 0)
     present = np.abs(shares).sum(axis=1, keepdims=True)
     shares = np.where(present > 0, shares * np.abs(weights).sum() / (present + 1e-30), weights)
-    sound = _delay_and_sum(np.ascontiguousarray(chunk), _beam(found), shares.astype(np.float32))
-    return sound, Delays(lags, heights, amplitudes)
+    lags = _beam(found[:, : len(chunk)])
+    sound = _delay_and_sum(np.ascontiguousarray(chunk), lags, shares.astype(np.float32))
+    return sound, Delays(pairs, *_strongest(found), amplitudes)
 
 
 def _beam(found: np.ndarray) -> np.ndarray:
@@ -118,9 +129,9 @@ def _whiten(parts: np.ndarray, count: int) -> np.ndarray:
 
 
 @kernel
-def _correlate(spectrum: np.ndarray, base: np.ndarray, cross: np.ndarray, channel: int) -> None:
+def _correlate(spectrum: np.ndarray, base: np.ndarray, cross: np.ndarray, pair: int) -> None:
     for t in range(len(base)):
-        total = cross[t * _HOP // WINDOW, channel]
+        total = cross[t * _HOP // WINDOW, pair]
         for b in range(base.shape[1]):
             total[b] += spectrum[t, b] * np.conj(base[t, b])
 

@@ -19,11 +19,19 @@ CLOSE, SEATS = (-2.0, 20.0), (-1.5, 12.0)
 
 
 def joined(
-    heard: Observations, places: np.ndarray, weight: float, limits: tuple[float, float]
+    heard: Observations,
+    places: np.ndarray,
+    nearness: np.ndarray,
+    weight: float,
+    limits: tuple[float, float],
 ) -> Observations:
-    """``places`` (T, P) are probabilities; a row of zeros says nothing."""
-    places = places[:, places.any(axis=0)]
-    if places.shape[1] < 2 or not weight:
+    """``places`` (T, P) are probabilities; a row of zeros says nothing.
+
+    ``nearness`` (P, P) is 1 for two places that count as one, and 0 for two well apart.
+    """
+    used = np.flatnonzero(places.any(axis=0))
+    places, nearness = places[:, used], nearness[np.ix_(used, used)]
+    if len(used) < 2 or not weight:
         return heard
     order = np.argsort(heard.spans.mean(axis=1), kind="stable")
     known = places.sum(axis=1) > 0
@@ -36,7 +44,7 @@ def joined(
         np.add.at(totals, labels, places)
         norms = np.linalg.norm(totals, axis=1)
         shapes = totals / np.maximum(norms, 1e-9)[:, None]
-        same = np.clip(2 * shapes @ shapes.T - 0.4, 0, 1)
+        same = np.clip(2 * shapes @ nearness @ shapes.T - 0.4, 0, 1)
         # Only steps at their state's usual places, lest a few strays pass for a conversation.
         usual = (shapes[labels] * places).sum(axis=1) > 0.4
         steps = order[usual[order]]

@@ -38,7 +38,8 @@ def survey(excerpts: Sequence[np.ndarray], levels: Comparison, among: Sequence[i
 
     peaks, lags = [], []
     for excerpt in excerpts:
-        found, chance, _ = delays.curves(excerpt[used], reference)
+        found, _ = delays.curves(excerpt[used], delays.against(reference, len(used)))
+        chance = np.sqrt(np.square(found).mean(axis=2))
         lags.append(np.abs(found).argmax(axis=2))
         peaks.append(np.take_along_axis(found, lags[-1][..., None], 2)[..., 0] / (chance + 1e-30))
     peak, lag = np.concatenate(peaks), np.concatenate(lags) - delays.REACH

@@ -9,8 +9,10 @@ from scipy import sparse
 
 from diarize.frontend.microphones.delays import REACH, WINDOW_SECONDS, Delays
 
-_LAGS = 600  # the most telling ones, over all channels
+_LAGS = 600  # the most telling ones, over all pairs
+_WIDTH = 4 * REACH  # columns for each pair, so that no blur reaches the next
 _BLUR, _MOST_BLUR = 1 / 40, 3.0  # of the range of delays, and in samples
+_LEAN = 1.5  # of that blur
 _LEVEL_UNIT = 2.5  # dB, at least: a change in levels of one unit leaves a likeness of 0.6
 _MOST_STEPS = 1500  # clustered; the cost is quadratic
 _FIRST_CLUSTERS = 40
@@ -22,22 +24,32 @@ _STEADY = 0.5  # of the usual agreement among a cluster's steps
 _SHARPNESS = 5  # log odds for a step's own seat against the likest other that there can be
 
 
-def seats(delays: Delays, spans: np.ndarray, first: np.ndarray) -> np.ndarray:
-    """(T, seats): the probability of each seat at each step. One column if nothing tells."""
+def seats(delays: Delays, spans: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(T, seats) the probability of each seat at each step, and (seats, seats) their nearness.
+
+    That is 1 where someone need only lean over, and 0 for seats well apart. There is one seat if
+    nothing tells.
+    """
     if len(spans) < 2 * _LEAST_STEPS:
-        return np.ones((len(spans), 1))
+        return np.ones((len(spans), 1)), np.ones((1, 1))
     cover = _cover(spans, len(delays.lags))
-    curves, reach = _curves(delays, cover)
-    same = float(np.interp(reach, _RANGES, _SAME))
+    raw, columns, reach = _curves(delays, cover)
+    blur, same = np.clip(_BLUR * reach, 0.3, _MOST_BLUR), float(np.interp(reach, _RANGES, _SAME))
+    curves = _blurred(raw, columns, blur)
     # Levels are the less steady cue, and count only as far as the delays never change.
     levels = _levels(delays, cover, first) * np.square(curves.mean(axis=0)).sum() ** 2
+    heard = (cover @ delays.amplitudes > 0)[:, delays.pairs].all(axis=2)[:, columns // _WIDTH]
+
     chosen = np.linspace(0, len(spans) - 1, min(len(spans), _MOST_STEPS)).astype(int)
     groups = [chosen[group] for group in _clusters(curves[chosen], levels[chosen], same)]
+    groups = _complete(groups, curves, heard, same)
     shapes, balances, _ = _centres(groups, curves, levels)
-    odds = np.exp(
-        _SHARPNESS / (1 - same) * _likeness(curves, levels, shapes, balances), dtype=float
-    )
-    return odds / odds.sum(axis=1, keepdims=True)
+    visible = np.sqrt(heard @ np.square(shapes).T).clip(0.1, 1)
+    likeness = np.minimum(_likeness(curves, levels, shapes, balances) / visible, 1)
+    odds = np.exp(_SHARPNESS / (1 - same) * likeness, dtype=float)
+    wide = _blurred(shapes, columns, _LEAN * blur)
+    nearness = (_likeness(wide, balances, wide, balances) - same) / (1 - same) * 2
+    return odds / odds.sum(axis=1, keepdims=True), nearness.clip(0, 1)
 
 
 def _cover(spans: np.ndarray, windows: int) -> sparse.csr_array:
@@ -51,24 +63,27 @@ def _cover(spans: np.ndarray, windows: int) -> sparse.csr_array:
     return sparse.csr_array((shares.astype(np.float32), (steps, columns)), (len(spans), windows))
 
 
-def _curves(delays: Delays, cover: sparse.csr_array) -> tuple[np.ndarray, int]:
-    """(T, lags) of unit length: every channel's curve, end to end. And the range of delays."""
-    windows, channels, peaks = delays.lags.shape
-    width = 4 * REACH  # so that the blur stays within a channel
-    columns = (delays.lags + REACH + width * np.arange(channels, dtype=np.int32)[:, None]).ravel()
-    rows = np.arange(windows + 1) * channels * peaks
+def _curves(delays: Delays, cover: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray, int]:
+    """Every pair's curve end to end: (T, lags), which lags those are, and the range of delays."""
+    windows, pairs, peaks = delays.lags.shape
+    columns = (delays.lags + REACH + _WIDTH * np.arange(pairs, dtype=np.int32)[:, None]).ravel()
+    rows = np.arange(windows + 1) * pairs * peaks
     whole = cover @ sparse.csr_array(
-        (delays.heights.ravel(), columns, rows), (windows, channels * width)
+        (delays.heights.ravel(), columns, rows), (windows, pairs * _WIDTH)
     )
     energy = whole.power(2).sum(axis=0)
     telling = np.argsort(-energy)[:_LAGS]
     ranges = [
         np.ptp(np.searchsorted(np.cumsum(row**2), np.array([0.05, 0.95]) * (row @ row)))
-        for row in energy.reshape(channels, width).astype(float)
+        for row in energy.reshape(pairs, _WIDTH).astype(float)
     ]
-    blur = np.clip(_BLUR * max(ranges), 0.3, _MOST_BLUR)
-    kernel = np.exp(-0.5 * np.square((telling[:, None] - telling) / blur)).astype(np.float32)
-    return _unit(whole[:, telling] @ kernel), max(ranges)
+    return whole[:, telling], telling, max(ranges)
+
+
+def _blurred(curves: np.ndarray | sparse.csr_array, columns: np.ndarray, blur: float) -> np.ndarray:
+    """Smoothed over ``blur`` samples of lag, and of unit length."""
+    kernel = np.exp(-0.5 * np.square((columns[:, None] - columns) / blur))
+    return _unit(curves @ (kernel * (kernel > 1e-6)).astype(np.float32))
 
 
 def _levels(delays: Delays, cover: sparse.csr_array, first: np.ndarray) -> np.ndarray:
@@ -134,6 +149,21 @@ def _unmixed(groups: list[np.ndarray], curves: np.ndarray, levels: np.ndarray) -
             if rare and by_one > 0.2 and by_all < 0.6 * by_one:
                 kept.remove(index)
     return [groups[index] for index in kept]
+
+
+def _complete(
+    groups: list[np.ndarray], curves: np.ndarray, heard: np.ndarray, same: float
+) -> list[np.ndarray]:
+    """Without those that are another seat, less the channels of files that were not running."""
+    shares = np.array([heard[group].mean(axis=0) for group in groups])
+    shapes = _unit(np.array([curves[group].sum(axis=0) for group in groups]))
+    kept: list[int] = []
+    for index in np.argsort(-shares.sum(axis=1), kind="stable").tolist():
+        fuller = [other for other in kept if shares[other].mean() > shares[index].mean() + 0.1]
+        seen = _unit(shapes[fuller] * shares[index]) @ shapes[index]
+        if not fuller or (seen.max() < same and shares[index].mean() > 0.3):
+            kept.append(index)
+    return [groups[index] for index in sorted(kept)]
 
 
 def _centres(

@@ -77,8 +77,8 @@ def _distant(hearing: Hearing, layout: room.Room) -> Taken:
     heard = hearing.hear(remove_offset(regroup(beamformed(), RATE), RATE))
     wanted, taken_for = hearing.settings.microphones, "taken for distant microphones"
     if wanted.use == "places" and wanted.weight and len(heard.spans):
-        where = seats.seats(delays.joined(found), heard.spans, heard.first)
-        heard = places.joined(heard, where, wanted.weight, places.SEATS)
+        where, nearness = seats.seats(delays.joined(found), heard.spans, heard.first)
+        heard = places.joined(heard, where, nearness, wanted.weight, places.SEATS)
         count = where.shape[1]
         taken_for += f", with speech from {count} places" if count > 1 else ""
     return heard, taken_for + without
@@ -100,7 +100,8 @@ def _close(hearing: Hearing, close: Close, active: np.ndarray) -> Taken:
     given = None if hearing.given is None else unfolding.spans
     unfolded = hearing.front_end(signal, settings, given, unfolding.spans, hearing.jobs)
     heard, sources = unfolding.folded(unfolded, wanted.bridge, overlap)
-    heard = places.joined(heard, np.eye(len(active))[sources, :-1], wanted.weight, places.CLOSE)
+    where = np.eye(len(active))[sources, :-1]
+    heard = places.joined(heard, where, np.eye(len(gains)), wanted.weight, places.CLOSE)
     count = "" if len(gains) == hearing.recording.channels else f"{len(gains)} "
     return heard, f"taken for {count}close microphones"
 

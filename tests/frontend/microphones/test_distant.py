@@ -25,7 +25,7 @@ def test_the_delays_are_found_and_the_sum_has_a_quarter_of_the_noise():
     noise = np.random.default_rng(0).normal(0, sound.std() / 3, (len(sound), 4))
     channels = np.column_stack([np.roll(sound, lag) for lag in lags]) * signs + noise
     summed, found = delays.steer(next(chunks([channels])), 0, signs / 4)
-    assert np.median(found.lags[:, 1:, 0], axis=0).tolist() == lags[1:]
+    assert np.median(found.lags[:, 1:4, 0], axis=0).tolist() == lags[1:]
     assert snr(summed, sound) == pytest.approx(snr(channels[:, 0], sound) + 6, abs=1)
 
 

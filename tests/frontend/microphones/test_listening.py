@@ -78,7 +78,7 @@ def test_very_little_audio_is_no_error(gains):
     assert hear(channels, excerpt=(99, None)).seconds == 0
 
 
-def odds(runs, limits=places.CLOSE):
+def odds(runs, nearness=0):
     """For (start, end, place, state) runs, cut into steps of half a second."""
     steps = np.array([(t, t + 0.5, p, s) for a, b, p, s in runs for t in np.arange(a, b, 0.5)])
     count, (where, states) = len(steps), steps[:, 2:].T.astype(int)
@@ -86,7 +86,10 @@ def odds(runs, limits=places.CLOSE):
     heard = observations.Observations(
         np.zeros((count, 1)), np.arange(count + 1), first, steps[:, :2], None, list
     )
-    return places.joined(heard, np.eye(where.max() + 1)[where], 1, limits).odds(states)
+    each = np.eye(where.max() + 1)
+    return places.joined(heard, each[where], np.maximum(each, nearness), 1, places.CLOSE).odds(
+        states
+    )
 
 
 def test_places_tell_people_apart_only_if_one_person_could_not_be_at_both():
@@ -101,3 +104,5 @@ def test_places_tell_people_apart_only_if_one_person_could_not_be_at_both():
     assert found[2, 4] > 8  # they speak at once
     assert 0 < found[0, 2] < 2  # one may have moved
     assert -3 < found[1, 3] < 0  # they may share a microphone
+    leaning = [(start, start + 3, start % 2, start % 2) for start in range(0, 30, 3)]
+    assert odds(leaning, nearness=1)[0, 1] < 0 < odds(leaning)[0, 1]
