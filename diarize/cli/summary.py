@@ -30,7 +30,7 @@ def describe(result: Result) -> str:
     if len(talk) > _MOST_ROWS:
         lines.append(f"and {len(talk) - _MOST_ROWS} more")
     if result.channels:
-        lines.append(f"Channels: {result.channels}.")
+        lines.append(f"{result.channels}.")
     return "\n  ".join([f"{result.uri}: {headline(result)}", *lines, *_doubts(result)])
 
 

@@ -139,7 +139,7 @@ def test_microphones_make_one_recording(tmp_path):
     ran = diarize("run", "room/near.wav", "room/wide.flac", *command, "--report", "page.html")
     result = json.loads(ran.out)
     assert (result["uri"], result["duration"]) == ("near", pytest.approx(7, abs=0.01))
-    assert f"Channels: {result['channels']}." in ran.err and "2 files" in ran.err
+    assert f"  {result['channels']}." in ran.err and "2 files" in ran.err
     folder = json.loads(diarize("run", "room", *command).out)
     assert (folder["uri"], folder["turns"]) == ("room", result["turns"])
 

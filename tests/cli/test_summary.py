@@ -31,4 +31,4 @@ def test_neural_is_suggested_only_when_mfccs_are_in_doubt():
 def test_an_excerpt_and_channels():
     text = summary.describe(replace(SURE, excerpt=((50, 70), (75, 100)), channels="2 headsets"))
     assert text.startswith("m: 1 speaker, 0:30 of speech in an excerpt of 0:45 from 0:50\n")
-    assert text.endswith("Channels: 2 headsets.")
+    assert text.endswith("\n  2 headsets.")

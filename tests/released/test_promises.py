@@ -89,9 +89,7 @@ def test_a_batch_folder_opens_whole_and_can_be_run_again():
     assert Path("batch/settings.yaml").read_text() == settings
     assert within(old["protocol"], new["protocol"]) and set(old["overall"]) <= set(new["overall"])
     assert all(set(row) <= set(new["files"][uri]) for uri, row in old["files"].items())
-    assert set(columns.split(",")) <= set(
-        Path("batch/scores.csv").read_text().split()[0].split(",")
-    )
+    assert Path("batch/scores.csv").read_text().startswith(columns)
 
 
 def test_a_batch_beside_its_audio_still_knows_its_own_files():
