@@ -1,33 +1,51 @@
-"""Time whole `diarize run` processes: beside senko, and on hours of audio. Run it alone."""
+"""Time whole `diarize run` processes. Run it alone, from scripts/: python -m benchmarks.run PART
+
+race    ten minutes, beside senko
+first   a first run, which compiles, beside a later one
+paper   the paper preset on r02, beside an older checkout
+scale   time and memory on hours of audio
+hour    whether the speaker count holds when a meeting is repeated
+"""
 
 import argparse
 import os
+import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import soundfile
 
 from diarize.formats import rttm
 
-MEETINGS = Path(__file__).resolve().parents[3] / "shared/corpus/replayed"
+ROOT = Path(__file__).resolve().parents[2]
+MEETINGS = ROOT.parent / "shared/corpus/replayed"
 SENKO = (
     "import senko, sys; senko.Diarizer(device='cpu', warmup=False, quiet=True).diarize(sys.argv[1])"
 )
 
 
-def measure(command: list[str | Path]) -> tuple[float, float]:
-    """Seconds, and peak resident megabytes (as Linux counts them)."""
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # peak resident, as Linux counts them
+    cores: float  # kept busy, on average
+
+
+def measure(command: list[str | Path], checkout: Path = ROOT, cache: Path | None = None) -> Cost:
+    """``checkout`` holds the diarize to run, and ``cache`` its compiled kernels."""
+    variables = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
     start = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=checkout, env=variables)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"{command[0]} failed with status {status}")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    seconds = time.perf_counter() - start
+    return Cost(seconds, usage.ru_maxrss / 1024, (usage.ru_utime + usage.ru_stime) / seconds)
 
 
 def ours(audio: Path, preset: str, out: Path) -> list[str | Path]:
@@ -55,16 +73,39 @@ def race(presets: list[str], senko: str | None, scratch: Path) -> None:
         soundfile.write(scratch / "r01.wav", *soundfile.read(MEETINGS / "r01.ogg"), "PCM_16")
         commands["senko"] = [senko, "-c", SENKO, scratch / "r01.wav"]
     runs = [{name: measure(command) for name, command in commands.items()} for _ in range(3)]
-    seconds = {name: statistics.median(run[name][0] for run in runs) for name in commands}
+    seconds = {name: statistics.median(run[name].seconds for run in runs) for name in commands}
     for name in commands:
         ratio = f", {seconds['senko'] / seconds[name]:.1f} times senko's speed" if senko else ""
-        print(f"r01 {name}: {seconds[name]:.1f} s, {runs[-1][name][1]:.0f} MB{ratio}", flush=True)
+        print(
+            f"r01 {name}: {seconds[name]:.1f} s, {runs[-1][name].megabytes:.0f} MB{ratio}",
+            flush=True,
+        )
+
+
+def first(preset: str, scratch: Path) -> None:
+    for audio in (ROOT / "examples/meeting.ogg", MEETINGS / "r01.ogg"):
+        command = ours(audio, preset, scratch / "o.rttm")
+        caches = [Path(tempfile.mkdtemp(dir=scratch)) for _ in range(3)]
+        pairs = [[measure(command, cache=cache).seconds for _ in "ab"] for cache in caches]
+        cold, warm = map(statistics.median, zip(*pairs, strict=True))
+        print(f"{preset}, {audio.name}: first {cold:.1f} s, later {warm:.1f} s, ", end="")
+        print(f"{cold / warm:.1f} times (at most 3.5)", flush=True)
+
+
+def paper(old: Path, scratch: Path) -> None:
+    command, seconds = ours(MEETINGS / "r02.ogg", "paper", scratch / "o.rttm"), []
+    for checkout in (old, ROOT):
+        measure([*command, "--set", "sampler.sweeps=200"], checkout)  # compiles
+        cost = measure(command, checkout)
+        seconds.append(cost.seconds)
+        print(f"{checkout}: {cost.seconds:.1f} s, {cost.cores:.2f} cores busy", flush=True)
+    print(f"{seconds[0] / seconds[1]:.2f} times as fast (at least 2)")
 
 
 def scale(preset: str, scratch: Path) -> None:
     for seconds in (1440, 14400):
         audio, out = repeat(MEETINGS / "r03.ogg", seconds, scratch / "long.wav"), scratch / "o.rttm"
-        taken, megabytes = measure(ours(audio, preset, out))
+        taken, megabytes, _ = measure(ours(audio, preset, out))
         print(f"{preset}, {seconds // 60} min: {taken:.1f} s, {megabytes:.0f} MB, ", end="")
         print(f"{speakers(out)} speakers", flush=True)
 
@@ -79,16 +120,26 @@ def hour(preset: str, scratch: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["race", "scale", "hour"])
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("part", choices=["race", "first", "paper", "scale", "hour"])
     parser.add_argument("presets", nargs="*", default=["default"])
     parser.add_argument("--senko", metavar="PYTHON", help="an interpreter with senko 0.2.2")
+    parser.add_argument("--old", type=Path, metavar="FOLDER", help="a checkout of commit 81f1cb0")
     args = parser.parse_args()
+    if args.part == "paper" and not (args.old and (args.old / "diarize/__main__.py").is_file()):
+        parser.error("paper needs --old, a checkout: git worktree add FOLDER 81f1cb0")
+    if not Path(np.__spec__.cached or "").exists():
+        print("Packages are not byte-compiled here, which adds seconds to a run", file=sys.stderr)
+    senko = args.senko and os.path.abspath(shutil.which(args.senko) or args.senko)
     with tempfile.TemporaryDirectory() as folder:
         if args.part == "race":
-            return race(args.presets, args.senko, Path(folder))
+            return race(args.presets, senko, Path(folder))
+        if args.part == "paper":
+            return paper(args.old, Path(folder))
         for preset in args.presets:
-            {"scale": scale, "hour": hour}[args.part](preset, Path(folder))
+            {"first": first, "scale": scale, "hour": hour}[args.part](preset, Path(folder))
 
 
 if __name__ == "__main__":

@@ -50,8 +50,8 @@ def medians(repeats: int, *calls: Callable[[], object]) -> list[float]:
 
 
 def many_sweeps(sampler: BlockedSampler, _: Tick) -> None:
-    for _sweep in range(100):
-        sampler.sweep()
+    for _call in range(10):
+        sampler.sweep(10)  # as a Chain does
 
 
 def main() -> None:

@@ -1,0 +1,53 @@
+"""What a first run compiles and a later one loads, counted rather than timed."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+
+import numba
+import pytest
+
+from diarize import compiled
+from tests import needs
+
+RUN = """
+import json, sys, soundfile, diarize
+from numba.core import event
+samples, rate = soundfile.read("examples/meeting.ogg", 16000 * 20)
+with event.install_recorder("numba:compile") as seen:
+    turns = diarize.run(samples, rate).turns
+names = [one.data["dispatcher"].py_func.__module__ for _, one in seen.buffer if one.is_start]
+print(json.dumps([names, list(sys.modules), [[t.start, t.end, t.speaker] for t in turns]]))
+"""
+
+
+def test_the_default_compiles_a_few_plain_kernels_once_and_then_loads_little(tmp_path):
+    options = {"cwd": needs.ROOT, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}}
+    (first, _, turns), (later, modules, same_turns) = (
+        json.loads(subprocess.check_output([sys.executable, "-c", RUN], **options)) for _ in "ab"
+    )
+    # Allocating or drawing in a kernel would compile numba's own functions too.
+    assert 1 <= len(first) <= 6 and all(name.startswith("diarize.") for name in first), first
+    assert later == []
+    assert same_turns == turns != []
+    slow = {"librosa", "pyannote.metrics", "scipy.fft", "scipy.optimize", "diarize.hdphmm.fused"}
+    if numba.version_info.short <= compiled._NEWEST_KNOWN_NUMBA:
+        slow |= {"scipy.linalg", "numba.np.arraymath"}
+    assert not slow & set(modules)
+
+
+def test_background_work_overlaps_the_body_and_ends_with_it():
+    began, calls = threading.Event(), []
+    with compiled.in_background(lambda: calls.append(threading.current_thread()), began.set):
+        assert began.wait(30)
+    assert calls[0] is not threading.current_thread() and not calls[0].is_alive()
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_the_bodys_error_is_raised():
+    began = threading.Event()
+    with pytest.raises(KeyError), compiled.in_background(lambda: (began.set(), 1 / 0)):
+        began.wait(30)
+        raise KeyError
