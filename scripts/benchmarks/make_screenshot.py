@@ -27,6 +27,10 @@ def main() -> None:
         page = browser.new_page(viewport={"width": 1200, "height": 400}, device_scale_factor=1.5)
         page.goto(report.as_uri())
         page.wait_for_function("document.querySelector('audio').readyState >= 3")
+        # In a shorter window, the buttons that edit would float over the lanes.
+        page.set_viewport_size(
+            {"width": 1200, "height": page.evaluate("document.body.scrollHeight")}
+        )
         # Confirm the first turn and select the second, with the playhead a second inside it.
         for key in ("ArrowDown", "c", "ArrowDown", *10 * "."):
             page.keyboard.press(key)

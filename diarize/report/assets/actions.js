@@ -98,6 +98,7 @@ function stepWord(direction) {
 function goTo(span, listen) {
   seek(span.start);
   reveal(span.start);
+  view.lanes.find((lane) => lane.spans.includes(span))?.head.scrollIntoView({ block: "nearest" });
   if (listen) play();
   choose(span);
 }
