@@ -75,8 +75,6 @@ def measure(levels: Sequence[Levels], floors: np.ndarray, close: Close) -> Cross
     for source, own in enumerate(close.own):
         chunks, windows = np.divmod(own, FRAMES // WINDOW)
         chosen = np.sort(np.argsort(-np.bincount(chunks), kind="stable")[:_CHUNKS])
-        if not len(chosen):
-            continue
         powers = [levels[chunk].power(close.channels) for chunk in chosen]
         leads = np.concatenate(
             [

@@ -75,9 +75,10 @@ def steer(chunk: np.ndarray, reference: int, weights: np.ndarray) -> tuple[np.nd
     shares = weights * (amplitudes > 0)
     present = np.abs(shares).sum(axis=1, keepdims=True)
     shares = np.where(present > 0, shares * np.abs(weights).sum() / (present + 1e-30), weights)
+    peaks, heights = _strongest(found)
     lags = _beam(found[:, : len(chunk)])
     sound = _delay_and_sum(np.ascontiguousarray(chunk), lags, shares.astype(np.float32))
-    return sound, Delays(pairs, *_strongest(found), amplitudes)
+    return sound, Delays(pairs, peaks, heights, amplitudes)
 
 
 def _beam(found: np.ndarray) -> np.ndarray:

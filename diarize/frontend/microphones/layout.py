@@ -15,6 +15,7 @@ from diarize.frontend.microphones.levels import Levels, decibels, noise_floors
 # All in dB.
 _AUDIBLE = 5  # over the noise
 _LOUD = 20  # under a channel's loudest speech
+_STRONG = 9  # likewise, where music behind the speech no longer matters
 _CLUSTER = 6  # under the largest difference in level that a pair shows
 _CLOSE = 11  # the least swing: each microphone hears its own speaker half of this better
 _PLAINLY_CLOSE = 26
@@ -53,7 +54,8 @@ class Comparison:
 
     def spread(self, a: int, b: int) -> float:
         """The range in dB of nearly all the differences in level between two channels."""
-        difference = (self.level[a] - self.level[b])[self.loud[a] | self.loud[b]]
+        strong = (self.level[[a, b]] > self.speech[[a, b], None] - _STRONG).any(axis=0)
+        difference = (self.level[a] - self.level[b])[strong]
         return float(np.ptp(np.percentile(difference, [2, 98])))
 
     def close(self, among: Sequence[int]) -> Close | None:
@@ -61,11 +63,14 @@ class Comparison:
         swings = np.zeros((len(self.level),) * 2)
         for a, b in combinations(among, 2):
             swings[a, b] = swings[b, a] = self._swing(a, b)
+        return self._close(swings, among)
+
+    def _close(self, swings: np.ndarray, among: Sequence[int]) -> Close | None:
         chosen: list[int] = []
         for seed in among:
             found = [seed]
-            while (least := swings[found].min(axis=0)).max() >= _CLOSE:
-                found.append(int(least.argmax()))
+            while (least := swings[np.ix_(found, among)].min(axis=0)).max() >= _CLOSE:
+                found.append(among[least.argmax()])
             rank = [(len(s), swings[np.ix_(s, s)].sum()) for s in (found, chosen)]
             chosen = sorted(found) if rank[0] > rank[1] else chosen
         if len(chosen) < 2:
@@ -82,14 +87,16 @@ class Comparison:
         second, best = np.sort(even, axis=0)[-2:]
         loud = self.loud[chosen].any(axis=0)
         led = loud & (best - second > _LEAD)
+        leader = even.argmax(axis=0)
+        owns = [np.flatnonzero(led & self.loud[c] & (leader == i)) for i, c in enumerate(chosen)]
+        idle = min(range(count), key=lambda i: len(owns[i]))
+        if len(owns[idle]) < 2:  # such as a mix of the others
+            return self._close(swings, [c for c in among if c != chosen[idle]])
         plain = swings[np.ix_(chosen, chosen)].max(axis=1).min() >= _PLAINLY_CLOSE
         if not plain and led.sum() < _LED_SHARE * loud.sum():
             return None
-        leader = even.argmax(axis=0)
-        owns = [np.flatnonzero(led & self.loud[c] & (leader == i)) for i, c in enumerate(chosen)]
         spectra = [
-            np.median(self._power[c, own if len(own) else self.loud[c]], axis=0)
-            for c, own in zip(chosen, owns, strict=True)
+            np.median(self._power[c, own], axis=0) for c, own in zip(chosen, owns, strict=True)
         ]
         return Close(chosen, np.array(spectra), owns)
 

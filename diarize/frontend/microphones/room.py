@@ -12,6 +12,7 @@ _NOISY = 10  # dB less clear than the median channel
 _USABLE = 12  # dB over its noise, from which a channel still gives good delays
 _CLEAR_PEAK = 6  # standard deviations of chance
 _INCOHERENT = 0.25  # of the median channel's clear peaks
+_SOME, _HARDLY_ANY = 0.15, 0.02  # of the clear peaks, at a delay other than zero
 _STEADY = 1.5  # dB within which the levels of one signal's copies stay together
 
 
@@ -20,7 +21,8 @@ class Room:
     channels: list[int]
     reference: int  # among them
     weights: np.ndarray  # negative for one in opposite phase
-    alike: bool  # they are one signal, at no delay
+    in_step: bool = True  # there are no delays to steer by, as in a studio mix
+    alike: bool = True  # nor do their levels differ: they are one signal
 
 
 def survey(excerpts: Sequence[np.ndarray], levels: Comparison, among: Sequence[int]) -> Room:
@@ -34,7 +36,7 @@ def survey(excerpts: Sequence[np.ndarray], levels: Comparison, among: Sequence[i
     company = (loud @ loud.T).sum(axis=1) - loud.sum(axis=1)
     reference = int(np.argmax(company))
     if len(used) == 1 or not excerpts:
-        return Room(used, reference, np.full(len(used), 1 / len(used), np.float32), True)
+        return Room(used, reference, np.full(len(used), 1 / len(used), np.float32))
 
     peaks, lags = [], []
     for excerpt in excerpts:
@@ -47,12 +49,17 @@ def survey(excerpts: Sequence[np.ndarray], levels: Comparison, among: Sequence[i
     counts = clear.sum(axis=0)
     kept = ~others | (counts >= _INCOHERENT * np.median(counts[others]))
     signs = np.where(((peak < 0) & clear).sum(axis=0) > 0.7 * counts, -1, 1)
-    alike = np.count_nonzero(lag[:, kept][clear[:, kept]]) <= 0.02 * counts[kept].sum() and all(
-        levels.spread(used[reference], c) < _STEADY for c in np.compress(kept, used)
-    )
+    delayed = np.count_nonzero(lag[:, kept][clear[:, kept]]) / max(counts[kept].sum(), 1)
+    steady = all(levels.spread(used[reference], c) < _STEADY for c in np.compress(kept, used))
     channels = np.compress(kept, used)
     # Speech at one level on all, and the noisier ones turned down.
     trust = 10 ** (np.minimum(clarity[channels] - typical + 3, 0) / 10)
     gains = 10 ** ((np.median(levels.speech[channels]) - levels.speech[channels]) / 20)
     weights = signs[kept] * gains * trust / trust.sum()
-    return Room(channels.tolist(), int(kept[:reference].sum()), weights.astype(np.float32), alike)
+    return Room(
+        channels.tolist(),
+        int(kept[:reference].sum()),
+        weights.astype(np.float32),
+        in_step=delayed < _SOME,
+        alike=steady and delayed < _HARDLY_ANY,
+    )

@@ -74,9 +74,17 @@ def _distant(hearing: Hearing, layout: room.Room) -> Taken:
             found.append(more)
             yield sound
 
-    heard = hearing.hear(remove_offset(regroup(beamformed(), RATE), RATE))
-    wanted, taken_for = hearing.settings.microphones, "taken for distant microphones"
-    if wanted.use == "places" and wanted.weight and len(heard.spans):
+    wanted = hearing.settings.microphones
+    placing = wanted.use == "places" and wanted.weight > 0
+    if layout.in_step:  # the very mix, so that nothing changes if the levels tell nothing
+        hearing.share /= 1 + placing
+        heard, taken_for = hearing.hear_mix(layout.channels), "taken for a mix"
+        for _ in beamformed() if placing else ():
+            pass
+    else:
+        heard = hearing.hear(remove_offset(regroup(beamformed(), RATE), RATE))
+        taken_for = "taken for distant microphones"
+    if placing and len(heard.spans):
         where, nearness = seats.seats(delays.joined(found), heard.spans, heard.first)
         heard = places.joined(heard, where, nearness, wanted.weight, places.SEATS)
         count = where.shape[1]
@@ -125,13 +133,16 @@ def _speaks(hearing: Hearing, channel: int, windows: np.ndarray) -> bool:
     if not silero.available():
         return True
     alone = hearing.recording.only([channel])
-    for window in windows[:: len(windows) // _TRIES + 1].tolist():
+    tries = windows[:: len(windows) // _TRIES + 1].tolist()
+    needed = 1 + len(tries) // 10  # music fools the detector now and then
+    for window in tries:
         start = hearing.excerpt[0] + max(window * _WINDOW_SECONDS - 0.4, 0)
         for _, excerpt in alone.sample(start, start + 1, 1, 1):
             sound = excerpt[:, 0] - excerpt.mean()
             sound *= detectors.SPEECH_LEVEL / (detectors.level(sound) + 1e-12)
-            if np.mean(detectors.silero(sound) > 0.8) > 0.2:
-                return True
+            needed -= int(np.mean(detectors.silero(sound) > 0.8) > 0.2)
+        if not needed:
+            return True
     return False
 
 

@@ -36,6 +36,12 @@ def test_copies_a_mix_and_a_dead_channel_beside_close_microphones_do_no_harm():
     assert errors(by_place(heard), TURNS).der < 4
 
 
+def test_a_mix_of_leaking_microphones_is_no_third_one():
+    turns = [(start, end, place % 2) for start, end, place in IN_TURN]
+    heard = hear(scene([[1.2, 1, 0.2], [1.2, 0.2, 1]], turns=turns))
+    assert heard.summary == "3 channels taken for 2 close microphones"
+
+
 def test_a_word_that_the_first_look_misses_is_found():
     turns = [(0.5, 128, 0), (129.2, 129.8, 1), (131, 149, 0)]  # it sees 4 s in every 5
     heard = hear(scene(np.eye(2), turns=turns), jobs=2)

@@ -40,7 +40,8 @@ def test_the_delays_are_found_and_the_sum_has_a_quarter_of_the_noise():
 )
 def test_each_seat_is_a_place(gains, lags):
     heard = hear(scene(gains, lags, IN_TURN, noise=0.002))
-    assert heard.summary.endswith("taken for distant microphones, with speech from 3 places")
+    assert heard.summary.endswith("with speech from 3 places")
+    assert ("a mix" if lags is None else "distant microphones") in heard.summary
     assert errors(by_place(heard), IN_TURN, collar=0.25).der < 2
 
 

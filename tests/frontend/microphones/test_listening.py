@@ -8,6 +8,7 @@ from diarize.audio import open_audio, open_together
 from diarize.frontend import microphones, observations
 from diarize.frontend.microphones import places
 from diarize.settings.sections import load_settings
+from tests import needs
 from tests.audio.signals import read
 from tests.frontend.microphones.scenes import IN_TURN, RATE, hear, scene
 
@@ -41,6 +42,15 @@ def test_channels_that_tell_nothing_give_exactly_the_mix(gains, noise):
     heard, summary = signal(open_audio(channels, RATE))
     np.testing.assert_array_equal(heard, read(channels, RATE)[0])
     assert "microphones" not in summary
+
+
+def test_centred_speech_over_stereo_music_gives_exactly_the_mono_observations():
+    speech = scene(np.ones((3, 1)))
+    paths = [needs.shared(f"noise/{name}.ogg") for name in ("vibe_ace", "sugar_plum_fairy")]
+    music = np.column_stack([read(path, end=30)[0][-len(speech) :] for path in paths])
+    channels = speech + 0.012 * music / music.std(axis=0)
+    stereo, mono = hear(channels), hear(channels, "microphones.use=average")
+    np.testing.assert_array_equal(stereo.observations.values, mono.observations.values)
 
 
 def test_plain_stereo_loads_no_more_than_mono():
