@@ -42,14 +42,14 @@ neural:               # replaces the three sections above when front_end is neur
   bridge: 0.5         # a speaker's pauses up to this long are filled
   shortest: 0.2       # shorter turns are dropped
   enroll_threshold: 0.55  # cosine to an enrolled voice; higher gives fewer wrong names, and misses more
-  link_threshold: 0.6     # the same, between two recordings' speakers, for --link
+  link_threshold: 0.65    # the same, between two recordings' speakers, for --link
 
 microphones:          # several channels, tracks or files; see docs/microphones.md
   use: places         # places: where a voice is counts as evidence. average: only the plain mix.
                       # signal: the plain mix of one file, or the beamformed one with --combine
   weight: 1.0         # of place against voice; higher splits people who move, 0 leaves it out
   overlap: true       # with close microphones; false gives one speaker at a time
-  bridge: 0.5         # seconds; pauses up to this long on a close microphone are filled
+  bridge: 0.8         # seconds; pauses up to this long on a close microphone are filled
 
 transitions:
   states: 15          # truncation level L. With search on, it is raised when more people speak
@@ -58,10 +58,10 @@ transitions:
   # Gamma priors have mean shape / rate. Raising the shape raises the value; the rate lowers it.
   gamma: {shape: 12, rate: 2}           # higher expects more speakers
   concentration: {shape: 6, rate: 1}    # alpha + kappa: higher trusts the prior on turn-taking more
-  rho: {a: 500, b: 5}                   # Beta prior; raising a lengthens turns, raising b shortens
+  rho: {a: 100, b: 5}                   # Beta prior; raising a lengthens turns, raising b shortens
 
 emissions:
-  components: 5       # truncation level L' of each speaker's mixture; 1 is a single Gaussian
+  components: 1       # truncation level L' of each speaker's mixture; 1 is a single Gaussian
   sigma: {shape: 4, rate: 0.5}          # higher expects more components per speaker
   tying: all          # who shares a covariance: all speakers, one state's components, or none
   base: front_end     # covariances that scale the priors: the front_end's own, or the recording's
@@ -75,7 +75,7 @@ emissions:
 search:               # splits, births and merges before sampling; see docs/model.md
   enabled: true       # false starts every chain from the prior
   passes: 1           # rounds of splits and births after the first clustering; more is slower
-  prior_steps: 50     # weight of the base covariance; higher adapts less to the recording
+  prior_steps: 800    # weight of the base covariance; higher adapts less to the recording
   evidence: 0.6       # the share of an independent observation that a step counts for
   speaker_cost: 12    # nats that a speaker must gain; higher loses those who say little
   step_cost: 1.0      # further nats per step; higher merges similar voices
@@ -83,7 +83,7 @@ search:               # splits, births and merges before sampling; see docs/mode
   separation: 0       # least distance between two speakers, as a share of the typical; higher merges
   least_run: 5        # steps in a row that a speaker must hold once; higher loses brief speakers
   scatter: 0          # most that a speaker varies beyond a larger one, 0 for no limit; lower merges
-  spare_states: 3     # least room for the sampler to add speakers; 0 leaves it none
+  spare_states: 0     # least room for the sampler to add speakers; 0 leaves it none
   most_steps: 800     # a longer recording counts as this long; higher finds more speakers in it
 
 sampler:
@@ -109,6 +109,7 @@ confidence:           # fitted by scripts/calibrate.py for this preset's other s
   # A turn's log odds of having the right speaker are the sum of these weights times their cues.
   bias: 0.51
   agreement: 0.74     # the log odds among aligned samples
+  margin: 1           # how much better it fits its speaker than the next best
   split_off: -1.49    # how often a laxer search gives it to someone else
   misfit: -0.36       # how far it lies from its speaker's mean
   duration: 0.53      # its log length

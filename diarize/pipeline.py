@@ -16,7 +16,7 @@ from diarize.progress import progress_bar
 from diarize.result import Result
 from diarize.settings import extent
 from diarize.settings.options import Options
-from diarize.speakers import voices
+from diarize.speakers import hints, voices
 from diarize.speakers.inference import Speakers, infer
 from diarize.speakers.outcome import describe
 
@@ -24,6 +24,7 @@ from diarize.speakers.outcome import describe
 def run(audio: Sequence[Any], options: Options, sample_rate: float | None = None) -> Result:
     """``audio`` holds one file or array, or with ``options.combine`` one for each microphone."""
     check(options)
+    hints.check(options)
     # Chains and chunks are the parallel work; threads inside them would only compete.
     with hearing.open_recording(audio, options, sample_rate) as recording, threadpool_limits(1):
         with in_background(*messages.warm_ups()):
@@ -33,8 +34,12 @@ def run(audio: Sequence[Any], options: Options, sample_rate: float | None = None
         cautions = extent.check(
             options, recording.name, heard.seconds, lambda: hearing.length(recording)
         )
-        speakers = _infer(observations, options)
+        known, hinted = hints.known_steps(observations.spans, options)
+        speakers = _infer(observations, options, known)
     names = recognise(observations.voices, speakers.labels) if speakers else {}
+    if speakers and hinted:  # the user's word outranks a likeness
+        names = {label: name for label, name in names.items() if name not in hinted}
+        names |= hints.named(speakers.labels, known, hinted)
     result = describe(observations, speakers, options, duration, names)
     if options.link and speakers and observations.voices is not None:
         found = voices.of_speakers(result, observations.voices, speakers.labels)
@@ -60,7 +65,9 @@ def _enrol(options: Options) -> Callable[[Any, np.ndarray], dict[int, str]]:
     )
 
 
-def _infer(observations: Observations, options: Options) -> Speakers | None:
+def _infer(
+    observations: Observations, options: Options, known: np.ndarray | None
+) -> Speakers | None:
     if not len(observations.values):
         return None
     schedule = options.settings.sampler
@@ -79,4 +86,5 @@ def _infer(observations: Observations, options: Options) -> Speakers | None:
             options.alternatives,
             options.cores,
             advance if options.progress else None,
+            known,
         )

@@ -5,13 +5,17 @@ blocks   |  25  |  25  |  25  |  25  |  31   |     a short remainder joins the b
 steps    |             |                     |     and likewise a lone block joins the step
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from diarize.frontend.frames import Frames
 from diarize.frontend.speech import frames as to_frames
+from diarize.frontend.voice.picture import running_maximum
 from diarize.settings.sections import BlockSettings
+
+Features = Callable[[np.ndarray], np.ndarray]  # a row for each of these frames
 
 _BATCH = 256  # blocks
 _PAUSE_DB = 30  # below the loudest frame nearby
@@ -28,11 +32,11 @@ class Blocks:
 
 
 def average(
-    frames: Frames, transform: np.ndarray, regions: np.ndarray, settings: BlockSettings
+    frames: Frames, features: Features, regions: np.ndarray, settings: BlockSettings
 ) -> Blocks:
     weights = voice_weights(frames) if settings.skip_pauses else np.ones_like(frames.loudness)
     size, per_step = to_frames(settings.seconds), settings.per_step
-    values = [np.zeros((0, transform.shape[1]))]
+    values = [features(np.zeros(0, np.int64)).astype(float)]
     edges, bounds = [np.zeros((0, 2), np.int64)], [0]
     for start, end in regions:
         used = start + np.flatnonzero(weights[start:end])
@@ -42,7 +46,7 @@ def average(
         cuts = size * np.arange(max((len(used) + size // 2) // size, 1))
         for at in range(0, len(cuts), _BATCH):  # one region may last for hours
             batch = slice(cuts[at], cuts[at + _BATCH] if at + _BATCH < len(cuts) else None)
-            weighted = frames.cepstra(transform, used[batch]) * weight[batch, None]
+            weighted = features(used[batch]) * weight[batch, None]
             starts = cuts[at : at + _BATCH] - cuts[at]
             totals = np.add.reduceat(weight[batch], starts)
             values.append(np.add.reduceat(weighted, starts) / totals[:, None])
@@ -56,13 +60,6 @@ def average(
 
 def voice_weights(frames: Frames) -> np.ndarray:
     """Zero in pauses, and less for quiet frames, which describe the room more than the voice."""
-    depth = _running_maximum(frames.loudness, 75) - frames.loudness
+    depth = running_maximum(frames.loudness, 75) - frames.loudness
     weights = 1 / (1 + np.exp((np.minimum(depth, _PAUSE_DB) - _QUIET_DB) / 3))
     return weights * (depth < _PAUSE_DB) * (frames.speech > _PAUSE_SCORE)
-
-
-def _running_maximum(values: np.ndarray, reach: int) -> np.ndarray:
-    if not len(values):
-        return values
-    padded = np.pad(values, reach, mode="edge")
-    return np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1).max(axis=1)

@@ -1,28 +1,24 @@
 """From a speaker per step back to turns, with changes placed to the frame."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from diarize.frontend.blocks import Blocks
+from diarize.frontend.blocks import Blocks, Features
 from diarize.frontend.mfcc import FRAME_SECONDS
 from diarize.frontend.observations import Labelled
-
-Cepstra = Callable[[slice], np.ndarray]  # of a range of frames
 
 _REACH = 60  # frames that a change may move
 _PULL = 0.002  # nats per squared frame moved, which settles a change that lies in a pause
 
 
-def turns(blocks: Blocks, labels: np.ndarray, cepstra: Cepstra | None) -> list[Labelled]:
-    """Join neighbouring steps of one speaker. Given ``cepstra``, refine the changes of speaker."""
+def turns(blocks: Blocks, labels: np.ndarray, features: Features | None) -> list[Labelled]:
+    """Join neighbouring steps of one speaker. Given ``features``, refine the changes of speaker."""
     edges = blocks.edges
     joined = (edges[1:, 0] == edges[:-1, 1]) & (labels[1:] == labels[:-1])
     heads = np.flatnonzero(np.append(True, ~joined))
     starts, ends = edges[heads, 0], edges[np.append(heads[1:], len(labels)) - 1, 1]
-    if cepstra is not None:
+    if features is not None:
         _refine(
-            starts, ends, labels[heads], _discriminants(blocks, labels), cepstra, blocks.weights
+            starts, ends, labels[heads], _discriminants(blocks, labels), features, blocks.weights
         )
     return [
         (start * FRAME_SECONDS, end * FRAME_SECONDS, label)
@@ -50,7 +46,7 @@ def _refine(
     ends: np.ndarray,
     speakers: np.ndarray,
     discriminants: tuple[np.ndarray, np.ndarray],
-    cepstra: Cepstra,
+    features: Features,
     weights: np.ndarray,
 ) -> None:
     slopes, intercepts = discriminants
@@ -58,7 +54,7 @@ def _refine(
         change, before, after = ends[i], speakers[i], speakers[i + 1]
         low = change - min(_REACH, (change - starts[i]) // 2)
         high = change + min(_REACH, (ends[i + 1] - change) // 2)
-        odds = cepstra(slice(low, high)) @ (slopes[before] - slopes[after])
+        odds = features(np.arange(low, high)) @ (slopes[before] - slopes[after])
         odds += intercepts[before] - intercepts[after]
         gain = np.append(0, np.cumsum(weights[low:high] * odds))
         moved = np.arange(low, high + 1) - change

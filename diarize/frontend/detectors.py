@@ -4,7 +4,9 @@ import numpy as np
 
 from diarize.audio import RATE
 from diarize.frontend import silero as network
-from diarize.frontend.mfcc import HOP
+from diarize.frontend.mfcc import HOP, MARGIN, log_mel
+from diarize.frontend.voice import network as voice
+from diarize.frontend.voice.picture import picture
 from diarize.settings.sections import SpeechSettings
 
 SPEECH_LEVEL = 0.1  # what `level` should measure once a recording is normalised
@@ -29,6 +31,14 @@ def detect(samples: np.ndarray, settings: SpeechSettings, narrowband: bool) -> n
     mirror[::2] *= -1
     noise = np.random.default_rng(0).standard_normal(len(samples), np.float32)
     return np.max([silero(samples + fill) for fill in (0, 0.3 * mirror, 0.002 * noise)], axis=0)
+
+
+def best(samples: np.ndarray) -> np.ndarray:
+    """Silero where it is installed, and otherwise our own network."""
+    if network.available():
+        return silero(samples)
+    bands, loudness = log_mel(np.pad(samples, MARGIN))
+    return voice.per_frame(voice.hear(picture(bands, loudness))[1], len(bands))
 
 
 def silero(samples: np.ndarray) -> np.ndarray:

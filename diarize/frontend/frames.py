@@ -1,4 +1,4 @@
-"""One pass over the audio: mel bands, loudness and a speech score for every 10 ms."""
+"""One pass over the audio: mel bands, loudness and a speech score per 10 ms, and the voice."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -7,14 +7,17 @@ import numpy as np
 
 from diarize.frontend import detectors, mfcc
 from diarize.frontend.chunks import chunks, ordered_map
+from diarize.frontend.voice import network
+from diarize.frontend.voice.picture import picture
 from diarize.settings.sections import FeatureSettings, SpeechSettings
 
 # Both are whole numbers of frames and of each detector's windows. Every chunk starts its detector
 # afresh, which the margin lets settle, so chunks can run in parallel.
 _CHUNK = 64 * 7680  # 30.72 s
-_MARGIN = 2 * 7680
+MARGIN = 2 * 7680
 _MOST_BOOST = 4  # over the loudest chunk so far; a long pause must not be raised to speech level
 _TELEPHONE_BANDS = 50  # just above 4 kHz
+VOICE_UNIT = 2.0**-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,7 @@ class Frames:
     bands: np.ndarray  # (frames, BANDS) in mfcc.UNIT
     loudness: np.ndarray  # (frames,) dB
     speech: np.ndarray  # (frames,) in [0, 1]
+    voices: np.ndarray | None = None  # (frames / STRIDE, E) of length 1, in VOICE_UNIT
 
     def transform(self, settings: FeatureSettings) -> np.ndarray:
         """(BANDS, D): from decibels to the MFCCs of the bands that hold any sound."""
@@ -30,30 +34,66 @@ class Frames:
             every = len(self.bands) // 100_000 + 1
             live = mfcc.live_bands(self.bands[::every], self.loudness[::every])
         first = 0 if settings.energy else 1
-        wanted = mfcc.cosines(live)[:, first : first + settings.coefficients]
+        cosines = mfcc.librosa_cosines if settings.library == "librosa" else mfcc.cosines
+        wanted = cosines(live)[:, first : first + settings.coefficients]
         return np.pad(wanted, ((0, mfcc.BANDS - live), (0, 0)))
 
     def cepstra(self, transform: np.ndarray, frames: np.ndarray | slice) -> np.ndarray:
         return self.bands[frames] @ (mfcc.UNIT * transform)
 
+    def embeddings(self, projection: np.ndarray, frames: np.ndarray) -> np.ndarray:
+        assert self.voices is not None
+        outputs, back = np.unique(network.nearest(frames, len(self.voices)), return_inverse=True)
+        return (self.voices[outputs] @ (VOICE_UNIT * projection))[back]
 
-def read_frames(blocks: Iterable[np.ndarray], speech: SpeechSettings | None, jobs: int) -> Frames:
-    """Without ``speech`` settings no detector runs and every frame scores 1."""
 
-    def work(item: tuple[np.ndarray, float]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        chunk, gain = item
-        spare = _MARGIN - mfcc.MARGIN
-        bands, loudness = mfcc.log_mel(chunk[spare:-spare])
-        if speech is None:
-            return bands, loudness, np.ones_like(loudness)
-        narrow = mfcc.live_bands(bands, loudness) <= _TELEPHONE_BANDS
-        scores = detectors.detect(chunk * np.float32(gain), speech, narrow)
-        return bands, loudness, scores[_MARGIN // mfcc.HOP :][: len(loudness)]
+def read_frames(
+    blocks: Iterable[np.ndarray],
+    speech: SpeechSettings | None,
+    jobs: int,
+    features: FeatureSettings | None = None,
+) -> Frames:
+    """Without ``speech`` settings every frame scores 1; without ``features`` there is no voice."""
+    pieces = _with_gains(chunks(blocks, _CHUNK, MARGIN))
+    parts = list(ordered_map(lambda item: of_chunk(*item, speech, features), pieces, jobs))
+    if not parts:
+        empty = np.zeros(0, np.float32)
+        return Frames(np.zeros((0, mfcc.BANDS), np.int16), empty, empty)
+    columns = zip(*(vars(part).values() for part in parts), strict=True)
+    return Frames(*(None if x[0] is None else np.concatenate(x) for x in columns))  # type: ignore[arg-type]
 
-    empty = np.zeros(0, np.float32)
-    parts = [(np.zeros((0, mfcc.BANDS), np.int16), empty, empty)]
-    parts += ordered_map(work, _with_gains(chunks(blocks, _CHUNK, _MARGIN)), jobs)
-    return Frames(*map(np.concatenate, zip(*parts, strict=True)))
+
+def of_chunk(
+    chunk: np.ndarray, gain: float, speech: SpeechSettings | None, features: FeatureSettings | None
+) -> Frames:
+    """The frames of samples that have ``MARGIN`` more on each side."""
+    voice = features is not None and features.voice
+    by_librosa = features is not None and features.library == "librosa"
+    log_mel = mfcc.librosa_log_mel if by_librosa else mfcc.log_mel
+    bands, loudness = log_mel(np.pad(chunk, mfcc.MARGIN))
+    margin = MARGIN // mfcc.HOP
+    own = slice(margin, len(bands) - margin)
+    if speech is not None and speech.detector == "own":
+        embeddings, heard = network.hear(picture(bands, loudness))
+        scores = network.per_frame(heard, len(bands))
+    else:
+        scores = np.ones_like(loudness)
+        if speech is not None:
+            narrow = mfcc.live_bands(bands[own], loudness[own]) <= _TELEPHONE_BANDS
+            scores = detectors.detect(chunk * np.float32(gain), speech, narrow)
+        if voice:
+            embeddings = network.hear(picture(bands, loudness))[0]
+    voices = None
+    if voice:
+        embeddings = embeddings[margin // network.STRIDE : -(margin // network.STRIDE)]
+        voices = stored(embeddings)
+    return Frames(bands[own], loudness[own], scores[own], voices)
+
+
+def stored(embeddings: np.ndarray) -> np.ndarray:
+    """Of equal length, so that no loud or odd frame outweighs its neighbours."""
+    lengths = np.linalg.norm(embeddings, axis=1, keepdims=True).clip(1e-6)
+    return np.rint(embeddings / (VOICE_UNIT * lengths)).astype(np.int16)
 
 
 def _with_gains(pieces: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, float]]:

@@ -17,6 +17,7 @@ class Scales:
     within_step: np.ndarray  # of one speaker's step averages
     between: np.ndarray  # of speakers' means
     contrast: float = 1.0  # how much voices can differ here, against full-band audio
+    slow: np.ndarray | None = None  # the part of within_step that lasts seconds: mood, background
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,7 @@ class Observations:
                 within=_extended(scales.within, per_step * ones),
                 within_step=_extended(scales.within_step, ones),
                 between=_extended(scales.between, np.maximum(between, 1e-3)),
+                slow=None if scales.slow is None else _extended(scales.slow, 0 * ones),
             )
         values = np.hstack([self.values, rows])
         return replace(self, values=values, scales=scales, placed=len(ones), odds=odds)

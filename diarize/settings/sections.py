@@ -43,7 +43,7 @@ class FeatureSettings:
 
 @dataclass(frozen=True)
 class SpeechSettings:
-    detector: Literal["silero", "webrtc"]
+    detector: Literal["silero", "own", "webrtc"]
     webrtc_mode: Annotated[int, Range(0, 3)]
     onset: Share
     offset: Share
@@ -158,6 +158,7 @@ class SelectionSettings:
 class ConfidenceSettings:
     bias: Weight
     agreement: Weight
+    margin: Weight
     split_off: Weight
     misfit: Weight
     duration: Weight

@@ -1,20 +1,20 @@
-"""Calibrated probabilities for turns and for the number of speakers.
+"""The calibrated probability that a turn's speaker is right.
 
 Samples come from a model that is only roughly right, so they agree more than they should. The
-corrections here have their coefficients in the presets; scripts/calibrate.py fits them.
+correction has its weights in the presets; scripts/training/calibrate.py fits them.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from diarize.frontend.observations import Labelled
-from diarize.settings.sections import ConfidenceSettings, SpeakerRange
+from diarize.settings.sections import ConfidenceSettings
 from diarize.speakers.inference import Speakers
 
-CUES = ("bias", "agreement", "split_off", "misfit", "duration", "talk_time")
-_REACH = 6  # speakers that a count may be wrong by
+CUES = ("bias", "agreement", "margin", "split_off", "misfit", "duration", "talk_time")
+_ALONE = 6.0  # nats a step: the margin beyond which a rival no longer matters
 
 
 def cues(turns: Sequence[Labelled], spans: np.ndarray, speakers: Speakers) -> np.ndarray:
@@ -29,13 +29,15 @@ def cues(turns: Sequence[Labelled], spans: np.ndarray, speakers: Speakers) -> np
         steps = np.flatnonzero(own if own.any() else weights == weights.max())
         weights = np.maximum(weights[steps], 1e-9)
         share = np.average(speakers.probabilities[steps, label], weights=weights)
-        split_off, residual = (
-            speakers.split_off[steps].mean(),
-            speakers.residuals[steps].mean(axis=0),
-        )
-        misfit = np.arcsinh((residual @ residual - len(residual) / len(steps)) / 4)  # beyond chance
+        fits = speakers.fits[steps]
+        rivals = np.delete(fits, label, axis=1).max(axis=1, initial=-np.inf)
+        margin = np.clip((fits[:, label] - rivals) / _ALONE, -1, 1).mean()
+        split_off = -np.log(1 - 0.9 * speakers.split_off[steps].mean())
+        residual = speakers.residuals[steps].mean(axis=0)
+        misfit = np.arcsinh((residual @ residual - len(residual) / len(steps)) / 8)  # beyond chance
         log_odds = np.log((share + 0.01) / (1.01 - share))
-        rows.append([1, log_odds, split_off, misfit, np.log(end - start), np.log(talk_time[label])])
+        lengths = np.log(end - start), np.log(min(talk_time[label], 200))
+        rows.append([1, log_odds, margin, split_off, misfit, *lengths])
     return np.reshape(rows, (-1, len(CUES)))
 
 
@@ -44,20 +46,3 @@ def of_turns(
 ) -> list[float]:
     log_odds = cues(turns, spans, speakers) @ [getattr(settings, cue) for cue in CUES]
     return np.round(0.5 + 0.5 * np.tanh(log_odds / 2), 4).tolist()
-
-
-def of_count(
-    sampled: Mapping[int, float], allowed: SpeakerRange, settings: ConfidenceSettings
-) -> dict[int, float]:
-    """Spread each sampled count geometrically over its neighbours, within what is allowed."""
-    spread: dict[int, float] = defaultdict(float)
-    for count, share in sampled.items():
-        weights = {count: 1.0}
-        for gap in range(1, _REACH + 1):
-            weights[count + gap] = settings.more_speakers**gap
-            weights[count - gap] = settings.fewer_speakers**gap
-        weights = {n: w for n, w in weights.items() if n == count or allowed.admits(n)}
-        for n, weight in weights.items():
-            spread[n] += share * weight / sum(weights.values())
-    kept = {n: p for n, p in sorted(spread.items()) if p >= 0.002}
-    return {n: p / sum(kept.values()) for n, p in kept.items()}

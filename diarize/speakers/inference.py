@@ -1,7 +1,8 @@
-"""Infer who speaks at each step: the settings' model, its chains, and the selection."""
+"""Infer who speaks at each step: searches, chains, and the selection."""
 
 from collections import Counter
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -9,16 +10,13 @@ from numpy.random import Generator
 
 from diarize.frontend.observations import Observations
 from diarize.hdphmm import selection
-from diarize.hdphmm.blocked import BlockedSampler
 from diarize.hdphmm.chains import Chain, Tick, generators, in_parallel
 from diarize.hdphmm.data import Data
-from diarize.hdphmm.gaussian import Gaussian, empirical_covariance
-from diarize.hdphmm.model import SAMPLERS
 from diarize.hdphmm.sample import Sampler, most_probable_path
-from diarize.hdphmm.transitions import Transitions
 from diarize.settings.sections import Settings, SpeakerRange
-from diarize.speakers import agglomerative
-from diarize.speakers.search import Guard, Search
+from diarize.speakers import counting
+from diarize.speakers.model import Model
+from diarize.speakers.search import Level
 
 _TRACE_POINTS = 200
 
@@ -27,9 +25,10 @@ _TRACE_POINTS = 200
 class Speakers:
     labels: np.ndarray  # (T,) from 0, in order of first appearance
     probabilities: np.ndarray  # (T, K) the share of aligned samples that give each label
-    split_off: np.ndarray  # (T,) how often a search that splits too readily relabels the step
+    split_off: np.ndarray  # (T,) the chance that a close merge or split would relabel the step
     residuals: np.ndarray  # (T, D) from the speaker's mean, in standard deviations
-    counts: dict[int, float]  # the share of samples with each number of speakers
+    fits: np.ndarray  # (T, K) log-likelihoods, up to a constant per step
+    counts: dict[int, float]  # the probability of each number of speakers
     alternatives: list[np.ndarray]
     chains: list[Chain]
     disagreement: float  # the median Hamming distance between two chains
@@ -42,20 +41,22 @@ def infer(
     alternatives: int,
     jobs: int,
     progress: Tick | None = None,
+    known: np.ndarray | None = None,
 ) -> Speakers:
-    data = Data(observations.values, observations.bounds, observations.first)
-    allowed = SpeakerRange(min(allowed.fewest, data.steps), allowed.most)
-    method = settings.sampler.method
-    if method == "agglomerative":
-        return _agglomerate(data, observations, settings, allowed, progress)
-    if method == "dp_mixture":  # every step draws its state from beta alone
-        data = replace(data, first=np.ones_like(data.first))
-    elif method == "direct":
-        data = Data(data.step_means, np.arange(data.steps + 1), data.first)
-    model = _Model(data, observations, settings, allowed)
-    runs = [_Run(model, rng) for rng in generators(settings.seed, settings.sampler.chains)]
+    """``known`` (T,) holds steps to the people 0, 1, ...; it is -1 where they are free."""
+    model = build(observations, settings, allowed, known)
+    data, allowed = model.data, model.allowed
+    if settings.sampler.method == "agglomerative":
+        return _agglomerate(model, observations, progress)
+    runs = [Run(model, rng) for rng in generators(settings.seed, settings.sampler.chains)]
+    ladders: list[list[Level]] = []
     for _ in range(settings.sampler.rounds):
-        paths = in_parallel(_Run.advance, runs, jobs, progress)
+        count = None
+        if settings.search.enabled:
+            ladders += in_parallel(Run.search, runs, jobs, progress)
+            counts = counting.pooled(ladders, model.learnt, model.lean)
+            count = max(counts, key=counts.__getitem__)
+        paths = in_parallel(partial(Run.sample, count=count), runs, jobs, progress)
         distances = [selection.hamming(*pair) for pair in combinations(paths, 2)]
         disagreement = float(np.median(distances)) if distances else 0.0
         if disagreement <= settings.sampler.tolerance:
@@ -72,138 +73,112 @@ def infer(
         labels = most_probable_path(chosen, data)
     if settings.selection.vote:
         labels = selection.agreement(selection.renumber(labels), reference).argmax(axis=1)
-    labels = selection.renumber(labels if allowed.admits(len(set(labels))) else chosen.path)
-    counts = Counter(len(np.unique(sample.path)) for sample in reference)
+    if not allowed.admits(len(set(labels))) or not _keeps(labels, known):
+        labels = chosen.path
+    labels = selection.renumber(labels)
+    if count is None:
+        sampled = Counter(len(np.unique(sample.path)) for sample in reference)
+        counts = {n: times / len(reference) for n, times in sampled.items()}
+    elif (found := int(labels.max()) + 1) != count:  # the sampler differs: neither is sure
+        counts = {n: share / 2 for n, share in counts.items()}
+        counts[found] = counts.get(found, 0) + 0.5
+    residuals, fits = model.search.fits(labels)
     return Speakers(
         labels,
         selection.agreement(labels, reference),
-        *model.doubts(labels, jobs),
-        {count: times / len(reference) for count, times in sorted(counts.items())},
+        _split_off(labels, ladders, model),
+        residuals,
+        fits,
+        _all_counts(counts, labels, residuals, model, observations),
         selection.most_likely_paths(chains, data, alternatives, allowed.fewest),
         chains,
         disagreement,
     )
 
 
-def _agglomerate(
-    data: Data,
+def build(
     observations: Observations,
     settings: Settings,
     allowed: SpeakerRange,
-    progress: Tick | None,
-) -> Speakers:
-    rng, tick = np.random.default_rng(settings.seed), progress or (lambda _: None)
-    path = agglomerative.cluster(data, settings.agglomerative, allowed, rng, tick)
+    known: np.ndarray | None = None,
+) -> Model:
+    data = Data(observations.values, observations.bounds, observations.first, known)
+    named, free = (0, data.steps) if known is None else (known.max() + 1, np.sum(known < 0))
+    allowed = SpeakerRange(int(min(max(allowed.fewest, named), named + free)), allowed.most)
+    if settings.sampler.method == "dp_mixture":  # every step draws its state from beta alone
+        data = replace(data, first=np.ones_like(data.first))
+    elif settings.sampler.method == "direct":
+        data = Data(data.step_means, np.arange(data.steps + 1), data.first)
+    return Model(data, observations, settings, allowed)
+
+
+def _keeps(labels: np.ndarray, known: np.ndarray | None) -> bool:
+    if known is None or known.max() < 0:
+        return True
+    return selection.hamming(labels[known >= 0], known[known >= 0]) == 0
+
+
+def _split_off(labels: np.ndarray, ladders: list[list[Level]], model: Model) -> np.ndarray:
+    moved = np.zeros(len(labels))
+    for levels in ladders:
+        shares = counting.of_levels(levels, model.learnt, model.lean)
+        for level, share in zip(levels, shares, strict=True):
+            if share > 0.005:
+                moved += share / len(ladders) * (selection.align(level.path, labels) != labels)
+    return moved
+
+
+def _all_counts(
+    counts: dict[int, float],
+    labels: np.ndarray,
+    residuals: np.ndarray,
+    model: Model,
+    observations: Observations,
+) -> dict[int, float]:
+    signs = counting.signs_of_others(labels, observations.first, residuals)
+    spread = counting.with_unseen(counts, signs, model.learnt, model.settings)
+    return counting.within(spread, model.allowed, int(labels.max()) + 1)
+
+
+def _agglomerate(model: Model, observations: Observations, progress: Tick | None) -> Speakers:
+    from diarize.speakers import agglomerative
+
+    rng, tick = np.random.default_rng(model.settings.seed), progress or (lambda _: None)
+    path = agglomerative.cluster(model.data, model.settings.agglomerative, model.allowed, rng, tick)
     labels = selection.renumber(path)
-    count = int(labels.max()) + 1
-    doubts = _Model(data, observations, settings, allowed).doubts(labels, 1)
-    return Speakers(labels, np.eye(count)[labels], *doubts, {count: 1.0}, [], [], 0.0)
+    count, (residuals, fits) = int(labels.max()) + 1, model.search.fits(labels)
+    counts = _all_counts({count: 1.0}, labels, residuals, model, observations)
+    sure = np.eye(count)[labels], np.zeros(len(labels))
+    return Speakers(labels, *sure, residuals, fits, counts, [], [], 0.0)
 
 
-class _Model:
-    """What the chains share."""
-
-    def __init__(
-        self, data: Data, observations: Observations, settings: Settings, allowed: SpeakerRange
-    ) -> None:
-        self.data, self.settings, self.allowed = data, settings, allowed
-        wanted, scales = settings.emissions, observations.scales
-        points, method = data.step_means, settings.sampler.method
-        if scales is None or wanted.base == "recording":
-            within = between = empirical_covariance(data.values)
-            within_step = empirical_covariance(points)
-        else:
-            within, within_step, between = scales.within, scales.within_step, scales.between
-        if method == "direct":  # the only base measure that it can integrate out
-            within, wanted = within_step, replace(wanted, conjugate=True, tying="none", evidence=1)
-        elif method == "dp_mixture":
-            wanted = replace(wanted, components=1)
-        self.emissions = Gaussian(
-            components=wanted.components,
-            tying=wanted.tying,
-            conjugate=wanted.conjugate,
-            mean_scale=wanted.mean_scale,
-            pseudocount=wanted.pseudocount,
-            covariance_scale=wanted.covariance_scale,
-            degrees=wanted.degrees,
-            sigma=astuple(wanted.sigma),
-            mean=data.centre,
-            covariance=within,
-            between=between,
-            evidence=wanted.evidence,
-        )
-        search = settings.search
-        step_cost = search.step_cost * (scales.contrast if scales else 1)
-        guard = Guard(
-            search.evidence,
-            search.speaker_cost,
-            step_cost,
-            search.drift_cost,
-            search.separation,
-            search.least_run,
-            search.scatter,
-            search.most_steps,
-        )
-        lax = replace(guard, evidence=1, state_cost=0, step_cost=0.5, drift_cost=3, separation=0)
-        priors = (
-            wanted.covariance_scale * within_step,
-            search.prior_steps,
-            wanted.mean_scale * between,
-        )
-        self.search, self._lax_search = (
-            Search(points, data.first, *priors, one, allowed.fewest, allowed.most)
-            for one in (guard, lax)
-        )
-
-    def doubts(self, labels: np.ndarray, jobs: int) -> tuple[np.ndarray, np.ndarray]:
-        """``Speakers.split_off`` and ``.residuals``: signs of a merge that every chain made."""
-
-        def moved(rng: Generator, tick: Tick) -> np.ndarray:
-            return selection.align(self._lax_search.improve(labels, rng, tick), labels) != labels
-
-        tries = in_parallel(moved, generators(self.settings.seed + 1, 2), jobs)
-        return np.mean(tries, axis=0), self.search.residuals(labels)
-
-    def sampler(self, start: np.ndarray | None, rng: Generator) -> Sampler:
-        wanted, allowed, data = self.settings.transitions, self.allowed, self.data
-        states = max(wanted.states, allowed.fewest)
-        search = self.settings.search
-        if start is not None and (data.steps > search.most_steps or not search.spare_states):
-            # Given enough audio the sampler finds a use for every spare state, such as laughter.
-            states = int(start.max()) + 1
-        elif start is not None:
-            states = max(states, int(start.max()) + 1 + search.spare_states)
-        elif allowed.fewest > 1:
-            start = np.arange(data.steps) * allowed.fewest // data.steps
-        priors = astuple(wanted.gamma), astuple(wanted.concentration), astuple(wanted.rho)
-        states = min(states, allowed.most or states)
-        transitions = Transitions(states, wanted.sticky, wanted.hierarchical, *priors)
-        if self.settings.sampler.method in ("direct", "beam"):
-            return SAMPLERS[self.settings.sampler.method](
-                transitions, self.emissions, data, rng, start
-            )
-        return BlockedSampler(transitions, self.emissions, data, rng, start, allowed.fewest)
-
-
-class _Run:
+class Run:
     """One chain, advanced a round at a time."""
 
-    def __init__(self, model: _Model, rng: Generator) -> None:
+    def __init__(self, model: Model, rng: Generator) -> None:
         self._model, self._rng = model, rng
         self._sampler: Sampler | None = None
         self._path: np.ndarray | None = None
+        self._levels: list[Level] = []
         self.chain = Chain()
 
-    def advance(self, tick: Tick) -> np.ndarray:
-        """Search, if enabled, then sample. Returns the chain's own best guess."""
-        model, rng, schedule = self._model, self._rng, self._model.settings.sampler
-        if model.settings.search.enabled:
-            path = model.search.start(rng, tick) if self._path is None else self._path
-            for _ in range(model.settings.search.passes):
-                path = model.search.improve(path, rng, tick)
-            self._sampler = model.sampler(path, rng)
+    def search(self, tick: Tick) -> list[Level]:
+        model, path = self._model, self._path
+        if path is None:
+            self._levels = model.search.start(self._rng, tick)
+        for _ in range(model.settings.search.passes):
+            path = model.likeliest(self._levels) if path is None else path
+            self._levels, path = model.search.improve(path, self._rng, tick), None
+        return self._levels
+
+    def sample(self, tick: Tick, count: int | None) -> np.ndarray:
+        """From the search's level nearest to ``count``, if any. Returns the chain's best guess."""
+        model, schedule = self._model, self._model.settings.sampler
+        if count is not None:
+            nearest = min(self._levels, key=lambda level: abs(level.count - count))
+            self._sampler = model.sampler(nearest.path, self._rng)
         elif self._sampler is None:
-            self._sampler = model.sampler(None, rng)
+            self._sampler = model.sampler(None, self._rng)
         burn_in = int(schedule.burn_in * schedule.sweeps)
         trace_every = max(schedule.sweeps // _TRACE_POINTS, 1)
         self.chain.run(self._sampler, schedule.sweeps, burn_in, schedule.thin, tick, trace_every)

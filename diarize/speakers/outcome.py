@@ -10,7 +10,7 @@ from diarize.frontend.observations import Labelled, Observations
 from diarize.hdphmm.chains import Chain
 from diarize.result import Diagnostics, Result, Trace
 from diarize.settings.options import Options
-from diarize.speakers import confidence
+from diarize.speakers import confidence, hints
 from diarize.speakers.inference import Speakers
 from diarize.turns import Span, Turn
 
@@ -29,18 +29,17 @@ def describe(
     common: dict[str, Any] = {"settings": settings.to_dict(), "seed": settings.seed}
     if speakers is None:
         notices = (*observations.notices, "no speech was found")
-        return Result(options.uri, duration, (), {0: 1.0}, notices=notices, **common)
+        turns = _finished([], options, duration)
+        counts = {len({turn.speaker for turn in turns}): 1.0}
+        return Result(options.uri, duration, turns, counts, notices=notices, **common)
 
     def to_turns(
         labelled: Sequence[Labelled], sure: Sequence[float | None], known: Mapping[int, str]
     ) -> tuple[Turn, ...]:
-        name = _namer(labelled, known)
-        turns = [
-            Turn(*span, name[label], probability)
-            for (a, b, label), probability in zip(labelled, sure, strict=True)
-            for span in _clip((start + a, min(start + b, duration)), options)
-        ]
-        return tuple(sorted(turns, key=lambda turn: (turn.start, turn.end, turn.speaker)))
+        name = _namer(labelled, known, {hint.speaker for hint in options.hints})
+        pairs = zip(labelled, sure, strict=True)
+        turns = [Turn(start + a, start + b, name[label], p) for (a, b, label), p in pairs]
+        return _finished(turns, options, duration)
 
     labelled = observations.turns(speakers.labels)
     sure = confidence.of_turns(labelled, observations.spans, speakers, settings.confidence)
@@ -60,7 +59,7 @@ def describe(
         options.uri,
         duration,
         turns,
-        confidence.of_count(speakers.counts, options.allowed, settings.confidence),
+        _counts(speakers, turns),
         tuple(alternatives),
         (*observations.notices, *_notices(turns, diagnostics, options)),
         diagnostics=diagnostics,
@@ -69,11 +68,29 @@ def describe(
     )
 
 
-def _namer(labelled: Sequence[Labelled], known: Mapping[int, str]) -> dict[int, str]:
+def _finished(turns: Sequence[Turn], options: Options, duration: float) -> tuple[Turn, ...]:
+    """With the hints written in, cut to the audio that was asked for, and in order."""
+    cut = [
+        Turn(*span, turn.speaker, turn.confidence)
+        for turn in (hints.overlaid(turns, options.hints) if options.hints else turns)
+        for span in _clip((turn.start, min(turn.end, duration)), options)
+    ]
+    return tuple(sorted(cut, key=lambda turn: (turn.start, turn.end, turn.speaker)))
+
+
+def _counts(speakers: Speakers, turns: Sequence[Turn]) -> dict[int, float]:
+    """People who are known only from a hint had no state, and add to every count."""
+    more = max(len({turn.speaker for turn in turns}) - int(speakers.labels.max()) - 1, 0)
+    return {count + more: share for count, share in speakers.counts.items()}
+
+
+def _namer(
+    labelled: Sequence[Labelled], known: Mapping[int, str], taken: set[str]
+) -> dict[int, str]:
     """Strangers are numbered in order of first appearance."""
     names = dict(known)
-    numbered = (f"SPEAKER_{n:02}" for n in range(len(labelled) + len(known)))
-    unused = (name for name in numbered if name not in known.values())
+    numbered = (f"SPEAKER_{n:02}" for n in range(len(labelled) + len(known) + len(taken)))
+    unused = (name for name in numbered if name not in {*known.values(), *taken})
     for _, _, label in sorted(labelled):
         if label not in names:
             names[label] = next(unused)

@@ -8,6 +8,8 @@ import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +31,8 @@ from diarize.speakers.inference import Speakers, infer
 from diarize.speakers.outcome import describe
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
-CORPORA = {name: SHARED / "corpus" / name for name in ("replayed", "real")}
-# Keyed by audio and settings, not by code: delete it after changing a front end.
+CORPORA = {name: SHARED / "corpus" / name for name in ("talk", "real", "replayed")}
+# Keyed by audio, settings and weights, not by code: delete it after changing a front end.
 CACHE = platformdirs.user_cache_path("diarize", appauthor=False) / "scripts"
 
 
@@ -46,33 +48,58 @@ def recordings(corpus: Path) -> list[Path]:
     return sorted(path for path in corpus.iterdir() if path.suffix in EXTENSIONS)
 
 
+@cache
 def reference(audio: Path) -> list[Turn]:
     return rttm.read_turns(audio.with_suffix(".rttm"))[audio.stem]
+
+
+def solo_shares(audio: Path, spans: np.ndarray) -> np.ndarray:
+    """(spans, speakers): the share of each span in which the reference has that speaker alone."""
+    turns = reference(audio)
+    names = sorted({turn.speaker for turn in turns})
+    edges = np.round(100 * spans).astype(int)
+    talking = np.zeros((edges.max(initial=0) + 1, len(names)))
+    for turn in turns:
+        talking[round(100 * turn.start) : round(100 * turn.end), names.index(turn.speaker)] = 1
+    talking *= talking.sum(axis=1, keepdims=True) == 1
+    totals = np.cumsum(talking, axis=0) - talking
+    return (totals[edges[:, 1]] - totals[edges[:, 0]]) / np.maximum(np.diff(edges), 1)
+
+
+@cache
+def _weights() -> str:
+    content = files("diarize.frontend.voice").joinpath("weights.npz").read_bytes()
+    return hashlib.sha256(content).hexdigest()
 
 
 def cache_path(audio: Path, settings: Settings) -> Path:
     if settings.front_end == "neural":
         later = {"dimensions": 0, "overlap": True, "bridge": 0, "shortest": 0}
-        depends: Any = replace(settings.neural, enroll_threshold=0, **later)
+        depends: Any = replace(settings.neural, enroll_threshold=0, link_threshold=0, **later)
     else:
-        depends = (settings.speech.detector, settings.speech.webrtc_mode)
+        speech, features = settings.speech, settings.features
+        depends = speech.detector, speech.webrtc_mode, features.library, features.voice, _weights()
     return CACHE / hashlib.sha256(audio.read_bytes() + repr(depends).encode()).hexdigest()
 
 
-def observe(audio: Path, settings: Settings) -> Observations:
-    neural, path = settings.front_end == "neural", cache_path(audio, settings)
+def heard(audio: Path, settings: Settings) -> Any:
+    """The front end's one pass over the audio: ``Frames``, or the neural ``Analysis``."""
+    path = cache_path(audio, settings)
     if not path.exists():
         with open_audio(audio) as recording:
-            if neural:
-                heard: Any = embedding.hear(recording.blocks(), settings.neural, None, 1)
+            if settings.front_end == "neural":
+                found: Any = embedding.hear(recording.blocks(), settings.neural, None, 1)
             else:
-                heard = read_frames(recording.blocks(), settings.speech, 1)
+                found = read_frames(recording.blocks(), settings.speech, 1, settings.features)
         CACHE.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, pickle.dumps(heard))
-    heard = pickle.loads(path.read_bytes())
-    if neural:
-        return embedding.observe(heard, settings.neural)
-    return cepstral.observe(heard, settings)
+        write_atomically(path, pickle.dumps(found))
+    return pickle.loads(path.read_bytes())
+
+
+def observe(audio: Path, settings: Settings) -> Observations:
+    if settings.front_end == "neural":
+        return embedding.observe(heard(audio, settings), settings.neural)
+    return cepstral.observe(heard(audio, settings), settings)
 
 
 def diarize(audio: Path, settings: Settings, alternatives: int = 0, jobs: int = 1) -> Run:

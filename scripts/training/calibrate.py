@@ -1,11 +1,12 @@
-"""Fit a preset's `confidence` section on the tuning meetings, and measure it on all the others.
+"""Fit a preset's `confidence` section on simulation, and measure it on everything else.
 
-SIMULATED is make_meetings.py's folder. A second of a turn is right if its speaker, mapped as DER
+SIMULATED holds conversations/, tune-*/ and check-*/.
+A second of a turn is right if its speaker, mapped as DER
 maps them, is talking then. Seconds when nobody talks are not counted; that is not confusion.
 """
 
 import argparse
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from scipy.special import expit
 
 from diarize import Turn
 from diarize.scoring import speaker_mapping
-from diarize.settings.sections import ConfidenceSettings, Settings, SpeakerRange, load_settings
+from diarize.settings.sections import ConfidenceSettings, Settings, load_settings
 from diarize.speakers import confidence
 
 
@@ -25,7 +26,7 @@ class Judged:
     cues: np.ndarray  # (turns, cues)
     right: np.ndarray  # (turns,) seconds
     wrong: np.ndarray
-    counts: list[tuple[dict[int, float], int]]  # per recording: the sampled, and the true
+    counts: list[tuple[dict[int, float], int]]  # per recording: the claimed, and the true
 
 
 def judge(files: list[Path], settings: Settings) -> Judged:
@@ -50,21 +51,14 @@ def judge(files: list[Path], settings: Settings) -> Judged:
     return Judged(np.concatenate(cues), np.array(right), np.array(wrong), counts)
 
 
-def count_loss(judged: Judged, settings: ConfidenceSettings) -> float:
-    spread = [(confidence.of_count(c, SpeakerRange(), settings), true) for c, true in judged.counts]
-    return -float(np.mean([np.log(shares.get(true, 0) + 1e-3) for shares, true in spread]))
-
-
-def fit(judged: Judged) -> ConfidenceSettings:
+def fit(judged: Judged, present: ConfidenceSettings) -> ConfidenceSettings:
     def loss(weights: np.ndarray) -> float:
         odds = judged.cues @ weights
         misfit = judged.right @ np.logaddexp(0, -odds) + judged.wrong @ np.logaddexp(0, odds)
         return misfit + 5 * weights[1:] @ weights[1:]
 
     weights = minimize(loss, np.zeros(len(confidence.CUES))).x.round(2).tolist()
-    grid = np.arange(0.05, 0.8, 0.05).round(2).tolist()
-    options = [ConfidenceSettings(*weights, more, fewer) for more in grid for fewer in grid]
-    return min(options, key=lambda option: count_loss(judged, option))
+    return replace(present, **dict(zip(confidence.CUES, weights, strict=True)))
 
 
 def measures(judged: Judged, settings: ConfidenceSettings) -> list[str]:
@@ -73,9 +67,8 @@ def measures(judged: Judged, settings: ConfidenceSettings) -> list[str]:
     gaps = np.bincount(np.minimum(10 * sure, 9).astype(int), judged.right - sure * seconds)
     order = np.argsort(sure)
     speech, confusion = (np.cumsum([0, *x[order]]) / x.sum() for x in (seconds, judged.wrong))
-    spread = [(confidence.of_count(c, SpeakerRange(), settings), true) for c, true in judged.counts]
-    claimed = np.mean([max(shares.values()) for shares, _ in spread])
-    met = np.mean([max(shares, key=shares.__getitem__) == true for shares, true in spread])
+    claimed = np.mean([max(shares.values()) for shares, _ in judged.counts])
+    met = np.mean([max(shares, key=shares.__getitem__) == true for shares, true in judged.counts])
     return [
         f"{np.abs(gaps).sum() / seconds.sum():.3f}",
         f"{np.interp(0.1, speech, confusion):.0%}",
@@ -98,12 +91,13 @@ def main() -> None:
     def judged(*folders: Path) -> Judged:
         return judge([audio for f in folders for audio in corpora.recordings(f)], settings)
 
-    fitted = fit(judged(*sorted(args.simulated.glob("tune-*"))))
+    folders = args.simulated / "conversations", args.simulated / "tune-short"
+    fitted = fit(judged(*folders), settings.confidence)
     print("confidence:", *(f"  {key}: {value}" for key, value in asdict(fitted).items()), sep="\n")
     print("(the same as the preset's)" if fitted == settings.confidence else "(not the preset's)")
     held_out = {name: judged(folder) for name, folder in CORPORA.items()}
     held_out["check"] = judged(*sorted(args.simulated.glob("check-*")))
-    held_out["all three"] = pooled(list(held_out.values()))
+    held_out["talk and real"] = pooled([held_out["talk"], held_out["real"]])
     print(table_row("Set", "ECE", "Confusion in the least sure 10%", "Count claimed / right"))
     for name, part in held_out.items():
         print(table_row(name, *measures(part, fitted)))

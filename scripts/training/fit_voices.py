@@ -1,67 +1,96 @@
-"""Fit the base measure of the default preset: how MFCC blocks vary within and between speakers.
+"""Fit the default preset's base measure, diarize/frontend/voice/scales.npz, to the voice network.
 
-Each voice in ../shared/voices/short is heard dry and in two measured rooms, with noise. The three
-covariances go to diarize/frontend/voices.json. None of these voices is in ../shared/corpus.
+The training voices say in which directions people differ. Simulated conversations of other voices
+say how much one person varies, which the training voices would understate.
 """
 
-import json
+import argparse
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import fftconvolve, lfilter
+import soxr
+from benchmarks import corpora
+from scipy.linalg import eigh
+from scipy.signal import oaconvolve
 
-from diarize.audio import RATE, open_audio
-from diarize.files import write_atomically
+from diarize.audio import RATE
 from diarize.frontend import blocks, mfcc, speech
-from diarize.frontend.frames import read_frames
+from diarize.frontend.frames import Frames, read_frames
 from diarize.settings.sections import load_settings
+from training import acoustics, material
 
-ROOT = Path(__file__).resolve().parents[2]
-SHARED = ROOT.parent / "shared"
-
-
-def read(path: Path) -> np.ndarray:
-    with open_audio(path, channel=1) as recording:
-        return np.concatenate(list(recording.blocks()))
+_DIMENSIONS = 48
+_SETTINGS = load_settings()
 
 
-def heard(voice: np.ndarray, response: np.ndarray | None, rng: np.random.Generator) -> np.ndarray:
-    if response is not None:
-        direct = max(int(np.abs(response).argmax()) - 16, 0)
-        voice = fftconvolve(voice, response[direct : direct + RATE])[: len(voice)]
-    noise = lfilter([1], [1, -rng.uniform(0.7, 0.98)], rng.normal(size=len(voice)))
-    mix = voice / voice.std() + 10 ** (-rng.uniform(10, 35) / 20) * noise / noise.std()
-    return (0.05 * mix).astype(np.float32)
+def averaged(frames: Frames) -> blocks.Blocks:
+    """Blocks of the whole embedding and all the MFCCs."""
+    identity = np.eye(frames.voices.shape[1], dtype=np.float32)
+
+    def features(chosen: np.ndarray) -> np.ndarray:
+        cepstra = frames.cepstra(mfcc.cosines(mfcc.BANDS), chosen)
+        return np.hstack([frames.embeddings(identity, chosen), cepstra])
+
+    regions = speech.runs(speech.smoothed(frames.speech, _SETTINGS.speech))
+    return blocks.average(frames, features, regions, _SETTINGS.blocks)
 
 
-def pooled_covariance(groups: list[np.ndarray]) -> np.ndarray:
-    residuals = np.concatenate([group - group.mean(axis=0) for group in groups])
-    return residuals.T @ residuals / (len(residuals) - len(groups))
+def training_means() -> np.ndarray:
+    rng, means = np.random.default_rng(0), []
+    for voice in material.training_voices():
+        said = material.speech(voice)[: 6 * RATE]
+        said = soxr.resample(said, RATE * rng.uniform(0.88, 1.12), RATE, "MQ")
+        said = oaconvolve(said, acoustics.any_seat(rng))[: 5 * RATE]
+        said += 0.03 * acoustics.hiss(rng, 5 * RATE)[: len(said)]
+        means.append(averaged(read_frames([said], None, 1, _SETTINGS.features)).values.mean(axis=0))
+    return np.array(means)
+
+
+def pooled_covariance(groups: Iterable[np.ndarray]) -> np.ndarray:
+    centred = [group - group.mean(axis=0) for group in groups if len(group)]
+    return sum(part.T @ part for part in centred) / sum(len(part) - 1 for part in centred)
+
+
+def lasting(tracks: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """The covariance of steps one to three seconds apart, from each person's mask and residuals."""
+    lags = range(2, 7)
+    products = sum(x[lag:].T @ x[:-lag] for _, x in tracks for lag in lags)
+    pairs = sum(np.sum(own[lag:] & own[:-lag]) for own, _ in tracks for lag in lags)
+    return (products + products.T) / (2 * pairs)
 
 
 def main() -> None:
-    settings = load_settings()
-    rng = np.random.default_rng(0)
-    rooms = [read(path) for path in sorted(SHARED.glob("rooms/*/*"))]
-    rows, steps = [], []
-    for path in sorted(SHARED.glob("voices/short/*")):
-        voice = read(path)
-        for room in [None, *rng.integers(len(rooms), size=2)]:
-            audio = heard(voice, None if room is None else rooms[room], rng)
-            frames = read_frames([audio], settings.speech, jobs=1)
-            regions = speech.runs(speech.smoothed(frames.speech, settings.speech))
-            averaged = blocks.average(frames, mfcc.cosines(mfcc.BANDS), regions, settings.blocks)
-            if len(averaged.edges) > 5:
-                sums = np.add.reduceat(averaged.values, averaged.bounds[:-1])
-                rows.append(averaged.values)
-                steps.append(sums / np.diff(averaged.bounds)[:, None])
-    fitted = {
-        "within": pooled_covariance(rows),
-        "within_step": pooled_covariance(steps),
-        "between": pooled_covariance([np.array([group.mean(axis=0) for group in rows])]),
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("simulated", type=Path, help="the folder given to make_conversations")
+    rows, steps, means, tracks = [], [], [], []
+    for audio in corpora.recordings(parser.parse_args().simulated / "conversations"):
+        found = averaged(corpora.heard(audio, _SETTINGS))
+        shares = corpora.solo_shares(audio, found.edges * mfcc.FRAME_SECONDS)
+        sizes = np.diff(found.bounds)
+        people = [own for own in (shares > 0.7).T if own.sum() >= 6]
+        if people:
+            points = np.add.reduceat(found.values, found.bounds[:-1]) / sizes[:, None]
+            rows += [found.values[own.repeat(sizes)] for own in people]
+            steps += [points[own] for own in people]
+            tracks += [(own, own[:, None] * (points - points[own].mean(axis=0))) for own in people]
+            means.append(np.array([points[own].mean(axis=0) for own in people]))
+    within, within_step, near = map(pooled_covariance, (rows, steps, means))
+    # People in one room differ less than strangers do, but too few of them fill every direction.
+    between = 0.5 * near + 0.25 * pooled_covariance([training_means()])
+    width = len(within) - mfcc.BANDS
+    ridge = 1e-3 * np.trace(within_step[:width, :width]) / width * np.eye(width)
+    projection = eigh(between[:width, :width], within_step[:width, :width] + ridge)[1]
+    projection = projection[:, ::-1][:, :_DIMENSIONS]
+    basis = np.zeros((len(within), _DIMENSIONS + mfcc.BANDS))
+    basis[:width, :_DIMENSIONS], basis[width:, _DIMENSIONS:] = projection, np.eye(mfcc.BANDS)
+    fitted = {"within": within, "within_step": within_step, "between": between}
+    fitted["slow"] = lasting([track for track in tracks if track[0].sum() > 15])
+    stored = {name: basis.T @ matrix @ basis for name, matrix in fitted.items()}
+    stored = {
+        name: x.astype(np.float32) for name, x in {**stored, "projection": projection}.items()
     }
-    text = json.dumps({name: matrix.round(2).tolist() for name, matrix in fitted.items()})
-    write_atomically(ROOT / "diarize/frontend/voices.json", text.replace("], ", "],\n") + "\n")
+    np.savez_compressed(material.ROOT / "diarize/frontend/voice/scales.npz", **stored)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
-"""Synthesise examples/meeting.ogg and its reference with espeak-ng."""
+"""Synthesise examples/meeting.ogg and its reference with flite, whose voices are of real people."""
 
-import io
 import subprocess
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,7 @@ from diarize.formats import rttm
 from diarize.turns import Turn
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
-VOICES = {"host": ("en-us+m3", 35), "gardener": ("en-gb+f3", 65), "builder": ("en-gb+m7", 50)}
+VOICES = {"host": "rms", "gardener": "slt", "builder": "awb"}
 SCRIPT = [
     (
         "host",
@@ -51,10 +51,10 @@ SCRIPT = [
 
 
 def speak(speaker: str, text: str) -> np.ndarray:
-    voice, pitch = VOICES[speaker]
-    command = ["espeak-ng", "--stdout", "-v", voice, "-p", str(pitch), "-s", "160", text]
-    wav = subprocess.run(command, capture_output=True, check=True).stdout
-    samples, rate = soundfile.read(io.BytesIO(wav))
+    with tempfile.TemporaryDirectory() as folder:
+        wav = Path(folder, "said.wav")
+        subprocess.run(["flite", "-voice", VOICES[speaker], "-t", text, "-o", wav], check=True)
+        samples, rate = soundfile.read(wav)
     audible = np.flatnonzero(np.abs(samples) > 0.005)
     return soxr.resample(samples[audible[0] : audible[-1]], rate, RATE)
 

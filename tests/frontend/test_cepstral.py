@@ -34,7 +34,9 @@ def test_mfccs_are_librosas_across_chunks(voices):
     found = frames.cepstra(frames.transform(PAPER.features), slice(None))
     assert len(found) == -(-len(voices) // 160)
     np.testing.assert_allclose(found[: len(expected)], expected[:, 1:], atol=0.02)
-    with_energy = frames.cepstra(frames.transform(replace(PAPER.features, energy=True)), slice(None))
+    with_energy = frames.cepstra(
+        frames.transform(replace(PAPER.features, energy=True)), slice(None)
+    )
     np.testing.assert_allclose(with_energy[: len(expected)], expected[:, :19], atol=0.02)
 
 
@@ -54,12 +56,15 @@ def test_detection_ignores_the_level(voices, settings):
     assert np.mean(loud != quiet) < 0.005
 
 
-def test_webrtc_serves_with_a_notice_where_silero_is_missing(voices, monkeypatch):
+def test_our_own_detector_serves_where_silero_is_missing(voices, monkeypatch):
+    def spoken():
+        spans = cepstral.listen([voices], DEFAULT, None, None, 1).spans
+        return speech.touched(spans, len(voices) // 160)
+
+    expected = spoken()
     monkeypatch.setattr(silero, "available", lambda: False)
     monkeypatch.setattr(silero, "scores", None)
-    observations = cepstral.listen([voices], DEFAULT, None, None, 1)
-    assert len(observations.values) > 100
-    assert "WebRTC" in observations.notices[0]
+    assert np.mean(spoken() == expected) > 0.9
 
 
 @pytest.mark.parametrize("seed", range(10))

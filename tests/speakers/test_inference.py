@@ -6,8 +6,7 @@ import pytest
 from diarize.frontend.observations import Observations, Scales
 from diarize.hdphmm import hamming
 from diarize.settings.sections import SpeakerRange, load_settings
-from diarize.speakers import confidence
-from diarize.speakers.inference import infer
+from diarize.speakers.inference import build, infer
 
 
 def meeting(speakers, turns, repeats=1, drift=0.0):
@@ -32,9 +31,9 @@ def meeting(speakers, turns, repeats=1, drift=0.0):
     return observations, truth
 
 
-def found(observations, *changes, fewest=1, most=None):
+def found(observations, *changes, fewest=1, most=None, known=None):
     settings = load_settings(None, ["sampler.sweeps=10", *changes])
-    return infer(observations, settings, SpeakerRange(fewest, most), 0, 1)
+    return infer(observations, settings, SpeakerRange(fewest, most), 0, 1, known=known)
 
 
 @pytest.mark.parametrize("count", [1, 4, 20, 32])
@@ -49,19 +48,89 @@ def test_the_count_does_not_grow_with_length():
     assert found(meeting(3, 8, repeats=20)[0]).labels.max() + 1 == 3
 
 
-def test_a_drifting_voice_is_not_split():
-    observations, _ = meeting(1, 50, drift=5)
-    assert np.bincount(found(observations).labels).max() >= 749
-    assert np.bincount(found(observations, "search.step_cost=0").labels).max() < 600
+def close_pair(gap):
+    """Two voices, ``gap`` of the usual distance apart."""
+    observations, truth = meeting(2, 6)
+    rows = truth.repeat(2)
+    means = np.array([observations.values[rows == k].mean(axis=0) for k in (0, 1)])
+    observations.values[...] -= (1 - gap) * means[rows]
+    return observations, truth
 
 
-def test_a_cloud_of_noisy_steps_is_no_speaker():
-    observations, truth = meeting(3, 8)
-    noisy = np.flatnonzero(truth.repeat(2) == 0)[:60]
-    observations.values[noisy] += 0.8 + 3 * np.random.default_rng(0).normal(size=(60, 30))
-    assert found(observations, "search.spare_states=0").labels.max() + 1 > 3
-    guarded = found(observations, "search.spare_states=0", "search.scatter=0.7")
-    assert guarded.labels.max() + 1 == 3
+def odds(observations, path, *changes):
+    return build(observations, load_settings(None, changes), SpeakerRange()).judge(path)[0, 1]
+
+
+def test_the_judge_grows_surer_with_the_distance():
+    same, near, far = (odds(*close_pair(gap)) for gap in (0, 0.5, 1.5))
+    assert same < -1 and same < near < far and far > 3
+
+
+@pytest.mark.parametrize(
+    ("merges", "splits"),
+    [
+        ("search.speaker_cost=40", "search.speaker_cost=2"),
+        ("search.step_cost=3", "search.step_cost=0.3"),
+        ("search.drift_cost=30", "search.drift_cost=0"),
+        ("search.separation=0.5", "search.separation=0"),
+        ("search.least_run=12", "search.least_run=1"),
+        ("search.scatter=0.1", "search.scatter=5"),
+    ],
+)
+def test_released_settings_lean_the_judge_the_way_they_always_did(merges, splits):
+    observations, _ = meeting(1, 8, drift=8)
+    path = (np.arange(120) >= 110).astype(int)
+    observations.values[220:] *= 2
+    assert odds(observations, path, merges) < odds(observations, path)
+    assert odds(observations, path, merges) < odds(observations, path, splits) - 0.3
+
+
+def test_the_count_is_as_doubtful_as_the_merge_was_close():
+    alone, close, clear = (found(close_pair(gap)[0]).counts for gap in (0, 0.4, 1.5))
+    assert alone[1] > 0.8 and clear[2] > 0.8 and 1 not in clear
+    assert alone.get(2, 0) < close[2] < clear[2]
+    assert sum(close.values()) == pytest.approx(1)
+
+
+def test_gamma_steers_the_count_and_rho_the_changes():
+    observations, _ = close_pair(0.4)
+    few, many = (found(observations, f"transitions.gamma.shape={x}") for x in (0.01, 2000))
+    assert few.labels.max() == 0 < many.labels.max()
+    restless, calm = (
+        np.count_nonzero(np.diff(found(observations, rho, fewest=2, most=2).labels))
+        for rho in ("transitions.rho.a=1", "transitions.rho.a=50000")
+    )
+    assert restless > calm
+
+
+def test_other_evidence_overrules_the_voices():
+    observations, truth = close_pair(0)
+    placed = observations.joined(
+        6.0 * np.eye(2)[truth],
+        np.full(2, 9.0),
+        lambda path: (
+            30 * np.abs(np.subtract.outer(*[np.bincount(path, truth) / np.bincount(path)] * 2)) - 2
+        ),
+    )
+    assert hamming(found(placed).labels, truth) == 0
+
+
+@pytest.mark.parametrize("search", ["true", "false"])
+def test_known_steps_keep_their_people_in_every_sample(search):
+    observations, truth = close_pair(0.25)
+    known = np.where(np.arange(len(truth)) < 30, truth, -1)
+    speakers = found(observations, f"search.enabled={search}", known=known)
+    for sample in (sample for chain in speakers.chains for sample in chain.samples):
+        assert sample.path[:30].tolist() == truth[:30].tolist()
+    assert hamming(speakers.labels[:30], truth[:30]) == 0
+    if search == "true":
+        assert hamming(speakers.labels, truth) < 0.1 < hamming(found(observations).labels, truth)
+
+
+def test_someone_who_was_not_hinted_is_still_found():
+    observations, truth = meeting(3, 6)
+    known = np.where((np.arange(len(truth)) < 45) & (truth < 2), truth, -1)
+    assert hamming(found(observations, known=known).labels, truth) < 0.01
 
 
 @pytest.mark.parametrize("search", ["true", "false"])
@@ -81,8 +150,6 @@ def test_chains_stop_when_they_agree_and_go_on_when_not():
 
 
 def test_count_probabilities_respect_what_was_asked_for():
-    settings = load_settings().confidence
-    assert confidence.of_count({3: 1.0}, SpeakerRange(3, 3), settings) == {3: 1.0}
-    spread = confidence.of_count({2: 0.25, 3: 0.75}, SpeakerRange(2, 4), settings)
-    assert list(spread) == [2, 3, 4]
-    assert sum(spread.values()) == pytest.approx(1)
+    observations, _ = meeting(3, 3)
+    assert found(observations, fewest=3, most=3).counts == {3: 1.0}
+    assert set(found(observations, fewest=2, most=4).counts) <= {2, 3, 4}

@@ -1,13 +1,12 @@
 """The neural front end: speaker embeddings as observations."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from diarize.audio import RATE
-from diarize.frontend import silero
-from diarize.frontend.neural.analysis import NO_SECOND_OPINION, Analysis, analyse, unit
+from diarize.frontend.neural.analysis import Analysis, analyse, unit
 from diarize.frontend.neural.labelling import label_turns
 from diarize.frontend.neural.networks import load_networks
 from diarize.frontend.observations import Observations, Scales
@@ -35,8 +34,6 @@ def listen(
 def hear(
     audio: Iterable[np.ndarray], settings: NeuralSettings, given: Sequence[Span] | None, jobs: int
 ) -> Analysis:
-    if not silero.available():
-        settings = replace(settings, second_opinion=NO_SECOND_OPINION)
     return analyse(audio, load_networks(settings.embedder), settings, speech=given, jobs=jobs)
 
 
@@ -66,7 +63,21 @@ def observe(analysis: Analysis, settings: NeuralSettings) -> Observations:
         scales,
         lambda labels: label_turns(analysis, labels[back], overlap=settings.overlap, **shape),
         voices=seconds[:, None] * embeddings,
+        kind="neural",
+        embedded=values.shape[1],
+        rivals=partial(_rivalry, analysis.tracks[order], np.reshape(analysis.rivals, (-1, 3))),
     )
+
+
+def _rivalry(tracks: np.ndarray, rivals: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """(K, K) seconds. A track counts for each state by the share of its rows that are there."""
+    one, other = rivals[:, :2].T.astype(int)
+    shares = np.zeros((max(tracks.max(), int(rivals[:, :2].max(initial=0))) + 1, labels.max() + 1))
+    np.add.at(shares, (tracks, labels), 1)
+    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
+    # A window that divides one person's long track must not count as two people's, hence the square.
+    seconds = (shares[one] ** 2 * rivals[:, 2:]).T @ shares[other] ** 2
+    return seconds + seconds.T
 
 
 def _reduce(

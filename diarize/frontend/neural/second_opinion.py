@@ -1,31 +1,39 @@
-"""Recover speech that the segmentation network takes for background.
+"""Correct the segmentation network's speech where a speech detector plainly disagrees.
 
-In a reverberant room it can call a whole window of one distant talker silence. Silero does not.
+In a reverberant room it can call a whole window of one distant talker silence, and it half takes
+violins and barking for speech.
 """
 
 import numpy as np
-from scipy.ndimage import grey_closing
 
 from diarize.frontend import detectors
 from diarize.frontend.mfcc import HOP
 from diarize.frontend.neural.tracks import FRAME, FRAME_SECONDS, LEAD
+from diarize.frontend.voice.picture import running_maximum
 
-# The network's speech runs through the pauses between words; Silero's must be made to.
-_PAUSE_FRAMES = 15
+# The network's speech runs through the pauses between words; the detector's must be made to.
+_PAUSE_REACH = 7  # frames
+_HALF_HEARTED = 0.75  # the network's mean probability over what it calls speech
+_DENIED = 0.15  # the detector's
 
 
 def reconsider(samples: np.ndarray, classes: np.ndarray, disputed: float) -> np.ndarray:
-    """A window's classes, overruled if Silero hears ``disputed`` seconds in their silence."""
+    """A window's classes, overruled if the detector hears ``disputed`` seconds in their silence,
+    or nothing in their doubtful speech."""
     silent = classes[:, 0] > 0.5
-    if silent.sum() * FRAME_SECONDS < disputed or not samples.any():
+    doubtful = not silent.all() and 1 - classes[~silent, 0].mean() < _HALF_HEARTED
+    if (silent.sum() * FRAME_SECONDS < disputed and not doubtful) or not samples.any():
         return classes
     centres = LEAD + FRAME // 2 + FRAME * np.arange(len(classes))
-    speech = grey_closing(detectors.silero(samples)[centres // HOP], _PAUSE_FRAMES)
-    if (silent & (speech > 0.5)).sum() * FRAME_SECONDS < disputed:
-        return classes
-    missed = np.maximum(speech - (1 - classes[:, 0]), 0)
-    likeliest = 1 + (missed[:, None] * classes[:, 1:4]).sum(axis=0).argmax()
+    heard = detectors.best(samples)[centres // HOP]
+    speech = -running_maximum(-running_maximum(heard, _PAUSE_REACH), _PAUSE_REACH)
     classes = classes.copy()
-    classes[:, 0] -= missed
-    classes[:, likeliest] += missed
+    if (silent & (speech > 0.5)).sum() * FRAME_SECONDS >= disputed:
+        missed = np.maximum(speech - (1 - classes[:, 0]), 0)
+        likeliest = 1 + (missed[:, None] * classes[:, 1:4]).sum(axis=0).argmax()
+        classes[:, 0] -= missed
+        classes[:, likeliest] += missed
+    elif doubtful and heard[~silent].mean() < _DENIED:
+        classes[:, 1:] *= _DENIED
+        classes[:, 0] = 1 - classes[:, 1:].sum(axis=1)
     return classes

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+
+from diarize.assignment import best_pairs
 
 FRAME = 270  # Samples.
 FRAME_SECONDS = FRAME / 16_000
@@ -144,7 +145,7 @@ class _Votes:
         common = np.minimum(new[:, None], old[None]).sum(axis=2)
         return {
             int(i): int(j)
-            for i, j in zip(*linear_sum_assignment(common, maximize=True), strict=True)
+            for i, j in best_pairs(common)
             if common[i, j] > _AGREEMENT * min(new[i].sum(), old[j].sum())
             and np.any((new[i] > 0.5) & (old[j] > 0.5))
         }

@@ -42,6 +42,15 @@ def hear(seen: np.ndarray, weights: Weights | None = None) -> tuple[np.ndarray, 
     return embeddings, 0.5 + 0.5 * np.tanh(odds[:, 0] / 2)
 
 
+def nearest(frames: np.ndarray, outputs: int) -> np.ndarray:
+    """The output that is centred closest to each frame."""
+    return np.minimum((frames + STRIDE // 2) // STRIDE, outputs - 1)
+
+
+def per_frame(outputs: np.ndarray, frames: int) -> np.ndarray:
+    return outputs[nearest(np.arange(frames), len(outputs))]
+
+
 def _edges(seen: np.ndarray, kernel: np.ndarray, bias: np.ndarray) -> np.ndarray:
     """The 5 by 5 convolution. Its patches are tiny, so neighbouring bands share a wider one."""
     wide = np.zeros((5, _GROUP + 4, _GROUP, len(bias)), np.float32)

@@ -1,0 +1,78 @@
+"""How many people speak: a distribution from the merges that were close, and from who may be missed.
+
+A level with K states is right if every merge above it was right and the next would be wrong, so
+the log odds of K against K - 1 are those that its closest pair differ, calibrated.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from diarize.settings.sections import Settings, SpeakerRange
+from diarize.speakers.judge import Learnt
+from diarize.speakers.search import Level
+
+_MOST_UNSEEN = 6
+_NEGLIGIBLE = 0.002
+_OUTLYING = 1.6  # times the median squared residual
+
+
+def lean(settings: Settings, learnt: Learnt) -> float:
+    """The prior's log odds for one more speaker, which in a Dirichlet process follow gamma."""
+    prior = settings.transitions
+    if not prior.hierarchical:
+        return 0.0
+    return math.log(prior.gamma.shape / prior.gamma.rate / learnt.neutral["gamma"])
+
+
+def of_levels(levels: Sequence[Level], learnt: Learnt, prior: float) -> np.ndarray:
+    odds = np.array([level.odds for level in levels])
+    scores = np.cumsum(learnt.count["slope"] * odds + learnt.count["offset"] + prior)
+    weights = np.exp(scores - scores.max())
+    return weights / weights.sum()
+
+
+def pooled(ladders: Sequence[Sequence[Level]], learnt: Learnt, prior: float) -> dict[int, float]:
+    """The probability of each count, over several searches."""
+    counts: dict[int, float] = defaultdict(float)
+    for levels in ladders:
+        for level, share in zip(levels, of_levels(levels, learnt, prior).tolist(), strict=True):
+            counts[level.count] += share / len(ladders)
+    return dict(counts)
+
+
+def signs_of_others(labels: np.ndarray, first: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """What suggests people who said too little to get a state: a crowd, brief and odd remarks."""
+    squares = np.square(residuals).mean(axis=1)
+    outlying = np.mean(squares > _OUTLYING * np.median(squares) + 1e-9)
+    remarks = np.diff(np.flatnonzero(first), append=len(first))
+    crowd, length = np.log(labels.max() + 1), np.log(min(len(labels), 400))
+    return np.array([1, crowd, length, np.sqrt(outlying), np.mean(remarks <= 2), 1 / len(labels)])
+
+
+def with_unseen(
+    found: Mapping[int, float], signs: np.ndarray, learnt: Learnt, settings: Settings
+) -> dict[int, float]:
+    """Add a geometric number of unseen people to each count."""
+    wanted, neutral = settings.confidence, learnt.neutral
+    odds = (
+        math.exp(signs @ learnt.count["unseen"]) * wanted.more_speakers / neutral["more_speakers"]
+    )
+    each = odds / (1 + odds)
+    fewer = max(wanted.fewer_speakers - neutral["fewer_speakers"], 0)
+    spread: dict[int, float] = defaultdict(float)
+    for count, share in found.items():
+        for unseen in range(_MOST_UNSEEN + 1):
+            spread[count + unseen] += share * (1 - each) * each**unseen
+        spread[count - 1] += share * (1 - each) * fewer
+    return spread
+
+
+def within(spread: Mapping[int, float], allowed: SpeakerRange, found: int) -> dict[int, float]:
+    """The counts that are allowed and not negligible, and always the one that was found."""
+    kept = {n: p for n, p in spread.items() if allowed.admits(n) or n == found}
+    total = sum(kept.values())
+    kept = {n: p for n, p in sorted(kept.items()) if p >= _NEGLIGIBLE * total or n == found}
+    return {n: p / sum(kept.values()) for n, p in kept.items()}

@@ -1,0 +1,166 @@
+"""What can be measured about two states that says whether they are one person."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from diarize.frontend.observations import Observations, Scales
+
+_INDEPENDENT = 0.5  # the share of an independent observation that a step counts for
+_PRIOR_STEPS = 6  # pulls a small state's spread towards that of most people
+_PRIOR_PAIRS = 30  # and its autocorrelation towards zero
+_WANDER = 0.1  # one person's voice moves this share of the way that people's differ
+_SHARPEN = {"gap", "surprise", "all_surprise"}
+_LAGS = (2, 3, 4)
+
+Cues = dict[str, np.ndarray]  # each is (K, K) and symmetric
+
+
+@dataclass(frozen=True)
+class _Runs:
+    """A state sequence, and what every cue needs of it."""
+
+    path: np.ndarray
+    members: np.ndarray  # (K, T) one where the step is in the state
+    counts: np.ndarray  # (K,) steps
+    worth: np.ndarray  # (K,) the same, discounted in a long recording
+    lesser: np.ndarray  # (K, K) the smaller state of each pair
+    greater: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """Steps, in the basis where one person's vary by 1 and their lasting part is diagonal."""
+
+    values: np.ndarray  # (T, D)
+    slow: np.ndarray  # (D,)
+    between: np.ndarray  # (D,)
+
+    @classmethod
+    def of(cls, points: np.ndarray, scales: Scales, end: int) -> "_Columns":
+        basis = np.linalg.inv(np.linalg.cholesky(scales.within_step[:end, :end])).T
+        slow = np.zeros(end)
+        if scales.slow is not None:
+            slow, rotation = np.linalg.eigh(basis.T @ scales.slow[:end, :end] @ basis)
+            basis = basis @ rotation
+        values = ((points - points.mean(axis=0))[:, :end] @ basis).astype(np.float32)
+        between = (scales.between[:end, :end] @ basis * basis).sum(axis=0)
+        return cls(values, np.maximum(slow, 0), between)
+
+
+class Measurer:
+    """``points`` (T, D) are step averages. A long recording's count for ``discount`` each."""
+
+    def __init__(
+        self, observations: Observations, points: np.ndarray, scales: Scales, discount: float
+    ) -> None:
+        self._observations, self._discount = observations, discount
+        end = points.shape[1] - observations.placed
+        self._all = self._main = _Columns.of(points, scales, end)
+        if 0 < observations.embedded < end:
+            self._main = _Columns.of(points, scales, observations.embedded)
+        if observations.voices is not None:
+            self._voices = observations.voices.astype(np.float32)
+            self._lengths = np.linalg.norm(self._voices, axis=1).clip(1e-9)
+
+    def __call__(self, path: np.ndarray) -> Cues:
+        counts = np.bincount(path).astype(float)
+        states = np.arange(len(counts))
+        lesser = np.where(counts[:, None] < counts, states[:, None], states)
+        lesser = np.triu(lesser) + np.triu(lesser, 1).T  # the same one when they are equal
+        members = (states[:, None] == path).astype(np.float32)
+        worth = np.maximum(self._discount * counts, 1)
+        runs = _Runs(path, members, counts, worth, lesser, states[:, None] + states - lesser)
+        cues = self._timing(runs) | _geometry(self._main.values, runs)
+        cues["surprise"] = _surprise(self._main, runs) - cues["usual"]
+        if self._all is not self._main:
+            cues["all_surprise"] = _surprise(self._all, runs) - cues["usual"]
+        if self._observations.voices is not None:
+            cues |= self._cosines(runs)
+        if self._observations.rivals is not None:
+            seconds = self._discount * self._observations.rivals(path)
+            cues["rivals"] = np.log1p(seconds)
+            cues["rivals_share"] = np.sqrt(np.minimum(seconds / worth[lesser], 1.5))
+        elif self._observations.scales is not None:
+            cues["bandwidth"] = np.full(lesser.shape, self._observations.scales.contrast)
+        # A distance says more, the more speech it was measured on.
+        return cues | {
+            f"{name}_by_size": cues["size"] * cues[name] for name in sorted(_SHARPEN & {*cues})
+        }
+
+    def _timing(self, runs: _Runs) -> Cues:
+        starts = np.flatnonzero(np.diff(runs.path, prepend=-1))
+        owners, states = runs.path[starts], len(runs.counts)
+        longest = np.zeros(states)
+        np.maximum.at(longest, owners, np.diff(starts, append=len(runs.path)))
+        unbroken = (states * owners[:-1] + owners[1:])[~self._observations.first[starts[1:]]]
+        changes = np.bincount(unbroken, minlength=states**2).reshape(states, states)
+        return {
+            "bias": np.ones((states, states)),
+            "size": (runs.worth / (runs.worth + 8))[runs.lesser],
+            "tiny": (1 / runs.worth)[runs.lesser],
+            "longest": np.log(np.minimum(longest, 20))[runs.lesser],
+            "touching": (changes + changes.T) / (2 * np.bincount(owners)[runs.lesser] + 1),
+        }
+
+    def _cosines(self, runs: _Runs) -> Cues:
+        sums = (runs.members @ self._voices).astype(float)
+        squares = np.square(sums).sum(axis=1).clip(1e-12)
+        cosines = sums @ sums.T / np.sqrt(squares[:, None] * squares)
+        coherence = (np.sqrt(squares) / (runs.members @ self._lengths)).clip(0.05, 1)
+        # Few steps give a noisy direction, and so a low cosine even with their own person.
+        usual = float(np.average(coherence, weights=runs.counts - 0.999))
+        trust = 1 / np.sqrt(1 + (1 / usual**2 - 1) / (_INDEPENDENT * runs.worth + 0.5))
+        gaps = np.log(np.maximum(1.02 - cosines, 0.02))
+        weights = np.outer(size := np.minimum(runs.worth, 20), size) * (1 - np.eye(len(sums)))
+        return {
+            "gap": np.log(np.maximum(1.05 - cosines / np.outer(trust, trust), 0.03)),
+            # A shared room raises every cosine, so the recording's other pairs are a scale too.
+            "relative_gap": gaps - (weights * gaps).sum() / max(weights.sum(), 1),
+            "coherence": coherence[runs.lesser] - usual,
+        }
+
+
+def _surprise(columns: _Columns, runs: _Runs) -> np.ndarray:
+    """The two terms of the likelihood ratio that two means differ, as the log of their quotient."""
+    means = runs.members @ columns.values / runs.counts[:, None]
+    chance = 2 / runs.worth[:, None] + 2 / runs.worth + 0.01
+    one = chance[..., None] + 2 * columns.slow + _WANDER * columns.between
+    two = one + 2 * columns.between
+    apart = (np.square(means[:, None] - means) * (1 / one - 1 / two)).sum(axis=2)
+    return np.log(apart / np.log(two / one).sum(axis=2) + 0.02)
+
+
+def _geometry(values: np.ndarray, runs: _Runs) -> Cues:
+    """How far apart two means are: beyond chance, and in the states' own spread."""
+    path, counts, width = runs.path, runs.counts, values.shape[1]
+    means = (runs.members @ values) / counts[:, None].astype(np.float32)
+    products = (means @ means.T).astype(float)
+    lengths = np.diag(products)
+    apart = np.maximum(lengths[:, None] + lengths - 2 * products, 1e-6)
+    scatter = (
+        np.maximum(runs.members @ np.einsum("td,td->t", values, values) - counts * lengths, 0)
+        / width
+    )
+    usual = (scatter.sum() + _PRIOR_STEPS) / (len(path) - len(counts) + _PRIOR_STEPS)
+    variance = (scatter + _PRIOR_STEPS * usual) / (counts - 1 + _PRIOR_STEPS)
+    chance = variance / (_INDEPENDENT * runs.worth + 0.5)
+    beyond = np.maximum(apart / width - chance[:, None] - chance, 0)
+
+    # Each step's offset from its own mean, along the line to each other mean.
+    along = values @ means.T - products.astype(np.float32)[path]
+    along -= along[np.arange(len(path)), path][:, None]
+    spread = runs.members @ np.square(along) / apart
+    both = counts[:, None] + counts
+    spread = (spread + spread.T + _PRIOR_STEPS * usual) / (both - 2 + _PRIOR_STEPS)
+    echoes = np.zeros_like(along)
+    for lag in _LAGS:
+        echoes[lag:] += along[lag:] * along[:-lag] * (path[lag:] == path[:-lag])[:, None]
+    drift = runs.members @ echoes / apart / len(_LAGS)
+    return {
+        "beyond": np.log(beyond + 0.05),
+        "separation": np.log(np.minimum(apart / spread, 300) + 0.5),
+        "drift": (drift + drift.T) / (both + _PRIOR_PAIRS) / spread,
+        "scatter": np.log(variance[runs.lesser] / variance[runs.greater]),
+        "usual": np.full(apart.shape, np.log(usual)),
+    }

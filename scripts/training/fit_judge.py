@@ -1,0 +1,152 @@
+"""Fit diarize/speakers/judge.json: whether two states are one person, and the count's calibration.
+
+It learns from simulated recordings alone, on the pairs that the search really meets: the search
+runs with the present judge, a new one is fitted to what it saw, and that is repeated.
+"""
+
+import argparse
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from benchmarks import corpora
+from scipy.optimize import minimize
+from scipy.special import expit
+from threadpoolctl import threadpool_limits
+
+from diarize.frontend.observations import Observations
+from diarize.settings.sections import Settings, SpeakerRange, load_settings
+from diarize.speakers import counting, judge
+from diarize.speakers.inference import build
+from diarize.speakers.search import Level
+from training.material import ROOT
+
+FILE = ROOT / "diarize/speakers/judge.json"
+KINDS = {"voice": (None, []), "mfcc": (None, ["features.voice=false"]), "neural": ("neural", [])}
+_PENALTY = 3e-3
+_LEANING = ("speaker_cost", "step_cost", "drift_cost", "separation", "least_run", "scatter")
+
+
+@dataclass(frozen=True)
+class Example:
+    observations: Observations
+    shares: np.ndarray  # (T, people) of each step that a person speaks alone
+
+
+@dataclass(frozen=True)
+class Seen:
+    """What two searches of one recording met."""
+
+    names: list[str]
+    cues: np.ndarray  # (pairs, cues)
+    differ: np.ndarray  # (pairs,)
+    weights: np.ndarray
+    ladders: list[list[Level]]
+    signs: np.ndarray
+    people: int
+
+
+def examples(audios: list[Path], settings: Settings) -> Iterator[Example]:
+    for audio in audios:
+        observations = corpora.observe(audio, settings)
+        if len(observations.first) > 1:
+            yield Example(observations, corpora.solo_shares(audio, observations.spans))
+
+
+def search(example: Example, settings: Settings, seed: int) -> Seen:
+    model = build(example.observations, settings, SpeakerRange())
+    rng, people = np.random.default_rng(seed), example.shares.shape[1]
+    ladders = [model.search.start(rng, lambda _: None)]
+    ladders.append(model.search.improve(model.likeliest(ladders[0]), rng, lambda _: None))
+    names = list(model.judge.measure(np.zeros(model.data.steps, int)))
+    rows, differ, weights = [], [], []
+    for level in (level for levels in ladders for level in levels if 1 < level.count < people + 5):
+        cues, odds = model.judge.measure(level.path), model.judge(level.path)
+        held = np.eye(level.count)[level.path].T @ example.shares
+        person = np.where(held.max(axis=1) > 0.2 * np.bincount(level.path), held.argmax(axis=1), -1)
+        np.fill_diagonal(odds, np.inf)
+        for a, b in {(min(pair), max(pair)) for pair in enumerate(odds.argmin(axis=1).tolist())}:
+            rows.append([cues[name][a, b] for name in names])
+            differ.append(min(person[a], person[b]) >= 0 and person[a] != person[b])
+            # The closest pair decides; and a decision matters more the more speech it moves.
+            stake = np.log2(2 + min(np.bincount(level.path)[[a, b]].min(), 60) / 4)
+            weights.append(stake * (1 if odds[a, b] == odds.min() else 0.3))
+    labels = model.likeliest(ladders[1])
+    residuals, _ = model.search.fits(labels)
+    signs = counting.signs_of_others(labels, example.observations.first, residuals)
+    arrays = np.reshape(rows, (-1, len(names))), np.array(differ, float), np.array(weights)
+    return Seen(names, *arrays, ladders, signs, people)
+
+
+def fit_pairs(seen: list[Seen]) -> dict[str, float]:
+    """Logistic regression. A hidden layer fits simulation better, and real recordings worse."""
+    cues, differ, weights = (
+        np.concatenate([getattr(one, name) for one in seen])
+        for name in ("cues", "differ", "weights")
+    )
+    bias = np.array(seen[0].names) == "bias"
+    centre, scale = cues.mean(axis=0) * ~bias, cues.std(axis=0) + 1e-3 + bias
+    x, weights = (cues - centre) / scale, weights / weights.sum()
+
+    def loss(slopes: np.ndarray) -> tuple[float, np.ndarray]:
+        odds, pull = x @ slopes, _PENALTY * slopes * ~bias
+        value = weights @ (np.logaddexp(0, odds) - differ * odds) + pull @ slopes / 2
+        return value, weights * (expit(odds) - differ) @ x + pull
+
+    slopes = minimize(loss, np.zeros(len(bias)), jac=True, method="L-BFGS-B").x / scale
+    slopes[bias] -= slopes @ centre
+    return dict(zip(seen[0].names, slopes.round(4).tolist(), strict=True))
+
+
+def fit_count(seen: list[Seen], learnt: judge.Learnt, settings: Settings) -> dict:
+    def named(flat: np.ndarray) -> dict:
+        return {"slope": flat[0], "offset": flat[1], "unseen": flat[2:].tolist()}
+
+    def loss(flat: np.ndarray) -> float:
+        trial, total = replace(learnt, count=named(flat)), 0.3 * flat[3:] @ flat[3:]
+        for one in seen:
+            found = counting.pooled(one.ladders[1:], trial, 0)
+            spread = counting.with_unseen(found, one.signs, trial, settings)
+            total -= np.log(spread.get(one.people, 0) + 1e-3)
+        return total
+
+    start = np.r_[1, 0, -2, np.zeros(len(seen[0].signs) - 1)]
+    bounds = [(0.2, 3), (-3, 3), *[(-10, 10)] * len(seen[0].signs)]
+    return named(minimize(loss, start, bounds=bounds, options={"ftol": 1e-5}).x.round(3))
+
+
+def save(kind: str, **parts: object) -> None:
+    stored = json.loads(FILE.read_text())
+    stored[kind] |= parts
+    FILE.write_text(json.dumps(stored, indent=1) + "\n")
+    judge.learnt.cache_clear()
+
+
+def fit(kind: str, audios: list[Path], settings: Settings, rounds: int) -> None:
+    gamma = settings.transitions.gamma
+    neutral = {name: getattr(settings.search, name) for name in _LEANING}
+    neutral |= {name: x for name, x in asdict(settings.confidence).items() if "speakers" in name}
+    save(kind, neutral={**neutral, "gamma": gamma.shape / gamma.rate})
+    known = list(examples(audios, settings))
+    for seed in range(rounds):
+        save(kind, weights=fit_pairs([search(example, settings, seed) for example in known]))
+    seen = [search(example, settings, rounds) for example in known]
+    save(kind, count=fit_count(seen, judge.learnt(kind), settings))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("simulated", type=Path, help="holds conversations/ and tune-*/")
+    parser.add_argument("--kind", choices=list(KINDS), default="voice")
+    parser.add_argument("--rounds", type=int, default=2)
+    args = parser.parse_args()
+    folders = [args.simulated / "conversations", *sorted(args.simulated.glob("tune-*"))]
+    audios = [audio for folder in folders for audio in corpora.recordings(folder)]
+    with threadpool_limits(1):
+        fit(args.kind, audios, load_settings(*KINDS[args.kind]), args.rounds)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,79 @@
+from importlib.resources import files
+
+import numpy as np
+import pytest
+from scipy.ndimage import maximum_filter1d
+from scipy.signal import correlate
+
+from diarize.audio import RATE
+from diarize.frontend import cepstral, mfcc
+from diarize.frontend.frames import read_frames, stored
+from diarize.frontend.voice import network
+from diarize.frontend.voice.picture import picture, running_maximum
+from diarize.settings.sections import load_settings
+from tests import needs
+
+DEFAULT = load_settings()
+
+
+def reader(name, seconds):
+    soundfile = needs.module("soundfile")
+    path = needs.shared(f"voices/long/{name}/speech.ogg")
+    return soundfile.read(path, seconds * RATE, dtype="float32")[0]
+
+
+def plainly(seen, w):
+    """The embeddings, by textbook convolutions."""
+
+    def convolve(x, name, stride):
+        kernel = w[name]
+        padded = np.pad(x, [(len(kernel) // 2,) * 2] * 2 + [(0, 0)])
+        maps = [correlate(padded, one, "valid")[..., 0] for one in np.moveaxis(kernel, 3, 0)]
+        return np.maximum(np.dstack(maps) + w[f"{name}_bias"], 0)[:: stride[0], :: stride[1]]
+
+    def dense(x, name):
+        return np.maximum(x @ w[name] + w[f"{name}_bias"], 0)
+
+    x = convolve(convolve(seen[..., None], "edges", (2, 1)), "shapes", (2, 2))
+    x = convolve(x, "regions", (1, 2))
+    x = dense((x + convolve(x, "detail", (1, 1))).reshape(len(x), -1), "across")
+    for name in ("context0", "context1"):
+        x = x[1:-1] + dense(np.hstack([x[:-2], x[1:-1], x[2:]]), name)
+    return dense(x, "traits") @ w["embedding"] + w["embedding_bias"]
+
+
+def test_the_fast_layers_are_plain_convolutions():
+    seen = np.random.default_rng(0).normal(size=(301, 64)).astype(np.float32)
+    expected = plainly(seen.astype(float), network.shipped())
+    np.testing.assert_allclose(network.hear(seen)[0][2:-2], expected, atol=2e-3 * expected.std())
+
+
+@pytest.mark.parametrize(("length", "reach"), [(1, 3), (40, 1), (200, 25)])
+def test_running_maximum(length, reach):
+    values = np.random.default_rng(0).normal(size=length)
+    expected = maximum_filter1d(values, 2 * reach + 1, mode="nearest")
+    assert running_maximum(values, reach).tolist() == expected.tolist()
+
+
+def test_chunks_and_level_change_no_embedding():
+    samples = reader("19", 33)
+    whole = stored(network.hear(picture(*mfcc.log_mel(np.pad(samples, mfcc.MARGIN))))[0])
+    chunked = read_frames([0.01 * samples], None, 1, DEFAULT.features).voices
+    assert len(chunked) == len(whole)
+    cosines = (chunked / 2**14 * whole / 2**14).sum(axis=1)
+    assert cosines[20:-20].min() > 0.99
+
+
+def test_five_seconds_find_their_own_reader_among_unheard_voices():
+    means = []
+    for name in ("19", "26", "32", "1737", "1898", "f9600"):
+        steps = cepstral.listen([reader(name, 12)], DEFAULT, None, None, 1).voices
+        means += [half.mean(axis=0) for half in np.array_split(steps, 2)]
+    means /= np.linalg.norm(means, axis=1, keepdims=True)
+    assert (means[::2] @ means[1::2].T).argmax(axis=1).tolist() == list(range(6))
+
+
+def test_the_weights_are_small_and_credited():
+    folder = files("diarize.frontend.voice")
+    assert sum(len(folder.joinpath(n).read_bytes()) for n in ("weights.npz", "scales.npz")) < 2e6
+    assert "LibriSpeech" in folder.joinpath("CREDITS.md").read_text("utf-8")
