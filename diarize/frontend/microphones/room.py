@@ -49,7 +49,7 @@ def survey(excerpts: Sequence[np.ndarray], levels: Comparison, among: Sequence[i
     counts = clear.sum(axis=0)
     kept = ~others | (counts >= _INCOHERENT * np.median(counts[others]))
     signs = np.where(((peak < 0) & clear).sum(axis=0) > 0.7 * counts, -1, 1)
-    delayed = np.count_nonzero(lag[:, kept][clear[:, kept]]) / max(counts[kept].sum(), 1)
+    delayed = float(np.count_nonzero(lag[:, kept][clear[:, kept]]) / max(counts[kept].sum(), 1))
     steady = all(levels.spread(used[reference], c) < _STEADY for c in np.compress(kept, used))
     channels = np.compress(kept, used)
     # Speech at one level on all, and the noisier ones turned down.

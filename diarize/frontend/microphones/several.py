@@ -43,12 +43,14 @@ def hear_several(hearing: Hearing, sample: Sequence[tuple[float, np.ndarray]]) -
     if not (live := compared.live):
         return hearing.hear_mix(), "averaged"
     close = compared.close(live)
-    if close and len(close.channels) < len(live):
-        # A clattering channel must not make all the others pass for one close microphone.
+    # A channel of clatter or music must not make all the others pass for one close microphone.
+    while close and len(close.channels) < len(compared.live):
         leaders = zip(close.channels, close.own, strict=True)
-        if noisy := [channel for channel, own in leaders if not _speaks(hearing, channel, own)]:
-            live = [channel for channel in live if channel not in noisy]
-            close = compared.close(live)
+        noisy = [channel for channel, own in leaders if not _speaks(hearing, channel, own)]
+        if not noisy or noisy == live:
+            break
+        live = [channel for channel in live if channel not in noisy]
+        close = compared.close(live)
     if not close:
         layout = room.survey(excerpts, compared, live)
         del measured, compared
