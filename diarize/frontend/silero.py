@@ -54,15 +54,8 @@ def scores(windows: np.ndarray) -> np.ndarray:
     (entering, bias), (recurrent, recurrent_bias), (output, output_bias) = layers[4:]
     gates = np.concatenate(encoded) @ entering + (bias + recurrent_bias)
     hidden = np.zeros((len(gates) + 1, len(recurrent)), np.float32)
-    by_unit = np.ascontiguousarray(recurrent.reshape(len(recurrent), 4, -1).T)
-    _lstm(gates, by_unit, hidden, np.zeros_like(hidden[0]))
+    _lstm(gates, recurrent, hidden, np.zeros_like(hidden[0]))
     return 0.5 + 0.5 * np.tanh((np.maximum(hidden[1:], 0) @ output + output_bias)[:, 0] / 2)
-
-
-def warm_up() -> None:
-    """Have the weights read, and the kernel compiled or loaded."""
-    if available():
-        scores(np.zeros((1, WINDOW), np.float32))
 
 
 def through_package(windows: np.ndarray) -> np.ndarray:
@@ -111,19 +104,17 @@ def _encode(padded: np.ndarray, layers: list[Layer]) -> np.ndarray:
 @kernel
 def _lstm(gates: np.ndarray, recurrent: np.ndarray, hidden: np.ndarray, cell: np.ndarray) -> None:
     """Fill ``hidden[1:]``, from the inputs' share of the input, forget, cell and output gates."""
-    size = hidden.shape[1]
+    size, width = recurrent.shape
     one = np.float32(1)
     for t in range(gates.shape[0]):
+        g = gates[t]
+        for j in range(0, size, 4):
+            a, b, c, d = hidden[t, j], hidden[t, j + 1], hidden[t, j + 2], hidden[t, j + 3]
+            wa, wb, wc, wd = recurrent[j], recurrent[j + 1], recurrent[j + 2], recurrent[j + 3]
+            for i in range(width):
+                g[i] += a * wa[i] + b * wb[i] + c * wc[i] + d * wd[i]
         for i in range(size):
-            enter, keep = gates[t, i], gates[t, size + i]
-            offer, leave = gates[t, 2 * size + i], gates[t, 3 * size + i]
-            for j in range(size):
-                before = hidden[t, j]
-                enter += before * recurrent[i, 0, j]
-                keep += before * recurrent[i, 1, j]
-                offer += before * recurrent[i, 2, j]
-                leave += before * recurrent[i, 3, j]
-            offered = 2 / (one + math.exp(-offer - offer)) - 1  # tanh
-            cell[i] = cell[i] / (one + math.exp(-keep)) + offered / (one + math.exp(-enter))
+            offered = 2 / (one + math.exp(-g[2 * size + i] - g[2 * size + i])) - 1  # tanh
+            cell[i] = cell[i] / (one + math.exp(-g[size + i])) + offered / (one + math.exp(-g[i]))
             squashed = 2 / (one + math.exp(-cell[i] - cell[i])) - 1
-            hidden[t + 1, i] = squashed / (one + math.exp(-leave))
+            hidden[t + 1, i] = squashed / (one + math.exp(-g[3 * size + i]))

@@ -63,3 +63,8 @@ class Data:
     @cached_property
     def centred(self) -> np.ndarray:
         return self.values - self.centre
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        """At most D rows with the same sum of outer products as ``centred``."""
+        return np.asarray(np.linalg.qr(self.centred, mode="r"))

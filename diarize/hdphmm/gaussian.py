@@ -149,7 +149,9 @@ class Gaussian:
         labels = states.astype(np.int64) * self.components
         if self.components > 1:
             labels += current.densities(data).draw_components(states, rng)
-        return self.given_components(current.whiteners, current.sigma, data.values, labels, rng)
+        return self.given_components(
+            current.whiteners, current.sigma, data.values, labels, rng, data
+        )
 
     def given_components(
         self,
@@ -158,33 +160,42 @@ class Gaussian:
         values: np.ndarray,
         labels: np.ndarray,
         rng: Generator,
+        data: Data | None = None,
     ) -> GaussianSample:
-        """Update the parameters given each row's label, state * components + component."""
+        """Update the parameters given each row's label, state * components + component.
+
+        ``data``, if it holds ``values``, can spare a pass over them.
+        """
         base, shape = self.base, whiteners.shape
         states, width = shape[0], shape[2]
         groups = 1 if self.tying == "all" else states * shape[1]
-        counts, sums = updates.tally(values, labels, groups, states * self.components // groups)
-        per_state = counts.reshape(states, self.components)
+        tally = updates.tally(values, labels, groups, states * self.components // groups)
+        per_state = tally[0].reshape(states, self.components)
         log_weights = np.zeros(per_state.shape)
         if self.components > 1:
             if len(values):
                 sigma = draws.symmetric_concentration(sigma, per_state, self.sigma, rng)
             log_weights = draws.log_dirichlet(per_state + sigma / self.components, rng)
 
-        counts, sums = self.evidence * counts, self.evidence * sums
+        def scales_about(means: np.ndarray) -> np.ndarray:
+            found = updates.pooled_scatter(data, *tally, means) if data and groups == 1 else None
+            scatter = updates.scatter(values, labels, means) if found is None else found
+            return base.scale + self.evidence * scatter
+
+        counts, sums = (self.evidence * part for part in tally)
         degrees = base.degrees + counts.sum(axis=1)
         whiteners = whiteners[:groups].reshape(-1, width, width)
         if self.conjugate:  # Sigma with the means integrated out, then the means
             weights = counts + self.pseudocount
             centres = (sums + self.pseudocount * base.mean) / weights[..., None]
             moved = centres - base.mean
-            scales = self.evidence * updates.scatter(values, labels, centres) + base.scale
+            scales = scales_about(centres)
             scales += self.pseudocount * moved.swapaxes(1, 2) @ moved
             whiteners = updates.draw_whiteners(scales, degrees, rng)
             means = updates.draw_conjugate_means(centres, weights, whiteners, rng)
         else:
             means = updates.draw_means(counts, sums, whiteners, base.mean, base.root, rng)
-            scales = self.evidence * updates.scatter(values, labels, means) + base.scale
+            scales = scales_about(means)
             whiteners = updates.draw_whiteners(scales, degrees, rng)
         means = means.reshape(states, self.components, width)
         if self.tying == "all":

@@ -11,6 +11,9 @@ import numpy as np
 from numpy.random import Generator
 
 from diarize.compiled import subroutine
+from diarize.hdphmm.data import Data
+
+_FEW = 24  # components, for which a matrix product adds up rows faster than a sort
 
 
 def tally(
@@ -20,7 +23,9 @@ def tally(
     counts = np.bincount(labels, minlength=groups * components)
     sums = np.zeros((len(counts), values.shape[1]))
     used = np.flatnonzero(counts)
-    if len(used):
+    if len(used) <= _FEW:
+        sums[used] = (labels == used[:, None]) @ values
+    else:
         ordered = values[np.argsort(labels, kind="stable")]
         sums[used] = np.add.reduceat(ordered, (counts.cumsum() - counts)[used])
     return counts.reshape(groups, components), sums.reshape(groups, components, -1)
@@ -35,6 +40,21 @@ def scatter(values: np.ndarray, labels: np.ndarray, means: np.ndarray) -> np.nda
         own = residuals if groups == 1 else residuals[group == g]
         total[g] = own.T @ own
     return total
+
+
+def pooled_scatter(
+    data: Data, counts: np.ndarray, sums: np.ndarray, means: np.ndarray
+) -> np.ndarray | None:
+    """``scatter`` for one group, from its ``tally`` alone. None if that would lose digits."""
+    used = counts[0] > 0
+    sizes = counts[0, used, None]
+    centres, total = sums[0, used] / sizes, data.root.T @ data.root
+    between, missed = (np.sqrt(sizes) * (centres - one) for one in (data.centre, means[0, used]))
+    within = total - between.T @ between
+    size = total.diagonal() + np.sqrt(len(data.values) * total.diagonal()) * np.abs(data.centre)
+    if (within.diagonal() <= 1e-4 * size).any():
+        return None
+    return (within + missed.T @ missed)[None]
 
 
 def draw_whiteners(scales: np.ndarray, degrees: np.ndarray, rng: Generator) -> np.ndarray:

@@ -22,6 +22,8 @@ class _Lookup:
         by_symbol = np.ascontiguousarray(self.log_probabilities.T)
         return self.data.sum_steps(by_symbol[self.data.values])
 
+    fits = log_likelihood
+
 
 @dataclass(frozen=True, eq=False)
 class MultinomialSample:

@@ -36,7 +36,7 @@ def filter_states(
     transitions: TransitionSample, densities: Any, data: Data
 ) -> tuple[np.ndarray, float]:
     """Forward messages, and the data's log-likelihood."""
-    fits = data.clamped(densities.log_likelihood())
+    fits = data.clamped(densities.fits())
     return messages.forward(*_moves(transitions, data), fits, data.first)
 
 
@@ -51,7 +51,7 @@ def draw_path(
 
 def most_probable_path(sample: Sample, data: Data) -> np.ndarray:
     """The Viterbi state sequence under a sample's parameters."""
-    fits = data.clamped(sample.emissions.densities(data).log_likelihood())
+    fits = data.clamped(sample.emissions.densities(data).fits())
     return messages.viterbi(*_moves(sample.transitions, data), fits, data.first)
 
 

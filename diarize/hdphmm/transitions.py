@@ -142,9 +142,13 @@ def _resample_rows(
     return considered, c, rho
 
 
-@subroutine
 def draw_overrides(own_tables: int, beta: float, rho: float, rng: Generator) -> int:
     """w_j: the tables that serve restaurant j's own dish through kappa rather than beta."""
+    return rng.binomial(own_tables, rho / (rho + beta * (1 - rho))) if rho and own_tables else 0
+
+
+@in_kernels(draw_overrides)
+def _draw_overrides(own_tables: int, beta: float, rho: float, rng: Generator) -> int:
     overrides = 0
     for _ in range(own_tables):
         overrides += rng.random() * (rho + beta * (1 - rho)) < rho

@@ -28,9 +28,8 @@ def score(
     else:
         region = Timeline([Segment(*span) for span in uem]).support()
     # Its collar is the total width.
-    rules = {"collar": 2 * protocol.collar, "skip_overlap": protocol.skip_overlap}
     errors, jaccard, detection = (
-        metric(**rules)(true, found, uem=region, detailed=True)
+        metric(2 * protocol.collar, protocol.skip_overlap)(true, found, uem=region, detailed=True)
         for metric in (DiarizationErrorRate, JaccardErrorRate, DetectionErrorRate)
     )
     true, found = true.crop(region), found.crop(region)  # the next two would ignore a UEM

@@ -34,6 +34,7 @@ def terms(sample, values, power=1.0):
     [
         {},
         {"tying": "all"},
+        {"tying": "all", "mean_scale": 1e14},
         {"components": 30},
         {"components": 3, "tying": "none"},
         {"components": 5, "tying": "all", "evidence": 0.4},
@@ -44,8 +45,12 @@ def terms(sample, values, power=1.0):
 def test_log_likelihood(width, options):
     sample, values = mixture(width, np.random.default_rng(0), **options)
     expected = logsumexp(terms(sample, values, options.get("evidence", 1)), axis=2)
-    found = sample.densities(Data.join([values], 2)).log_likelihood()
+    densities = sample.densities(Data.join([values], 2))
+    found = densities.log_likelihood()
     assert found == pytest.approx(np.add.reduceat(expected, range(0, 131, 2)), rel=1e-5, abs=1e-4)
+    constants = densities.fits() - found
+    assert np.ptp(constants, axis=1) == pytest.approx(0, abs=1e-6)
+    assert constants.sum() == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.parametrize("tying", ["state", "none", "all"])
@@ -67,6 +72,18 @@ def test_scatter():
     residuals = values - means.reshape(6, 7)[labels]
     expected = [residuals[labels // 2 == g].T @ residuals[labels // 2 == g] for g in range(3)]
     assert gaussian_updates.scatter(values, labels, means) == pytest.approx(np.array(expected))
+
+
+@pytest.mark.parametrize("components", [3, 40])
+def test_one_groups_scatter_from_its_tally_unless_that_loses_digits(components):
+    rng = np.random.default_rng(2)
+    labels, means = rng.integers(1, components, size=700), rng.normal(size=(1, components, 7))
+    for apart in (1, 1e7):
+        residuals = rng.normal(size=(700, 7))
+        data = Data.join([50 + apart * means[0, labels] + residuals])
+        tally = gaussian_updates.tally(data.values, labels, 1, components)
+        found = gaussian_updates.pooled_scatter(data, *tally, 50 + apart * means)
+        assert found is None if apart > 1 else found[0] == pytest.approx(residuals.T @ residuals)
 
 
 @pytest.mark.parametrize("conjugate", [False, True])

@@ -23,7 +23,6 @@ SYSTEMS = {
     "Original, single Gaussians": ("paper", ORIGINAL | SINGLE),
     "DP mixture": ("dp_mixture", {"sampler.chains": 2}),
     "Agglomerative": ("agglomerative", {}),
-    "Our default": ("default", {}),
 }
 RULES = ("Chosen", "Most likely", "2-best", "5-best", "Floor")
 
@@ -65,7 +64,7 @@ def table_one(figure: Path, quick: bool, jobs: int) -> list[str]:
         "|---" * 6 + "|",
     ]
     for name, (preset, changes) in SYSTEMS.items():
-        schedule = QUICK if quick else {} if preset == "default" else SCHEDULE
+        schedule = QUICK if quick else SCHEDULE
         settings = load_settings(preset, schedule | changes)
         cells = defaultdict(list)
         for corpus, files in sets.items():
