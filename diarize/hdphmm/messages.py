@@ -60,13 +60,12 @@ def viterbi(
 
 
 def warm_ups() -> list[Callable[[], object]]:
-    """A call for each function above that has its kernel compiled, or loaded."""
+    """Calls that compile or load the kernels that sampling and decoding need."""
     one, first = np.ones((1, 1)), np.ones(1, bool)
     return [
         lambda: forward(one[0], one, one, first),
         lambda: sample_path(one, one, first, np.random.default_rng(0)),
         lambda: viterbi(one[0], one, one, first),
-        lambda: smooth(one, one, first),
     ]
 
 
