@@ -7,6 +7,7 @@ import argparse
 import tempfile
 import zlib
 from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -59,34 +60,44 @@ def compare(name: str, recordings: Sequence[list[Path]], preset: str) -> str:
     return table_row(name, *(corpora.summary(corpora.score(turns)) for turns in (mixed, placed)))
 
 
-def scale(preset: str, hours: float, folder: Path) -> None:
-    """Eight channels against one of them. Two minutes are shuffled, lest files match anywhere."""
+def lengthen(name: str, hours: float, paths: Sequence[Path]) -> None:
+    """Eight channels in the first file and one in each other, shuffled so as never to repeat."""
     rng = np.random.default_rng(0)
-    scenes = {"table": rooms.table(rng, 120, 8)[0], "lapels": rooms.lapels(rng, 120, 8)[0]}
+    channels, _ = SCENES[name](rng, 120, 8)
+    pieces = (0.8 * channels / np.abs(channels).max()).reshape(-1, 5 * RATE, 8)
+    with ExitStack() as stack:
+        whole, *single = (
+            stack.enter_context(soundfile.SoundFile(path, "w", RATE, width, "PCM_16"))
+            for path, width in zip(paths, [8, *8 * [1]], strict=True)
+        )
+        for piece in rng.integers(len(pieces), size=round(hours * 720)):
+            whole.write(pieces[piece])
+            for file, sound in zip(single, pieces[piece].T, strict=True):
+                file.write(sound)
+
+
+def scale(preset: str, hours: float, folder: Path) -> None:
+    """Eight channels, in one file and in eight, against one of them."""
+    paths = [folder / "all.w64", *(folder / f"{channel}.wav" for channel in range(8))]
     out = folder / "out.rttm"
-    for name, channels in scenes.items():
-        pieces = (0.8 * channels / np.abs(channels).max()).reshape(-1, 5 * RATE, 8)
-        paths = [folder / "all.w64", *(folder / f"{channel}.wav" for channel in range(8))]
-        with ExitStack() as stack:
-            whole, *single = (
-                stack.enter_context(soundfile.SoundFile(path, "w", RATE, width, "PCM_16"))
-                for path, width in zip(paths, [8, *8 * [1]], strict=True)
-            )
-            for piece in rng.integers(len(pieces), size=round(hours * 720)):
-                whole.write(pieces[piece])
-                for file, sound in zip(single, pieces[piece].T, strict=True):
-                    file.write(sound)
-        commands = {
-            "one channel": ours(paths[1], preset, out),
-            "eight channels": ours(paths[0], preset, out),
-            "eight files": [*ours(paths[1], preset, out), *paths[2:], "--combine"],
-        }
+    commands = {
+        "one channel": ours(paths[1], preset, out),
+        "eight channels": ours(paths[0], preset, out),
+        "eight files": [*ours(paths[1], preset, out), *paths[2:], "--combine"],
+    }
+    for name in ("table", "lapels"):
+        # In another process, as Linux counts a parent's peak memory as its children's too.
+        with ProcessPoolExecutor(1) as pool:
+            pool.submit(lengthen, name, 1 / 60, paths).result()
+            measure(commands["eight channels"])  # compiles the kernels
+            pool.submit(lengthen, name, hours, paths).result()
         alone = None
         for label, command in commands.items():
-            seconds, megabytes = measure(command)
-            alone = alone or seconds
-            cells = f"{seconds:.0f} s", f"{seconds / alone:.1f} times", f"{megabytes:.0f} MB"
-            print(table_row(name, label, *cells, f"{speakers(out)} speakers"), flush=True)
+            cost = measure(command)
+            alone = alone or cost.seconds
+            cells = f"{cost.seconds:.0f} s", f"{cost.seconds / alone:.1f} times"
+            cells += f"{cost.megabytes:.0f} MB", f"{speakers(out)} speakers"
+            print(table_row(name, label, *cells), flush=True)
 
 
 def main() -> None:
@@ -97,7 +108,9 @@ def main() -> None:
     parser.add_argument("--recordings", type=int, default=6, help="of each scene")
     parser.add_argument("--first", type=int, default=0, help="the first recording's seed")
     parser.add_argument("--seconds", type=int, default=120)
-    parser.add_argument("--hours", type=float, default=4, help="for scale, which writes 2 GB each")
+    parser.add_argument(
+        "--hours", type=float, default=4, help="for scale; each needs 2 GB of TMPDIR"
+    )
     parser.add_argument("--keep", type=Path, help="a folder in which to keep the recordings")
     args = parser.parse_args()
     if unknown := set(args.parts) - {"scale", *names}:

@@ -149,7 +149,7 @@ def lapels(rng: Generator, seconds: float, count: int = 4) -> Scene:
 
 
 def leaking(rng: Generator, seconds: float) -> Scene:
-    """Four microphones without a room: each hears the others 10 to 25 dB down, and a little late."""
+    """Four microphones and no room: each hears the others 10 to 25 dB down, a little late."""
     speech, turns = conversation(rng, seconds, 4)
     responses = np.zeros((4, 4, 150))
     for a, b in np.ndindex(4, 4):

@@ -4,6 +4,8 @@ A place is a seat or a close microphone, and is not a person: several may share 
 move. But nobody is in two places at once, or keeps going to and fro.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from diarize.frontend.observations import Observations
@@ -13,24 +15,24 @@ _LEAST_DOUBT = 0.03  # the variance of a place's probability is never taken for 
 _OTHER_PLACE = 0.5
 _SWITCH, _QUICK_SWITCH, _AT_ONCE = 1.5, 3.0, 8.0  # for each time that the floor passes between them
 _QUICK = 2.0  # seconds, too few to change seats in
-# At one place, and the most at two. Neighbours may pass for one seat, and one person who turns
-# for two.
-CLOSE, SEATS = (-2.0, 20.0), (-1.5, 12.0)
 
 
-def joined(
-    heard: Observations,
-    places: np.ndarray,
-    nearness: np.ndarray,
-    weight: float,
-    limits: tuple[float, float],
-) -> Observations:
-    """``places`` (T, P) are probabilities; a row of zeros says nothing.
+@dataclass(frozen=True, eq=False)
+class Places:
+    probabilities: np.ndarray  # (T, P); a row of zeros says nothing
+    nearness: np.ndarray  # (P, P) 1 for two places that count as one, 0 for two well apart
+    same_odds: float  # that two states at one place differ
+    most_odds: float  # the most that being at two can add
 
-    ``nearness`` (P, P) is 1 for two places that count as one, and 0 for two well apart.
-    """
-    used = np.flatnonzero(places.any(axis=0))
-    places, nearness = places[:, used], nearness[np.ix_(used, used)]
+
+def of_close(sources: np.ndarray, count: int) -> Places:
+    """Source ``count`` is nobody's microphone. Sharing one is common, so that says little."""
+    return Places(np.eye(count + 1)[sources, :-1], np.eye(count), -0.5, 20.0)
+
+
+def joined(heard: Observations, where: Places, weight: float) -> Observations:
+    used = np.flatnonzero(where.probabilities.any(axis=0))
+    places, nearness = where.probabilities[:, used], where.nearness[np.ix_(used, used)]
     if len(used) < 2 or not weight:
         return heard
     order = np.argsort(heard.spans.mean(axis=1), kind="stable")
@@ -49,10 +51,16 @@ def joined(
         usual = (shapes[labels] * places).sum(axis=1) > 0.4
         steps = order[usual[order]]
         apart = np.minimum(
-            _OTHER_PLACE + _switches(labels[steps], heard.spans[steps], len(totals)), limits[1]
+            _OTHER_PLACE + _switches(labels[steps], heard.spans[steps], len(totals)),
+            where.most_odds,
         )
         placed = np.minimum(totals.sum(axis=1) / np.maximum(np.bincount(labels), 1), 1)
-        return weight * trust * np.outer(placed, placed) * (same * limits[0] + (1 - same) * apart)
+        return (
+            weight
+            * trust
+            * np.outer(placed, placed)
+            * (same * where.same_odds + (1 - same) * apart)
+        )
 
     between = np.full(places.shape[1], scale**2 / places.shape[1])
     return heard.joined(columns, between, odds)

@@ -87,9 +87,8 @@ def _distant(hearing: Hearing, layout: room.Room) -> Taken:
         heard = hearing.hear(remove_offset(regroup(beamformed(), RATE), RATE))
         taken_for = "taken for distant microphones"
     if placing and len(heard.spans):
-        where, nearness = seats.seats(delays.joined(found), heard.spans, heard.first)
-        heard = places.joined(heard, where, nearness, wanted.weight, places.SEATS)
-        count = where.shape[1]
+        where = seats.seats(delays.joined(found), heard.spans, heard.first)
+        heard, count = places.joined(heard, where, wanted.weight), len(where.nearness)
         taken_for += f", with speech from {count} places" if count > 1 else ""
     return heard, taken_for + without
 
@@ -110,8 +109,7 @@ def _close(hearing: Hearing, close: Close, active: np.ndarray) -> Taken:
     given = None if hearing.given is None else unfolding.spans
     unfolded = hearing.front_end(signal, settings, given, unfolding.spans, hearing.jobs)
     heard, sources = unfolding.folded(unfolded, wanted.bridge, overlap)
-    where = np.eye(len(active))[sources, :-1]
-    heard = places.joined(heard, where, np.eye(len(gains)), wanted.weight, places.CLOSE)
+    heard = places.joined(heard, places.of_close(sources, len(gains)), wanted.weight)
     count = "" if len(gains) == hearing.recording.channels else f"{len(gains)} "
     return heard, f"taken for {count}close microphones"
 

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -96,10 +97,9 @@ def odds(runs, nearness=0):
     heard = observations.Observations(
         np.zeros((count, 1)), np.arange(count + 1), first, steps[:, :2], None, list
     )
-    each = np.eye(where.max() + 1)
-    return places.joined(heard, each[where], np.maximum(each, nearness), 1, places.CLOSE).odds(
-        states
-    )
+    close = places.of_close(where, where.max() + 1)
+    close = replace(close, nearness=np.maximum(close.nearness, nearness))
+    return places.joined(heard, close, 1).odds(states)
 
 
 def test_places_tell_people_apart_only_if_one_person_could_not_be_at_both():
