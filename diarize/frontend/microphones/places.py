@@ -12,7 +12,7 @@ from diarize.frontend.observations import Observations
 
 _LEAST_DOUBT = 0.03  # the variance of a place's probability is never taken for less
 # Log odds that two states are different people.
-_OTHER_PLACE = 0.5
+_OTHER_PLACE = 2.0
 _SWITCH, _QUICK_SWITCH, _AT_ONCE = 1.5, 3.0, 8.0  # for each time that the floor passes between them
 _QUICK = 2.0  # seconds, too few to change seats in
 
@@ -25,9 +25,14 @@ class Places:
     most_odds: float  # the most that being at two can add
 
 
-def of_close(sources: np.ndarray, count: int) -> Places:
-    """Source ``count`` is nobody's microphone. Sharing one is common, so that says little."""
-    return Places(np.eye(count + 1)[sources, :-1], np.eye(count), -0.5, 20.0)
+def of_close(sources: np.ndarray, count: int, telephone: bool) -> Places:
+    """Source ``count`` is nobody's microphone.
+
+    One end of a telephone call is seldom shared, and nor is one of many microphones. One side of
+    a video call often is.
+    """
+    same_odds = -4.0 if telephone else -2.0 if count > 2 else -0.5
+    return Places(np.eye(count + 1)[sources, :-1], np.eye(count), same_odds, 20.0)
 
 
 def joined(heard: Observations, where: Places, weight: float) -> Observations:

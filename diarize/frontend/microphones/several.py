@@ -109,7 +109,9 @@ def _close(hearing: Hearing, close: Close, active: np.ndarray) -> Taken:
     given = None if hearing.given is None else unfolding.spans
     unfolded = hearing.front_end(signal, settings, given, unfolding.spans, hearing.jobs)
     heard, sources = unfolding.folded(unfolded, wanted.bridge, overlap)
-    heard = places.joined(heard, places.of_close(sources, len(gains)), wanted.weight)
+    heard = places.joined(
+        heard, places.of_close(sources, len(gains), close.telephone), wanted.weight
+    )
     count = "" if len(gains) == hearing.recording.channels else f"{len(gains)} "
     return heard, f"taken for {count}close microphones"
 

@@ -97,7 +97,7 @@ def odds(runs, nearness=0):
     heard = observations.Observations(
         np.zeros((count, 1)), np.arange(count + 1), first, steps[:, :2], None, list
     )
-    close = places.of_close(where, where.max() + 1)
+    close = places.of_close(where, where.max() + 1, telephone=False)
     close = replace(close, nearness=np.maximum(close.nearness, nearness))
     return places.joined(heard, close, 1).odds(states)
 
@@ -112,7 +112,7 @@ def test_places_tell_people_apart_only_if_one_person_could_not_be_at_both():
     np.testing.assert_allclose(found, found.T)
     assert found[0, 1] > 8  # they take turns
     assert found[2, 4] > 8  # they speak at once
-    assert 0 < found[0, 2] < 2  # one may have moved
+    assert 0 < found[0, 2] < 3  # one may have moved
     assert -3 < found[1, 3] < 0  # they may share a microphone
     leaning = [(start, start + 3, start % 2, start % 2) for start in range(0, 30, 3)]
     assert odds(leaning, nearness=1)[0, 1] < 0 < odds(leaning)[0, 1]
