@@ -25,6 +25,7 @@ _OVER_NOISE = 1.3
 _FAINTEST = 5e-4  # of the speech's power: breath, and the rest of the room
 # Log odds. Bands and frames are far from independent, so none may count for much.
 _BAND_RANGE, _FRAME_RANGE, _SWITCH = (-3.0, 5.0), (-0.5, 2.0), 5.0
+_BEFORE, _AFTER = 1, 2  # frames added to a turn, since words fade in and out under the noise
 _UNCLAIMED = 18  # dB under the wearers' speech
 _SHORTEST_UNCLAIMED, _ECHO, _GAP = 20, 12, 15  # frames
 
@@ -57,7 +58,8 @@ def activity(levels: Sequence[Levels], close: Close, jobs: int = 1) -> np.ndarra
     claimed = np.convolve(active.any(axis=0), np.ones(_ECHO))[: len(audible)] > 0
     for start, end in runs(bridged(audible & ~claimed, _GAP) & ~claimed):
         active[-1, start:end] = end - start >= _SHORTEST_UNCLAIMED
-    return active
+    padding = np.ones(_BEFORE + 1 + _AFTER, bool)
+    return np.array([np.convolve(row, padding)[_BEFORE:][: len(row)] for row in active])
 
 
 def _odds(power: np.ndarray, expected: np.ndarray, speech: np.ndarray) -> np.ndarray:
