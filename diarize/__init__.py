@@ -8,8 +8,9 @@ from diarize.turns import Turn
 
 if TYPE_CHECKING:
     from diarize.api import run
+    from diarize.live.session import Live
 
-__all__ = ["DiarizeError", "Result", "SettingsError", "Turn", "run"]
+__all__ = ["DiarizeError", "Live", "Result", "SettingsError", "Turn", "run"]
 
 
 def __getattr__(name: str) -> Any:
@@ -18,4 +19,8 @@ def __getattr__(name: str) -> Any:
         from diarize.api import run
 
         return run
+    if name == "Live":
+        from diarize.live.session import Live
+
+        return Live
     raise AttributeError(f"module 'diarize' has no attribute {name!r}")

@@ -1,0 +1,126 @@
+"""``diarize live``: who is speaking, while they speak."""
+
+import json
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from diarize.cli import options, run
+from diarize.cli.console import Console
+from diarize.cli.following import Status, Stop
+from diarize.errors import DiarizeError
+from diarize.formats import FORMATS, format_for
+from diarize.turns import Turn
+
+if TYPE_CHECKING:
+    from diarize.live.session import Live
+
+_SHARED = ("config", "overrides", "seed", "max_speakers", "uri", "enroll", "quiet")
+
+
+@click.command("live", params=[param for param in run.command.params if param.name in _SHARED])
+@click.argument("audio")
+@click.option("--rate", type=options.COUNT, metavar="HZ", help="AUDIO is raw 16-bit mono samples.")
+@click.option(
+    "--latency",
+    type=float,
+    default=2.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="The most audio that may pass before speech is labelled.",
+)
+@click.option("-o", "--output", metavar="FILE", help="At the end, write the best result here.")
+@click.option(
+    "--format",
+    type=click.Choice(list(FORMATS), case_sensitive=False),
+    help="Of -o.  [default: by its extension, else rttm]",
+)
+def command(
+    audio: str,
+    rate: int | None,
+    output: str | None,
+    format: str | None,
+    uri: str | None,
+    quiet: bool,
+    **given: Any,  # keywords of Live
+) -> None:
+    """Say who is speaking, while they speak.
+
+    AUDIO is - for standard input, a named pipe or a file. Each line of the output is JSON with a
+    start, end, speaker and confidence. Ctrl-C ends the stream.
+    """
+    from diarize.cli import summary
+    from diarize.files import check_output
+    from diarize.formats.ids import recording_id
+    from diarize.live import pipes, session
+
+    console, stop = Console(quiet), Stop()
+    if output == "-" or (format and not output):
+        raise click.UsageError("standard output is always JSON lines; give -o FILE for a result")
+    if output:
+        format = format_for(output, format)
+        clips = [clip for clips in given["enroll"].values() for clip in clips]
+        check_output(output, [audio, given["config"], *clips])
+    uri = uri or ("audio" if audio == "-" else recording_id(audio))
+    session.prepare(**given)
+    screen = _Screen(console, pipes.name_of(audio), given["latency"])
+
+    live = None
+    try:
+        with stop.catching(), pipes.opened(audio, rate, screen.notify, stop.waiting) as stream:
+            live = session.Live(stream.rate, uri=uri, keep=bool(output), **given)
+            for block in stream.blocks:
+                screen.show(live.push(block), live)
+                if stop.asked or screen.closed:
+                    break
+            screen.show(live.finish(), live)
+            if not live.seconds:
+                raise DiarizeError(f"{screen.name}: holds no audio that decodes; check it")
+    except DiarizeError:
+        if stop.asked and not (live and live.seconds):
+            raise KeyboardInterrupt from None
+        raise
+    finally:  # what was heard is worth having, however the stream ended
+        screen.status.clear()
+        if output and live and live.seconds and sys.exc_info()[0] is not KeyboardInterrupt:
+            result = live.result()
+            result.write(output, format)
+            if not screen.closed:
+                screen.warn(result.notices)
+                console.say(summary.describe(result))
+
+
+class _Screen:
+    """Lines for the reader, for as long as there is one, above the status."""
+
+    def __init__(self, console: Console, name: str, latency: float) -> None:
+        self._console, self.name = console, name
+        self.status, self.closed = Status(console.shows_bars, latency), False
+        self._notices: list[str] = []  # they wait, as audio that proves unreadable gets one line
+        self.notify = self._notices.append
+        self._said: set[str] = set()
+
+    def show(self, turns: Sequence[Turn], live: "Live") -> None:
+        self.warn([*self._notices, *live.notices])
+        self._notices.clear()
+        if turns and not self.closed:
+            self.status.clear()
+            lines = (json.dumps(asdict(turn), ensure_ascii=False) + "\n" for turn in turns)
+            try:
+                self._console.result("".join(lines))
+            except BrokenPipeError:
+                self.closed = True
+                # Or Python would fail again, noisily, when it flushes at exit.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        self.status.show(turns, live.seconds)
+
+    def warn(self, notices: Sequence[str]) -> None:
+        for notice in notices:
+            if notice not in self._said:
+                self._said.add(notice)
+                self.status.clear()
+                self._console.warn(f"{self.name}: {notice}")

@@ -1,0 +1,27 @@
+"""The steps that speakers are inferred from: all at first, and then a bounded share of each's."""
+
+from collections import Counter
+
+from numpy.random import Generator
+
+from diarize.live.steps import Step
+
+MOST_STEPS = 600
+_RUN = 8  # steps that are forgotten together, as the judge looks at neighbours
+
+
+def thinned(steps: list[Step], before: float, rng: Generator) -> list[Step]:
+    """At most ``MOST_STEPS``, and all that end after ``before``.
+
+    Whoever has most gives way, so someone who has been silent for hours is still known.
+    """
+    while len(steps) > MOST_STEPS:
+        old = [step for step in steps if step.end <= before]
+        if not old:
+            break
+        ((largest, _),) = Counter(step.state for step in old).most_common(1)
+        own = [step for step in old if step.state == largest]
+        start = _RUN * int(rng.integers(max(len(own) // _RUN, 1)))
+        gone = set(own[start : start + min(_RUN, len(own) // 2 + 1)])
+        steps = [step for step in steps if step not in gone]
+    return steps

@@ -1,0 +1,161 @@
+"""The neural front end on a stream: one window that ends now, and rows of its newest speech."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations, count
+
+import numpy as np
+
+from diarize.frontend.neural import embedding
+from diarize.frontend.neural.analysis import NO_SECOND_OPINION, Analysis, unit
+from diarize.frontend.neural.networks import at_level, load_networks
+from diarize.frontend.neural.second_opinion import reconsider
+from diarize.frontend.neural.tracks import (
+    FRAME,
+    FRAME_SECONDS,
+    LEAD,
+    NOBODY,
+    WINDOW_FRAMES,
+    Rivals,
+    to_frames,
+)
+from diarize.frontend.observations import Observations, Scales
+from diarize.frontend.speech import runs
+from diarize.live.steps import Heard, Speech, Step
+from diarize.settings.sections import Settings
+
+_WINDOW = 160_000
+_CLASSES = ([1, 4, 5], [2, 4, 6], [3, 5, 6])  # those in which each local speaker is active
+_OPEN = to_frames(0.5)  # at the window's end, where the network has heard only one side
+_REACH = to_frames(4)  # older speech that no row took is left
+_WITHIN, _BETWEEN = 0.5, 0.3  # shares of a unit embedding's energy
+
+
+class NeuralEar:
+    hop, patience, pace = 1.0, 6.0, 500.0
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings.neural
+        self._networks = load_networks(settings.neural.embedder)
+        # A voice moves in far fewer directions than an embedding has.
+        share = min(settings.neural.dimensions / self._networks.dimension, 1)
+        self.evidence = settings.search.evidence * share
+        self._audio = np.zeros(LEAD, np.float32)
+        self._first = 0  # the window's first frame
+        self._taken = np.full(WINDOW_FRAMES, NOBODY)  # the track whose settled row has each frame
+        self._unused = count()
+        self._rivals: list[Rivals] = []  # of a window every ``neural.hop``, as in a whole file
+        self._newest_rivals: list[Rivals] = []
+        self._rivals_due = 0
+
+    def hear(self, samples: np.ndarray) -> Heard:
+        classes = self._segment(samples)
+        local = np.stack([classes[:, members].sum(axis=1) for members in _CLASSES])
+        speaking = 1 - classes[:, 0] > self._settings.speech_threshold
+        leader = np.where(speaking, local.argmax(axis=0), NOBODY)
+        alone = classes[:, 4:].sum(axis=1) <= self._settings.overlap_threshold
+        clean = [np.flatnonzero(alone & (leader == speaker)) for speaker in range(len(local))]
+        tracks = self._tracks(clean)
+        settled: list[Step] = []
+        still_open: list[Step] = []
+        for track, frames in zip(tracks, clean, strict=True):
+            for step, row, done in self._steps(track, frames, len(classes)):
+                (settled if done else still_open).append(step)
+                self._taken[row] = track if done else NOBODY
+        self._note_rivals(tracks, classes)
+        return Heard(settled, still_open, self._speech(leader, tracks))
+
+    def observe(self, steps: Sequence[Step]) -> tuple[Observations, Scales]:
+        tracks, numbers = np.unique([step.track for step in steps], return_inverse=True)
+        number = {track: index for index, track in enumerate(tracks.tolist())}
+        self._rivals = [pair for pair in self._rivals if pair[0] in number and pair[1] in number]
+        rivals = tuple(
+            (number[one], number[other], seconds)
+            for one, other, seconds in (*self._rivals, *self._newest_rivals)
+            if one in number and other in number
+        )
+        points, none = self.points(steps), np.zeros((0, 2), np.int32)
+        spans = np.array([(step.start, step.end) for step in steps])
+        seconds = self._settings.row * np.array([step.fullness for step in steps])
+        heard = Analysis(points, spans, seconds, numbers, none, points[:0], none, 0, None, rivals)
+        each = np.eye(points.shape[1]) / points.shape[1]
+        scales = Scales(_WITHIN * each, _WITHIN * each, _BETWEEN * each)
+        return embedding.observe(heard, self._settings), scales
+
+    def points(self, steps: Sequence[Step]) -> np.ndarray:
+        return np.concatenate([step.rows for step in steps])
+
+    def _segment(self, samples: np.ndarray) -> np.ndarray:
+        """Move the window on, and give the classes of those of its frames that have been heard."""
+        audio = np.concatenate([self._audio, samples])
+        moved = max(-((_WINDOW - len(audio)) // FRAME), 0)
+        self._audio, self._first = audio[moved * FRAME :], self._first + moved
+        self._taken = np.append(self._taken, np.full(moved, NOBODY))[moved:]
+        window = np.pad(self._audio, (0, _WINDOW - len(self._audio)))
+        classes = self._networks.segment(window)
+        if self._settings.second_opinion < NO_SECOND_OPINION:
+            classes = reconsider(at_level(window), classes, self._settings.second_opinion)
+        return classes[: (len(self._audio) - LEAD) // FRAME]
+
+    def _tracks(self, clean: list[np.ndarray]) -> list[int]:
+        """A local speaker continues the track that has most of their settled speech."""
+        earlier = [self._taken[frames][self._taken[frames] != NOBODY] for frames in clean]
+        tracks = [NOBODY] * len(clean)
+        for speaker in sorted(range(len(clean)), key=lambda speaker: -len(earlier[speaker])):
+            found, frames = np.unique(earlier[speaker], return_counts=True)
+            best = int(found[frames.argmax()]) if len(found) else NOBODY
+            tracks[speaker] = next(self._unused) if best in (NOBODY, *tracks) else best
+        return tracks
+
+    def _steps(
+        self, track: int, clean: np.ndarray, now: int
+    ) -> Iterator[tuple[Step, np.ndarray, bool]]:
+        """For each row after the speaker's last settled one: its frames, and whether it settles."""
+        wanted, size = self._settings, to_frames(self._settings.row)
+        gap, shortest = to_frames(wanted.row_gap), min(to_frames(wanted.shortest_row), size)
+        edge = clean[self._taken[clean] != NOBODY].max(initial=now - _REACH - size)
+        fresh, rows = clean[clean > edge], []
+        for group in np.split(fresh, np.flatnonzero(np.diff(fresh) > gap) + 1):
+            if len(group) >= shortest:
+                rows += np.split(group, np.arange(size, len(group) - size // 2 + 1, size))
+        if not rows:
+            return
+        lacking = max(to_frames(wanted.context) - sum(map(len, rows)), 0)
+        context = clean[clean < rows[0][0]][::-1][:lacking][::-1]
+        frames = self._audio[LEAD : LEAD + now * FRAME].reshape(now, FRAME)
+        cuts = FRAME * np.cumsum([len(context), *map(len, rows)])
+        vectors = self._networks.embed(frames[np.concatenate([context, *rows])].ravel(), cuts)
+        for row, vector in zip(rows, unit(vectors), strict=True):
+            done = row[-1] < now - (max(gap, _OPEN) if row is rows[-1] else _OPEN)
+            span = self._seconds(row[0]), self._seconds(row[-1] + 1)
+            yield Step(*span, track, vector[None], min(len(row) / size, 1)), row, done
+
+    def _note_rivals(self, tracks: list[int], classes: np.ndarray) -> None:
+        alone = (FRAME_SECONDS * (classes[:, 1:4] > 0.7).sum(axis=0)).tolist()
+        self._newest_rivals = [
+            (tracks[a], tracks[b], seconds)
+            for a, b in combinations(range(len(tracks)), 2)
+            if (seconds := min(alone[a], alone[b]))
+        ]
+        if self._first > self._rivals_due:
+            self._rivals += self._newest_rivals
+            self._newest_rivals = []
+            self._rivals_due = self._first + to_frames(self._settings.hop)
+
+    def _speech(self, leader: np.ndarray, tracks: list[int]) -> list[Speech]:
+        """One speaker at a time, with their pauses filled."""
+        leader = leader.copy()
+        for start, end in runs(leader == NOBODY):
+            brief = (end - start) * FRAME_SECONDS <= self._settings.bridge
+            if brief and start > 0 and end < len(leader) and leader[start - 1] == leader[end]:
+                leader[start:end] = leader[end]
+        for start, end in runs(leader != NOBODY):
+            if (end - start) * FRAME_SECONDS < self._settings.shortest:
+                leader[start:end] = NOBODY
+        return sorted(
+            (self._seconds(start), self._seconds(end), track)
+            for speaker, track in enumerate(tracks)
+            for start, end in runs(leader == speaker)
+        )
+
+    def _seconds(self, frame: int) -> float:
+        return round(float(self._first + frame) * FRAME_SECONDS, 2)
