@@ -25,7 +25,7 @@ from diarize.audio.tags import Content
 from diarize.errors import DiarizeError
 
 # Self-contained formats only: a playlist would have FFmpeg open other files and addresses.
-_CONTAINERS = (
+CONTAINERS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dss,dts,eac3,flac,flv,loas,matroska,mov,mp3,mpeg,mpegts,"
     "mxf,nistsphere,ogg,rm,shn,tta,voc,w64,wav,wv"
 )
@@ -35,7 +35,7 @@ _SLACK = 0.25  # seconds by which codec delay and rounded timestamps may mislead
 _EXTRAS = ("dub", "comment", "visual_impaired", "hearing_impaired", "descriptions", "karaoke")
 _LONGEST_GAP = 3600  # a larger jump is a broken clock, not a pause
 # Before version 19, PyAV refuses tags that are not UTF-8 unless told; from 19 the option is gone.
-_LENIENT_TAGS: dict[str, Any] = (
+LENIENT_TAGS: dict[str, Any] = (
     {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 )
 
@@ -118,12 +118,12 @@ def _unsaid(notice: str) -> None:
 
 @contextmanager
 def _container(content: Content, name: str, ignore_length: bool) -> Iterator[Any]:
-    options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
+    options = {"format_whitelist": CONTAINERS, "protocol_whitelist": "none"}
     if ignore_length:
         options["ignore_length"] = "1"
     with content.open() as file:
         try:
-            container = av.open(file, "r", container_options=options, **_LENIENT_TAGS)
+            container = av.open(file, "r", container_options=options, **LENIENT_TAGS)
         except (av.FFmpegError, OSError):
             raise _not_audio(content, name) from None
         with container:

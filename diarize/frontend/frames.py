@@ -54,8 +54,7 @@ def read_frames(
     features: FeatureSettings | None = None,
 ) -> Frames:
     """Without ``speech`` settings every frame scores 1; without ``features`` there is no voice."""
-    pieces = _with_gains(chunks(blocks, _CHUNK, MARGIN))
-    parts = list(ordered_map(lambda item: of_chunk(*item, speech, features), pieces, jobs))
+    parts = list(in_chunks(blocks, speech, jobs, features))
     if not parts:
         empty = np.zeros(0, np.float32)
         return Frames(np.zeros((0, mfcc.BANDS), np.int16), empty, empty)
@@ -63,16 +62,31 @@ def read_frames(
     return Frames(*(None if x[0] is None else np.concatenate(x) for x in columns))  # type: ignore[arg-type]
 
 
+def in_chunks(
+    blocks: Iterable[np.ndarray],
+    speech: SpeechSettings | None,
+    jobs: int,
+    features: FeatureSettings | None,
+) -> Iterator[Frames]:
+    """``read_frames``, half a minute at a time."""
+    pieces = _with_gains(chunks(blocks, _CHUNK, MARGIN))
+    return ordered_map(lambda item: of_chunk(item[0], item[1], speech, features), pieces, jobs)
+
+
 def of_chunk(
-    chunk: np.ndarray, gain: float, speech: SpeechSettings | None, features: FeatureSettings | None
+    chunk: np.ndarray,
+    gain: float,
+    speech: SpeechSettings | None,
+    features: FeatureSettings | None,
+    after: int = MARGIN,
 ) -> Frames:
-    """The frames of samples that have ``MARGIN`` more on each side."""
+    """The frames of samples that have ``MARGIN`` more before them, and ``after`` more after."""
     voice = features is not None and features.voice
     by_librosa = features is not None and features.library == "librosa"
     log_mel = mfcc.librosa_log_mel if by_librosa else mfcc.log_mel
     bands, loudness = log_mel(np.pad(chunk, mfcc.MARGIN))
-    margin = MARGIN // mfcc.HOP
-    own = slice(margin, len(bands) - margin)
+    margin, trailing = MARGIN // mfcc.HOP, after // mfcc.HOP
+    own = slice(margin, len(bands) - trailing)
     if speech is not None and speech.detector == "own":
         embeddings, heard = network.hear(picture(bands, loudness))
         scores = network.per_frame(heard, len(bands))
@@ -85,8 +99,8 @@ def of_chunk(
             embeddings = network.hear(picture(bands, loudness))[0]
     voices = None
     if voice:
-        embeddings = embeddings[margin // network.STRIDE : -(margin // network.STRIDE)]
-        voices = stored(embeddings)
+        end = len(embeddings) - trailing // network.STRIDE
+        voices = stored(embeddings[margin // network.STRIDE : end])
     return Frames(bands[own], loudness[own], scores[own], voices)
 
 

@@ -118,7 +118,7 @@ class CepstralEar:
 
     def _of(self, audio: np.ndarray, gain: float) -> Frames:
         settings = self._settings
-        return of_chunk(np.pad(audio, (0, MARGIN)), gain, settings.speech, settings.features)
+        return of_chunk(audio, gain, settings.speech, settings.features, after=0)
 
     def _gain(self, samples: np.ndarray) -> float:
         """For the detector, from the last half minute. A long pause is not raised to speech."""

@@ -90,7 +90,7 @@ def _listen(
     settings = replace(settings, speech=cepstral.on_this_machine(settings.speech))
     try:
         columns: list[Any] = [_Rows(files) for _ in range(4)]
-        for part in _in_chunks(audio, settings):
+        for part in frames.in_chunks(audio, settings.speech, 1, settings.features):
             for column, rows in zip(columns, vars(part).values(), strict=True):
                 if rows is not None:
                     column.append(rows)
@@ -102,11 +102,6 @@ def _listen(
     bands, loudness, speech, voices = columns
     whole = frames.Frames(bands, loudness[:], speech[:], voices if len(voices) else None)
     return lambda: cepstral.observe(whole, settings)
-
-
-def _in_chunks(audio: Iterator[np.ndarray], settings: Settings) -> Iterator[frames.Frames]:
-    for chunk, gain in frames._with_gains(frames.chunks(audio, frames._CHUNK, frames.MARGIN)):
-        yield frames.of_chunk(chunk, gain, settings.speech, settings.features)
 
 
 class _Rows:

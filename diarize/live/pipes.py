@@ -106,16 +106,16 @@ def _raw(pipe: _Pipe, rate: int) -> Stream:
 def _decoded(pipe: _Pipe, notify: Notify, stack: ExitStack) -> Stream:
     import av
 
-    from diarize.audio.ffmpeg import _CONTAINERS, _LENIENT_TAGS
+    from diarize.audio.ffmpeg import CONTAINERS, LENIENT_TAGS
 
-    options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none", **_AT_ONCE}
+    options = {"format_whitelist": CONTAINERS, "protocol_whitelist": "none", **_AT_ONCE}
     if pipe.head.startswith(b"RIFF"):
         claimed = pipe.head.partition(b"data")[2][:4]
         if int.from_bytes(claimed, "little") >= _ENDLESS:
             options["ignore_length"] = "1"
     try:
         file: Any = pipe
-        container = av.open(file, "r", container_options=options, **_LENIENT_TAGS)
+        container = av.open(file, "r", container_options=options, **LENIENT_TAGS)
         frames = _frames(stack.enter_context(container), notify)
         first = next(frames, None)
     except av.FFmpegError:

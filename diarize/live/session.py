@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from diarize.audio.source import MAX_RATE, MAX_SECONDS, MIN_RATE, too_long
 from diarize.errors import DiarizeError, SettingsError
-from diarize.frontend import hearing, silero
+from diarize.frontend import detectors, hearing
 from diarize.hdphmm import messages
 from diarize.live import labels
 from diarize.live.intake import Cleaner, Hops
@@ -175,8 +175,11 @@ def prepare(
     settings = load_settings(config, overrides, seed)
     options = Options(settings, max_speakers=max_speakers, enroll=enroll or {})
     hearing.check(options)
-    for warm_up in (silero.warm_up, *messages.warm_ups()):
+    # So that no line waits for the compiler.
+    for warm_up in messages.warm_ups():
         warm_up()
+    messages.smooth(np.ones((1, 1)), np.ones((1, 1)), np.ones(1, bool))
+    detectors.best(np.zeros(1024, np.float32))
     return options
 
 

@@ -6,12 +6,15 @@ from itertools import pairwise
 import numpy as np
 
 from diarize.frontend.observations import Observations
+from diarize.hdphmm import selection
 from diarize.live import memory
 from diarize.live.filter import Filter
 from diarize.live.labels import Labels
 from diarize.live.steps import Ear, Heard, Speech, Step, by_track, firsts
 from diarize.settings.options import Options
-from diarize.speakers import inference
+from diarize.speakers import counting, inference
+from diarize.speakers.model import Model
+from diarize.speakers.search import Level
 from diarize.turns import Turn
 
 _LEAD_IN = 4.0  # seconds before the speech in question from which the filter starts
@@ -31,6 +34,7 @@ class Tracker:
         self._labels = Labels(options.allowed.most, prints)
         self._steps: list[Step] = []
         self._filter: Filter | None = None
+        self._trust = np.zeros(0)
         self._fresh = 0  # steps settled since the last inference
         self._credit = _RESERVE * ear.pace  # work is rationed by the audio, not by the clock
         self._said: list[Turn] = []  # lately
@@ -66,7 +70,7 @@ class Tracker:
         turns = []
         for start, end, index in _pieces(speech, recent):
             state = int(chances[index, :-1].argmax())
-            sure = min(float(chances[index, state]), _SUREST)
+            sure = _SUREST * float(chances[index, state] * self._trust[state])
             turns.append(Turn(start, end, self._labels.give(state), sure))
         turns = _joined(turns)
         self._said = [turn for turn in self._said if turn.end > since - 2 * _LEAD_IN] + turns
@@ -102,7 +106,9 @@ class Tracker:
         model = inference.build(observations, settings, self._options.allowed)
         model.lean -= _RELUCTANCE
         path = np.array([step.state for step in steps])
-        path = model.likeliest(model.search.improve(path, self._rng, lambda _: None))
+        levels = model.search.improve(path, self._rng, lambda _: None)
+        path = model.likeliest(levels)
+        self._trust = _trust(path, levels, model)
         for step, state in zip(steps, path.tolist(), strict=True):
             step.state = state
         self._filter = Filter(self._ear.points(steps), path, scales, self._ear.evidence, settings)
@@ -115,14 +121,25 @@ class Tracker:
             return {}
         from diarize.frontend.neural.enrolment import recognise
 
-        # Someone's first second is noisy, and so less like their clip than the rest will be.
-        least = np.bincount(path, np.linalg.norm(observations.voices, axis=1)).min()
-        usual = self._options.settings.neural.enroll_threshold
-        threshold = usual * np.sqrt(least / (least + _SHORT_VOICE))
-        early = recognise(self._prints, observations.voices, path, threshold)
-        sure = recognise(self._prints, observations.voices, path, usual)
-        seconds = np.bincount(path, np.linalg.norm(observations.voices, axis=1))
-        return {k: name for k, name in early.items() if seconds[k] == least} | sure
+        voices, usual = observations.voices, self._options.settings.neural.enroll_threshold
+        seconds = np.bincount(path, np.linalg.norm(voices, axis=1))
+        # Someone's first seconds are noisy, and so less like their clip than the rest will be.
+        newest = int(seconds.argmin())
+        lower = usual * np.sqrt(seconds[newest] / (seconds[newest] + _SHORT_VOICE))
+        early = recognise(self._prints, voices, path, lower).get(newest)
+        known = recognise(self._prints, voices, path, usual)
+        return known if early is None else known | {newest: early}
+
+
+def _trust(path: np.ndarray, levels: Sequence[Level], model: Model) -> np.ndarray:
+    """For each state, the chance that no other level of the search would relabel a step of it."""
+    kept = np.zeros(len(path))
+    for level, share in zip(
+        levels, counting.of_levels(levels, model.learnt, model.lean), strict=True
+    ):
+        if share > 0.005:
+            kept += share * (selection.align(level.path, path) == path)
+    return np.bincount(path, kept) / np.bincount(path)
 
 
 def _pieces(speech: Sequence[Speech], steps: Sequence[Step]) -> Iterator[tuple[float, float, int]]:
