@@ -6,6 +6,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import click
 
@@ -56,7 +57,7 @@ class Stop:
     @contextmanager
     def catching(self) -> Iterator[None]:
         """A second signal has its usual effect."""
-        usual = {}
+        usual: dict[int, Any] = {}
 
         def restore() -> None:
             for number, handler in usual.items():

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from diarize.cli import options, run
+from diarize.cli import options, run, summary
 from diarize.cli.console import Console
 from diarize.cli.following import Status, Stop
 from diarize.errors import DiarizeError
@@ -53,7 +53,6 @@ def command(
     AUDIO is - for standard input, a named pipe or a file. Each line of the output is JSON with a
     start, end, speaker and confidence. Ctrl-C ends the stream.
     """
-    from diarize.cli import summary
     from diarize.files import check_output
     from diarize.formats.ids import recording_id
     from diarize.live import pipes, session
@@ -70,28 +69,24 @@ def command(
     screen = _Screen(console, pipes.name_of(audio), given["latency"])
 
     live = None
-    try:
-        with stop.catching(), pipes.opened(audio, rate, screen.notify, stop.waiting) as stream:
-            live = session.Live(stream.rate, uri=uri, keep=bool(output), **given)
-            for block in stream.blocks:
-                screen.show(live.push(block), live)
-                if stop.asked or screen.closed:
-                    break
+    with stop.catching():
+        try:
+            with pipes.opened(audio, rate, screen.notify, stop.waiting) as stream:
+                live = session.Live(stream.rate, uri=uri, keep=bool(output), **given)
+                for block in stream.blocks:
+                    screen.show(live.push(block), live)
+                    if stop.asked or screen.closed:
+                        break
             screen.show(live.finish(), live)
             if not live.seconds:
                 raise DiarizeError(f"{screen.name}: holds no audio that decodes; check it")
-    except DiarizeError:
-        if stop.asked and not (live and live.seconds):
-            raise KeyboardInterrupt from None
-        raise
-    finally:  # what was heard is worth having, however the stream ended
-        screen.status.clear()
-        if output and live and live.seconds and sys.exc_info()[0] is not KeyboardInterrupt:
-            result = live.result()
-            result.write(output, format)
-            if not screen.closed:
-                screen.warn(result.notices)
-                console.say(summary.describe(result))
+        except Exception:
+            if live and live.seconds:  # what was heard is worth having, however the stream ended
+                screen.conclude(live, output, format)
+            elif stop.asked:
+                raise KeyboardInterrupt from None
+            raise
+        screen.conclude(live, output, format)
 
 
 class _Screen:
@@ -117,6 +112,15 @@ class _Screen:
                 # Or Python would fail again, noisily, when it flushes at exit.
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         self.status.show(turns, live.seconds)
+
+    def conclude(self, live: "Live", output: str | None, format: str | None) -> None:
+        self.status.clear()
+        if output:
+            result = live.result()
+            result.write(output, format)
+            if not self.closed:
+                self.warn(result.notices)
+                self._console.say(summary.describe(result))
 
     def warn(self, notices: Sequence[str]) -> None:
         for notice in notices:

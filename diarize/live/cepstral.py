@@ -135,7 +135,7 @@ class CepstralEar:
         if steps:
             edges = np.rint([(s.start / FRAME_SECONDS, s.end / FRAME_SECONDS) for s in steps])
             chosen = np.concatenate(
-                [np.arange(*pair, _SAMPLE_EVERY) for pair in edges.astype(int) - self._first]
+                [np.arange(a, b, _SAMPLE_EVERY) for a, b in edges.astype(int) - self._first]
             )
             self._sample = (
                 np.concatenate([self._sample[0], self._frames.bands[chosen]])[-_SAMPLED:],

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cache
 from itertools import chain
 from typing import Any
 
@@ -49,14 +50,21 @@ def opened(
             if path != "-" and rate is None and not stat.S_ISFIFO(os.stat(path).st_mode):
                 stream = _file(path, notify, stack)
             else:
-                file: Any = (
-                    sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
-                )
-                pipe = _Pipe(waiting(file.read1), name)
+                pipe = _Pipe(waiting(_reader(path, stack)), name)
                 stream = _decoded(pipe, notify, stack) if rate is None else _raw(pipe, rate)
         except OSError as error:
             raise unreadable(name, error) from None
         yield stream
+
+
+def _reader(path: str, stack: ExitStack) -> Read:
+    """It opens the file on its first call, since opening a named pipe may block too."""
+
+    @cache
+    def file() -> Any:
+        return sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
+
+    return lambda size: file().read1(size)
 
 
 def _file(path: str, notify: Notify, stack: ExitStack) -> Stream:
