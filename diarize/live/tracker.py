@@ -23,7 +23,7 @@ _OVERHEAD = 200  # steps' worth of work that any inference costs
 _RESERVE = 10.0  # seconds' worth of work that is saved up for a newcomer
 _STALE = 0.04  # the share of new steps at which inference is due
 _SHORT_VOICE = 0.7  # seconds of speech at which a voice's embedding is half noise
-_RELUCTANCE = 1.0  # nats against each speaker: the question is asked again and again
+_RELUCTANCE = 1.0  # nats against one more speaker, beside two
 _SUREST = 0.98
 
 
@@ -104,8 +104,9 @@ class Tracker:
         steps, settings = by_track(self._steps + still_open), self._options.settings
         observations, scales = self._ear.observe(steps)
         model = inference.build(observations, settings, self._options.allowed)
-        model.lean -= _RELUCTANCE
         path = np.array([step.state for step in steps])
+        # A question that is asked again and again gets more false alarms; but crowds do grow.
+        model.lean -= _RELUCTANCE * 2 / max(len(self._trust), 2)
         levels = model.search.improve(path, self._rng, lambda _: None)
         path = model.likeliest(levels)
         self._trust = _trust(path, levels, model)
