@@ -98,8 +98,12 @@ class _Screen:
         self._notices: list[str] = []  # they wait, as audio that proves unreadable gets one line
         self.notify = self._notices.append
         self._said: set[str] = set()
+        self._seconds = 0.0
 
     def show(self, turns: Sequence[Turn], live: "Live") -> None:
+        if not turns and live.seconds == self._seconds:
+            return
+        self._seconds = live.seconds
         self.warn([*self._notices, *live.notices])
         self._notices.clear()
         if turns and not self.closed:

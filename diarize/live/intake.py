@@ -25,7 +25,7 @@ class Hops:
     def cut(self, samples: Any) -> Iterator[np.ndarray]:
         array = self._array(samples)
         while len(array):
-            head, array = np.split(array, [self.size - self._count])
+            head, array = array[: self.size - self._count], array[self.size - self._count :]
             self._held.append(_floats(head))
             self._count += len(head)
             if self._count == self.size:
@@ -63,6 +63,8 @@ class Hops:
 
 def _floats(samples: np.ndarray) -> np.ndarray:
     """A copy, with full scale at 1. The scale goes by the type alone, never by a piece's peak."""
+    if samples.dtype == np.int16:  # the usual, which may come fifty times a second
+        return samples * np.float32(2**-15)
     with np.errstate(over="ignore", invalid="ignore"):  # such samples are dealt with later
         floats = samples.astype(np.float32)
     if samples.dtype.kind == "f":

@@ -3,6 +3,7 @@
 import os
 import stat
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -17,7 +18,8 @@ from diarize.audio.decoders import open_file
 from diarize.audio.source import DAMAGED, Notify, check_layout, unreadable
 from diarize.errors import DiarizeError
 
-_BYTES = 4096
+_BYTES = 1 << 15
+_NAP = 0.1  # seconds
 _HEAD = 128  # bytes that hold a streamed WAV's header
 _ENDLESS = 0x7FFF0000  # recorders claim this many bytes or more when they cannot know
 _HEADERS = (b"RIFF", b"OggS", b"fLaC", b"\x1aE\xdf\xa3")
@@ -50,7 +52,7 @@ def opened(
             if path != "-" and rate is None and not stat.S_ISFIFO(os.stat(path).st_mode):
                 stream = _file(path, notify, stack)
             else:
-                pipe = _Pipe(waiting(_reader(path, stack)), name)
+                pipe = _Pipe(waiting(_batched(_reader(path, stack))), name)
                 stream = _decoded(pipe, notify, stack) if rate is None else _raw(pipe, rate)
         except OSError as error:
             raise unreadable(name, error) from None
@@ -65,6 +67,28 @@ def _reader(path: str, stack: ExitStack) -> Read:
         return sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
 
     return lambda size: file().read1(size)
+
+
+def _batched(read: Read) -> Read:
+    """A microphone sends fifty packets a second, and waking for each costs as much as the model.
+
+    So a nap follows a read that emptied the pipe, unless the bytes come faster than speech does.
+    """
+    emptied, count, since, hurry_until = False, 0, 0.0, 0.0  # ``count`` bytes came ``since``
+
+    def batch(size: int) -> bytes:
+        nonlocal emptied, count, since, hurry_until
+        now = time.monotonic()
+        if count >= _BYTES:
+            since, count, hurry_until = now, 0, now + 1 if now - since < 1.5 * _NAP else 0
+        elif emptied and now > hurry_until:
+            since, count = now, 0
+            time.sleep(_NAP)
+        data = read(size)
+        emptied, count = 0 < len(data) < size, count + len(data)
+        return data
+
+    return batch
 
 
 def _file(path: str, notify: Notify, stack: ExitStack) -> Stream:

@@ -19,8 +19,8 @@ from diarize.turns import Turn
 
 _LEAD_IN = 4.0  # seconds before the speech in question from which the filter starts
 _SCRAP = 0.45  # of a step; an open one with less is not inferred from
-_OVERHEAD = 200  # steps' worth of work that any inference costs
-_RESERVE = 10.0  # seconds' worth of work that is saved up for a newcomer
+_OVERHEAD = 400  # steps' worth of work that any inference costs
+_RESERVE = 15.0  # seconds' worth of work that is saved up for a newcomer
 _STALE = 0.04  # the share of new steps at which inference is due
 _SHORT_VOICE = 0.7  # seconds of speech at which a voice's embedding is half noise
 _RELUCTANCE = 1.0  # nats against one more speaker, beside two
@@ -95,7 +95,7 @@ class Tracker:
         spare = self._credit - len(self._steps) - _OVERHEAD
         if any(step.state == self._filter.newcomer for step in new) and spare >= 0:
             return True
-        stale = self._fresh >= _STALE * len(self._steps)
+        stale = self._fresh >= _STALE * (len(self._steps) + _OVERHEAD / 5)
         # Even with no credit, or a voice that never fits would let the memory grow.
         overdue = self._fresh >= memory.MOST_STEPS // 10
         return overdue or (stale and spare >= _RESERVE * self._ear.pace / 2)
