@@ -29,9 +29,9 @@ def of_close(sources: np.ndarray, count: int, telephone: bool) -> Places:
     """Source ``count`` is nobody's microphone.
 
     One end of a telephone call is seldom shared, and nor is one of many microphones. One side of
-    a video call often is.
+    a video call often is, so there the voices alone decide.
     """
-    same_odds = -4.0 if telephone else -2.0 if count > 2 else -0.5
+    same_odds = -4.0 if telephone else -2.0 if count > 2 else 0.0
     return Places(np.eye(count + 1)[sources, :-1], np.eye(count), same_odds, 20.0)
 
 

@@ -115,4 +115,4 @@ def test_places_tell_people_apart_only_if_one_person_could_not_be_at_both():
     assert 0 < found[0, 2] < 3  # one may have moved
     assert -3 < found[1, 3] < 0  # they may share a microphone
     leaning = [(start, start + 3, start % 2, start % 2) for start in range(0, 30, 3)]
-    assert odds(leaning, nearness=1)[0, 1] < 0 < odds(leaning)[0, 1]
+    assert odds(leaning, nearness=1)[0, 1] <= 0 and odds(leaning)[0, 1] > 8
