@@ -26,6 +26,7 @@ from diarize.speakers.outcome import describe
 from diarize.turns import Turn
 
 _LEAST_LATENCY = 0.25
+_LONG = 2 * 3600  # seconds, from which chains side by side would take too much memory
 _SLACK = 0.05  # of the latency, left for the packets in which audio arrives
 
 
@@ -107,7 +108,8 @@ class Live:
             self._catch_up()
             observations = self._keeper.observations()
             if len(observations.values):
-                speakers = infer(observations, options.settings, options.allowed, 0, options.cores)
+                jobs = options.cores if self.seconds < _LONG else 1
+                speakers = infer(observations, options.settings, options.allowed, 0, jobs)
         if speakers and self._prints and observations.voices is not None:
             from diarize.frontend.neural.enrolment import recognise
 
