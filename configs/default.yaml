@@ -39,7 +39,7 @@ neural:               # replaces the three sections above when front_end is neur
   context: 1.5        # rows share a run of the embedder until it hears this much
   dimensions: 40      # leading directions of the recording's embeddings that the model sees
   overlap: true       # false gives one speaker at a time
-  bridge: 0.5         # a speaker's pauses up to this long are filled
+  bridge: 0.9         # a speaker's pauses up to this long are filled
   shortest: 0.2       # shorter turns are dropped
   enroll_threshold: 0.55  # cosine to an enrolled voice; higher gives fewer wrong names, and misses more
   link_threshold: 0.65    # the same, between two recordings' speakers, for --link
@@ -69,7 +69,7 @@ emissions:
   mean_scale: 1.0     # spread of the means, when not conjugate; higher expects more distinct voices
   pseudocount: 0.01   # when conjugate; higher pulls means towards the recording's mean
   covariance_scale: 1.0   # expected covariance; higher lets one speaker vary more
-  degrees: 150        # of the inverse-Wishart; higher holds covariances nearer to that expectation
+  degrees: 600        # of the inverse-Wishart; higher holds covariances nearer to that expectation
   evidence: 0.4       # the share of an independent observation that a block counts for
 
 search:               # splits, births and merges before sampling; see docs/model.md
@@ -89,10 +89,10 @@ search:               # splits, births and merges before sampling; see docs/mode
 sampler:
   method: blocked     # blocked, direct or beam; or a baseline: dp_mixture or agglomerative
   chains: 4
-  sweeps: 30          # per chain and round
+  sweeps: 20          # per chain and round
   burn_in: 0.33       # the share of them that is discarded
   thin: 2             # keep every so many of the rest
-  rounds: 3           # at most; another is run while the chains disagree
+  rounds: 1           # at most; another is run while the chains disagree
   tolerance: 0.02     # chains agree when they differ on less than this share of the speech
 
 agglomerative:        # for that baseline only; see agglomerative.yaml

@@ -3,12 +3,14 @@
 version: 1
 front_end: neural
 
+
+
 transitions:
   rho: {a: 90, b: 10}   # within one local speaker's track
 
 # The front end measures the scales in each recording, so the covariance is held near its prior.
 emissions:
-  components: 8
+  components: 1
   sigma: {shape: 8, rate: 0.5}
   degrees: 5000
   evidence: 0.3

@@ -88,4 +88,4 @@ def _scales(transform: np.ndarray, embedded: int) -> Scales:
     basis[-BANDS:, embedded:] = cosines(BANDS).T.astype(float) @ transform
     names = "within", "within_step", "between", "slow"
     matrices = {name: basis.T @ _fitted()[name] @ basis for name in names}
-    return Scales(**matrices, contrast=float(transform.any(axis=1).mean()))
+    return Scales(**matrices)

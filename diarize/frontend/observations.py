@@ -16,7 +16,6 @@ class Scales:
     within: np.ndarray  # of one speaker's rows
     within_step: np.ndarray  # of one speaker's step averages
     between: np.ndarray  # of speakers' means
-    contrast: float = 1.0  # how much voices can differ here, against full-band audio
     slow: np.ndarray | None = None  # the part of within_step that lasts seconds: mood, background
 
 

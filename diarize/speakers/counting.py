@@ -1,4 +1,4 @@
-"""How many people speak: a distribution from the merges that were close, and from who may be missed.
+"""How many people speak: a distribution from the close merges, and from who may be missed.
 
 A level with K states is right if every merge above it was right and the next would be wrong, so
 the log odds of K against K - 1 are those that its closest pair differ, calibrated.

@@ -72,17 +72,16 @@ class Measurer:
         worth = np.maximum(self._discount * counts, 1)
         runs = _Runs(path, members, counts, worth, lesser, states[:, None] + states - lesser)
         cues = self._timing(runs) | _geometry(self._main.values, runs)
-        cues["surprise"] = _surprise(self._main, runs) - cues["usual"]
+        usual = cues.pop("usual")
+        cues["surprise"] = _surprise(self._main, runs) - usual
         if self._all is not self._main:
-            cues["all_surprise"] = _surprise(self._all, runs) - cues["usual"]
+            cues["all_surprise"] = _surprise(self._all, runs) - usual
         if self._observations.voices is not None:
             cues |= self._cosines(runs)
         if self._observations.rivals is not None:
             seconds = self._discount * self._observations.rivals(path)
             cues["rivals"] = np.log1p(seconds)
             cues["rivals_share"] = np.sqrt(np.minimum(seconds / worth[lesser], 1.5))
-        elif self._observations.scales is not None:
-            cues["bandwidth"] = np.full(lesser.shape, self._observations.scales.contrast)
         # A distance says more, the more speech it was measured on.
         return cues | {
             f"{name}_by_size": cues["size"] * cues[name] for name in sorted(_SHARPEN & {*cues})
@@ -117,7 +116,6 @@ class Measurer:
             "gap": np.log(np.maximum(1.05 - cosines / np.outer(trust, trust), 0.03)),
             # A shared room raises every cosine, so the recording's other pairs are a scale too.
             "relative_gap": gaps - (weights * gaps).sum() / max(weights.sum(), 1),
-            "coherence": coherence[runs.lesser] - usual,
         }
 
 
@@ -132,7 +130,7 @@ def _surprise(columns: _Columns, runs: _Runs) -> np.ndarray:
 
 
 def _geometry(values: np.ndarray, runs: _Runs) -> Cues:
-    """How far apart two means are: beyond chance, and in the states' own spread."""
+    """Two states' spread, above all along the line between them, and the recording's usual one."""
     path, counts, width = runs.path, runs.counts, values.shape[1]
     means = (runs.members @ values) / counts[:, None].astype(np.float32)
     products = (means @ means.T).astype(float)
@@ -144,8 +142,6 @@ def _geometry(values: np.ndarray, runs: _Runs) -> Cues:
     )
     usual = (scatter.sum() + _PRIOR_STEPS) / (len(path) - len(counts) + _PRIOR_STEPS)
     variance = (scatter + _PRIOR_STEPS * usual) / (counts - 1 + _PRIOR_STEPS)
-    chance = variance / (_INDEPENDENT * runs.worth + 0.5)
-    beyond = np.maximum(apart / width - chance[:, None] - chance, 0)
 
     # Each step's offset from its own mean, along the line to each other mean.
     along = values @ means.T - products.astype(np.float32)[path]
@@ -158,7 +154,6 @@ def _geometry(values: np.ndarray, runs: _Runs) -> Cues:
         echoes[lag:] += along[lag:] * along[:-lag] * (path[lag:] == path[:-lag])[:, None]
     drift = runs.members @ echoes / apart / len(_LAGS)
     return {
-        "beyond": np.log(beyond + 0.05),
         "separation": np.log(np.minimum(apart / spread, 300) + 0.5),
         "drift": (drift + drift.T) / (both + _PRIOR_PAIRS) / spread,
         "scatter": np.log(variance[runs.lesser] / variance[runs.greater]),

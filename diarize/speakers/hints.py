@@ -46,7 +46,7 @@ def named(labels: np.ndarray, known: np.ndarray | None, names: Sequence[str]) ->
 
 
 def overlaid(turns: Sequence[Turn], hints: Sequence[Turn]) -> list[Turn]:
-    """The turns with the hints written in exactly. Others yield where the hinted one was unheard."""
+    """The turns with the hints written in exactly. Others yield where that person was unheard."""
     kept, added = list(turns), []
     for name in dict.fromkeys(hint.speaker for hint in hints):
         spans = joined((hint.start, hint.end) for hint in hints if hint.speaker == name)

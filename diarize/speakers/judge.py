@@ -1,7 +1,7 @@
 """Are these two states one person? One learnt answer, as log odds that they differ.
 
-The odds are a weighted sum of the cues; scripts/training/fit_judge.py fits the weights for each kind
-of observation. They hold for the settings that they were fitted under, and others lean them.
+The odds are a weighted sum of the cues; scripts/training/fit_judge.py fits the weights for each
+kind of observation. They hold for the settings that they were fitted under, and others lean them.
 """
 
 import json

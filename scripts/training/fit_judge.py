@@ -1,7 +1,9 @@
 """Fit diarize/speakers/judge.json: whether two states are one person, and the count's calibration.
 
-It learns from simulated recordings alone, on the pairs that the search really meets: the search
-runs with the present judge, a new one is fitted to what it saw, and that is repeated.
+It learns from simulated recordings, on the pairs that the search really meets: the search runs with
+the present judge, a new one is fitted to what it saw, and that is repeated. Simulation has more
+like voices than life, so two numbers, the bias for small states and for large, are then moved to
+suit the real corpora. The figures printed for those leave each recording out of its own fit.
 """
 
 import argparse
@@ -25,7 +27,8 @@ from training.material import ROOT
 
 FILE = ROOT / "diarize/speakers/judge.json"
 KINDS = {"voice": (None, []), "mfcc": (None, ["features.voice=false"]), "neural": ("neural", [])}
-_PENALTY = 3e-3
+_PENALTY = 2e-2
+_HOLD = 4e-3
 _LEANING = ("speaker_cost", "step_cost", "drift_cost", "separation", "least_run", "scatter")
 
 
@@ -100,6 +103,23 @@ def fit_pairs(seen: list[Seen]) -> dict[str, float]:
     return dict(zip(seen[0].names, slopes.round(4).tolist(), strict=True))
 
 
+def shifted(weights: dict[str, float], seen: list[Seen]) -> dict[str, float]:
+    """The weights, with ``bias`` and ``size`` refitted."""
+    cues, differ = (np.concatenate([vars(one)[name] for one in seen]) for name in ("cues", "differ"))
+    # Each recording counts by the root of its pairs, which are far from independent.
+    stakes = np.concatenate([one.weights / np.sqrt(len(one.weights)) for one in seen])
+    odds, size = cues @ [weights[name] for name in seen[0].names], seen[0].names.index("size")
+    sizes = np.column_stack([1 - cues[:, size], cues[:, size]])
+
+    def loss(moves: np.ndarray) -> float:
+        moved = odds + sizes @ moves
+        return stakes @ (np.logaddexp(0, moved) - differ * moved) / stakes.sum() + _HOLD * moves @ moves
+
+    small, large = minimize(loss, np.zeros(2)).x.tolist()
+    moved = {"bias": weights["bias"] + small, "size": weights["size"] + large - small}
+    return weights | {name: round(value, 4) for name, value in moved.items()}
+
+
 def fit_count(seen: list[Seen], learnt: judge.Learnt, settings: Settings) -> dict:
     def named(flat: np.ndarray) -> dict:
         return {"slope": flat[0], "offset": flat[1], "unseen": flat[2:].tolist()}
@@ -136,6 +156,24 @@ def fit(kind: str, audios: list[Path], settings: Settings, rounds: int) -> None:
     save(kind, count=fit_count(seen, judge.learnt(kind), settings))
 
 
+def suit_real_recordings(kind: str, settings: Settings) -> None:
+    sets = {name: corpora.recordings(corpora.CORPORA[name]) for name in ("talk", "real")}
+    seen = {
+        audio: [search(one, settings, seed) for one in examples([audio], settings) for seed in range(4)]
+        for audios in sets.values()
+        for audio in audios
+    }
+    simulated = dict(judge.learnt(kind).weights)
+    for name, audios in sets.items():
+        turns = {}
+        for audio in audios:
+            others = [one for other in seen if other != audio for one in seen[other]]
+            save(kind, weights=shifted(simulated, others))
+            turns[audio] = corpora.diarize(audio, settings).result.turns
+        print(f"{name}, each recording left out:", corpora.summary(corpora.score(turns)))
+    save(kind, weights=shifted(simulated, [one for some in seen.values() for one in some]))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("simulated", type=Path, help="holds conversations/ and tune-*/")
@@ -145,7 +183,9 @@ def main() -> None:
     folders = [args.simulated / "conversations", *sorted(args.simulated.glob("tune-*"))]
     audios = [audio for folder in folders for audio in corpora.recordings(folder)]
     with threadpool_limits(1):
-        fit(args.kind, audios, load_settings(*KINDS[args.kind]), args.rounds)
+        settings = load_settings(*KINDS[args.kind])
+        fit(args.kind, audios, settings, args.rounds)
+        suit_real_recordings(args.kind, settings)
 
 
 if __name__ == "__main__":

@@ -75,7 +75,7 @@ def _rivalry(tracks: np.ndarray, rivals: np.ndarray, labels: np.ndarray) -> np.n
     shares = np.zeros((max(tracks.max(), int(rivals[:, :2].max(initial=0))) + 1, labels.max() + 1))
     np.add.at(shares, (tracks, labels), 1)
     shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
-    # A window that divides one person's long track must not count as two people's, hence the square.
+    # Squared, so that a track which two states share says little about either.
     seconds = (shares[one] ** 2 * rivals[:, 2:]).T @ shares[other] ** 2
     return seconds + seconds.T
 
