@@ -15,9 +15,9 @@ speech:
   webrtc_mode: 2      # 0 to 3; higher calls less speech
   onset: 0.4          # a stretch must reach this score; higher calls less speech
   offset: 0.15        # and lasts while above this one; higher ends it sooner
-  min_gap: 0.7        # seconds; shorter pauses count as speech
+  min_gap: 0.9        # seconds; shorter pauses count as speech
   min_speech: 0.15    # seconds; shorter stretches are dropped
-  padding: 0.05       # seconds added to both ends of a stretch
+  padding: 0.1        # seconds added to both ends of a stretch
   company: 10         # seconds; a brief, doubtful stretch needs clear speech this near, or is dropped
 
 blocks:
@@ -39,7 +39,7 @@ neural:               # replaces the three sections above when front_end is neur
   context: 1.5        # rows share a run of the embedder until it hears this much
   dimensions: 40      # leading directions of the recording's embeddings that the model sees
   overlap: true       # false gives one speaker at a time
-  bridge: 0.9         # a speaker's pauses up to this long are filled
+  bridge: 1.1         # a speaker's pauses up to this long are filled
   shortest: 0.2       # shorter turns are dropped
   enroll_threshold: 0.55  # cosine to an enrolled voice; higher gives fewer wrong names, and misses more
   link_threshold: 0.65    # the same, between two recordings' speakers, for --link

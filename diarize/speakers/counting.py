@@ -28,8 +28,7 @@ def lean(settings: Settings, learnt: Learnt) -> float:
 
 
 def of_levels(levels: Sequence[Level], learnt: Learnt, prior: float) -> np.ndarray:
-    odds = np.array([level.odds for level in levels])
-    scores = np.cumsum(learnt.count["slope"] * odds + learnt.count["offset"] + prior)
+    scores = learnt.count["slope"] * np.cumsum([level.odds + prior for level in levels])
     weights = np.exp(scores - scores.max())
     return weights / weights.sum()
 
@@ -44,12 +43,13 @@ def pooled(ladders: Sequence[Sequence[Level]], learnt: Learnt, prior: float) -> 
 
 
 def signs_of_others(labels: np.ndarray, first: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-    """What suggests people who said too little to get a state: a crowd, brief and odd remarks."""
+    """What suggests people without a state: a crowd, brief remarks, and stretches that fit badly."""
     squares = np.square(residuals).mean(axis=1)
     outlying = np.mean(squares > _OUTLYING * np.median(squares) + 1e-9)
-    remarks = np.diff(np.flatnonzero(first), append=len(first))
-    crowd, length = np.log(labels.max() + 1), np.log(min(len(labels), 400))
-    return np.array([1, crowd, length, np.sqrt(outlying), np.mean(remarks <= 2), 1 / len(labels)])
+    brief = np.mean(np.diff(np.flatnonzero(first), append=len(first)) <= 2)
+    crowd, length = np.log(labels.max() + 1), np.log(min(len(labels), 400) / 60)
+    alone = float(labels.max() == 0)
+    return np.array([1, crowd, length, alone, alone * length, np.sqrt(outlying), brief])
 
 
 def with_unseen(

@@ -58,6 +58,22 @@ def examples(audios: list[Path], settings: Settings) -> Iterator[Example]:
             yield Example(observations, corpora.solo_shares(audio, observations.spans))
 
 
+def monologue(example: Example) -> Example:
+    """The steps of whoever says most. Lectures and voice notes are common, and seldom simulated."""
+    found, person = example.observations, example.shares.sum(axis=0).argmax()
+    kept, sizes = example.shares[:, person] > 0.8, np.diff(found.bounds)
+    alone = replace(
+        found,
+        values=found.values[kept.repeat(sizes)],
+        bounds=np.append(0, np.cumsum(sizes[kept])),
+        first=(found.first | ~np.append(False, kept[:-1]))[kept],
+        spans=found.spans[kept],
+        voices=None if found.voices is None else found.voices[kept],
+        rivals=found.rivals and (lambda labels: np.zeros((labels.max() + 1,) * 2)),
+    )
+    return Example(alone, np.ones((kept.sum(), 1)))
+
+
 def search(example: Example, settings: Settings, seed: int) -> Seen:
     model = build(example.observations, settings, SpeakerRange())
     rng, people = np.random.default_rng(seed), example.shares.shape[1]
@@ -122,18 +138,18 @@ def shifted(weights: dict[str, float], seen: list[Seen]) -> dict[str, float]:
 
 def fit_count(seen: list[Seen], learnt: judge.Learnt, settings: Settings) -> dict:
     def named(flat: np.ndarray) -> dict:
-        return {"slope": flat[0], "offset": flat[1], "unseen": flat[2:].tolist()}
+        return {"slope": flat[0], "unseen": flat[1:].tolist()}
 
     def loss(flat: np.ndarray) -> float:
-        trial, total = replace(learnt, count=named(flat)), 0.3 * flat[3:] @ flat[3:]
+        trial, total = replace(learnt, count=named(flat)), 0.1 * flat[2:] @ flat[2:]
         for one in seen:
             found = counting.pooled(one.ladders[1:], trial, 0)
             spread = counting.with_unseen(found, one.signs, trial, settings)
             total -= np.log(spread.get(one.people, 0) + 1e-3)
         return total
 
-    start = np.r_[1, 0, -2, np.zeros(len(seen[0].signs) - 1)]
-    bounds = [(0.2, 3), (-3, 3), *[(-10, 10)] * len(seen[0].signs)]
+    start = np.r_[1, -2, np.zeros(len(seen[0].signs) - 1)]
+    bounds = [(0.2, 4), *[(-10, 10)] * len(seen[0].signs)]
     return named(minimize(loss, start, bounds=bounds, options={"ftol": 1e-5}).x.round(3))
 
 
@@ -150,9 +166,11 @@ def fit(kind: str, audios: list[Path], settings: Settings, rounds: int) -> None:
     neutral |= {name: x for name, x in asdict(settings.confidence).items() if "speakers" in name}
     save(kind, neutral={**neutral, "gamma": gamma.shape / gamma.rate})
     known = list(examples(audios, settings))
+    talkative = [one for one in known if (one.shares > 0.8).sum(axis=0).max() > 40]
     for seed in range(rounds):
         save(kind, weights=fit_pairs([search(example, settings, seed) for example in known]))
-    seen = [search(example, settings, rounds) for example in known]
+    suit_real_recordings(kind, settings)
+    seen = [search(one, settings, rounds) for one in [*known, *map(monologue, talkative[::2])]]
     save(kind, count=fit_count(seen, judge.learnt(kind), settings))
 
 
@@ -164,7 +182,7 @@ def suit_real_recordings(kind: str, settings: Settings) -> None:
         for audio in audios
     }
     simulated = dict(judge.learnt(kind).weights)
-    for name, audios in sets.items():
+    for name, audios in sets.items() if kind != "mfcc" else ():
         turns = {}
         for audio in audios:
             others = [one for other in seen if other != audio for one in seen[other]]
@@ -183,9 +201,7 @@ def main() -> None:
     folders = [args.simulated / "conversations", *sorted(args.simulated.glob("tune-*"))]
     audios = [audio for folder in folders for audio in corpora.recordings(folder)]
     with threadpool_limits(1):
-        settings = load_settings(*KINDS[args.kind])
-        fit(args.kind, audios, settings, args.rounds)
-        suit_real_recordings(args.kind, settings)
+        fit(args.kind, audios, load_settings(*KINDS[args.kind]), args.rounds)
 
 
 if __name__ == "__main__":
