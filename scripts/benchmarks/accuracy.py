@@ -19,21 +19,19 @@ from diarize.settings.sections import Settings, load_settings
 
 INGREDIENTS = {
     "Nothing: the default": [],
+    "The voice network": ["features.voice=false"],
+    "MFCCs 2 to 30": ["features.coefficients=1"],
     "Search (chains start from the prior)": ["search.enabled=false"],
     "Splits and births (merges only)": ["search.passes=0"],
-    "Cost per step": ["search.step_cost=0"],
-    "Cost of drift": ["search.drift_cost=0"],
-    "Least run": ["search.least_run=1"],
     "Tempering": ["search.evidence=1", "emissions.evidence=1"],
     "Base measure from other voices": ["emissions.base=recording"],
-    "Mixtures (one Gaussian each)": ["emissions.components=1"],
-    "MFCCs 20 to 30": ["features.coefficients=19"],
     "Skipping pauses": ["blocks.skip_pauses=false"],
     "Restart after silence": ["blocks.restart_after_silence=false"],
     "Refined boundaries": ["blocks.refine_boundaries=false"],
     "Vote": ["selection.vote=false"],
-    "Further rounds": ["sampler.rounds=1"],
-    "Silero (WebRTC instead)": ["speech.detector=webrtc", "speech.webrtc_mode=3"],
+    "Silero (our own detector instead)": ["speech.detector=own"],
+    "Put back: mixtures of 5": ["emissions.components=5"],
+    "Put back: further rounds": ["sampler.rounds=3"],
 }
 
 
@@ -47,11 +45,11 @@ def table(heading: str, rows: Mapping[str, Settings], sets: Mapping[str, list[Pa
         print(table_row(name, *map(corpora.summary, cells)), flush=True)
 
 
-def conditions() -> None:
-    """The simulated meetings at other levels and rates, as 16-bit WAV."""
-    for decibels, rate in ((0, 16000), (-30, 16000), (0, 8000), (0, 44100)):
+def conditions(files: list[Path]) -> None:
+    """The recordings at other levels and rates, as 16-bit WAV."""
+    for decibels, rate in ((-30, 16000), (0, 8000), (0, 44100)):
         turns = {}
-        for audio in corpora.recordings(CORPORA["replayed"]):
+        for audio in files:
             samples, original = soundfile.read(audio, dtype="float32")
             with tempfile.TemporaryDirectory() as folder:
                 changed = soxr.resample(samples, original, rate) * 10 ** (decibels / 20)
@@ -64,14 +62,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=["presets", "seeds", "ingredients", "conditions"])
     parser.add_argument("--simulated", type=Path)
+    parser.add_argument("--set", action="append", dest="sets", help="only this corpus")
     parser.add_argument("-c", "--config", action="append", help="default: default")
     args = parser.parse_args()
-    presets = args.config or ["default"]
-    sets = {name: corpora.recordings(folder) for name, folder in CORPORA.items()}
-    for size in ("long", "short") if args.simulated else ():
-        sets[f"check-{size}"] = corpora.recordings(args.simulated / f"check-{size}")
+    presets, folders = args.config or ["default"], dict(CORPORA)
+    for name in ("check-long", "check-short") if args.simulated else ():
+        folders[name] = args.simulated / name
+    sets = {name: corpora.recordings(folders[name]) for name in args.sets or folders}
     if args.table == "conditions":
-        conditions()
+        conditions([audio for files in sets.values() for audio in files])
     elif args.table == "ingredients":
         table("Without", {k: load_settings(None, v) for k, v in INGREDIENTS.items()}, sets)
     elif args.table == "seeds":

@@ -27,6 +27,7 @@ from diarize.frontend.neural import embedding
 from diarize.frontend.observations import Observations
 from diarize.settings.options import Options
 from diarize.settings.sections import Settings, SpeakerRange
+from diarize.speakers.hints import known_steps
 from diarize.speakers.inference import Speakers, infer
 from diarize.speakers.outcome import describe
 
@@ -102,13 +103,18 @@ def observe(audio: Path, settings: Settings) -> Observations:
     return cepstral.observe(heard(audio, settings), settings)
 
 
-def diarize(audio: Path, settings: Settings, alternatives: int = 0, jobs: int = 1) -> Run:
+def diarize(
+    audio: Path, settings: Settings, alternatives: int = 0, jobs: int = 1, hints: tuple[Turn, ...] = ()
+) -> Run:
     """The pipeline's stages on the cached front end."""
+    options = Options(settings, audio.stem, hints=hints, alternatives=alternatives, jobs=jobs)
     with threadpool_limits(1):
         observations, speakers = observe(audio, settings), None
+        known, _ = known_steps(observations.spans, options)
         if len(observations.values):
-            speakers = infer(observations, settings, SpeakerRange(), alternatives, jobs)
-    options = Options(settings, audio.stem, alternatives=alternatives, jobs=jobs)
+            speakers = infer(observations, settings, SpeakerRange(), alternatives, jobs, None, known)
+    # The hints steer the model, and are left out of the turns as they are out of the score.
+    options = replace(options, hints=())
     duration = float(np.max(observations.spans, initial=0)) + 60  # the scorer has the true end
     return Run(audio, observations, speakers, describe(observations, speakers, options, duration))
 
