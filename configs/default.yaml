@@ -11,7 +11,7 @@ features:
   voice: true         # false leaves out our voice network, so that only MFCCs tell people apart
 
 speech:
-  detector: silero    # silero or webrtc
+  detector: silero    # silero, own (our voice network, where Silero is missing) or webrtc
   webrtc_mode: 2      # 0 to 3; higher calls less speech
   onset: 0.4          # a stretch must reach this score; higher calls less speech
   offset: 0.15        # and lasts while above this one; higher ends it sooner
@@ -52,7 +52,7 @@ microphones:          # several channels, tracks or files; see docs/microphones.
   bridge: 0.8         # seconds; pauses up to this long on a close microphone are filled
 
 transitions:
-  states: 15          # truncation level L. With search on, it is raised when more people speak
+  states: 15          # truncation level L. With search on, the number of people found serves
   sticky: true        # false is the original HDP-HMM, with kappa = 0
   hierarchical: true  # false is the sparse Dirichlet prior, with beta uniform
   # Gamma priors have mean shape / rate. Raising the shape raises the value; the rate lowers it.
@@ -77,14 +77,15 @@ search:               # splits, births and merges before sampling; see docs/mode
   passes: 1           # rounds of splits and births after the first clustering; more is slower
   prior_steps: 800    # weight of the base covariance; higher adapts less to the recording
   evidence: 0.6       # the share of an independent observation that a step counts for
-  speaker_cost: 12    # nats that a speaker must gain; higher loses those who say little
-  step_cost: 1.0      # further nats per step; higher merges similar voices
-  drift_cost: 6       # raises that for voices that change slowly; higher splits fewer of them
-  separation: 0       # least distance between two speakers, as a share of the typical; higher merges
-  least_run: 5        # steps in a row that a speaker must hold once; higher loses brief speakers
-  scatter: 0          # most that a speaker varies beyond a larger one, 0 for no limit; lower merges
-  spare_states: 0     # least room for the sampler to add speakers; 0 leaves it none
+  spare_states: 0     # room for the sampler to add speakers of its own, whom nothing judges
   most_steps: 800     # a longer recording counts as this long; higher finds more speakers in it
+  # These lean the learnt answer to "one person or two?". The preset's values leave it as it is.
+  speaker_cost: 12    # higher loses those who say little
+  step_cost: 1.0      # higher merges similar voices
+  drift_cost: 6       # higher splits fewer voices that change slowly
+  separation: 0       # higher merges
+  least_run: 5        # if raised, the steps in a row that a speaker must hold once; lower keeps more
+  scatter: 0          # 0 for no limit; a lower limit merges more states that are wide clouds
 
 sampler:
   method: blocked     # blocked, direct or beam; or a baseline: dp_mixture or agglomerative
@@ -105,14 +106,14 @@ selection:
   margin: 1.0         # ignore samples this far below the best log-likelihood per observation
   vote: true          # then give each step the speaker that most aligned samples give it
 
-confidence:           # fitted by scripts/calibrate.py for this preset's other settings
+confidence:           # fitted by scripts/training/calibrate.py for this preset's other settings
   # A turn's log odds of having the right speaker are the sum of these weights times their cues.
   bias: 0.51
   agreement: 0.74     # the log odds among aligned samples
   margin: 1           # how much better it fits its speaker than the next best
-  split_off: -1.49    # how often a laxer search gives it to someone else
+  split_off: -1.49    # the chance that a close merge or split gives it to someone else
   misfit: -0.36       # how far it lies from its speaker's mean
   duration: 0.53      # its log length
   talk_time: -0.17    # its speaker's log talk time
-  more_speakers: 0.4  # the odds of each speaker more than was sampled
-  fewer_speakers: 0.05  # and of each speaker fewer
+  more_speakers: 0.4  # higher raises the odds of people who said too little to be found
+  fewer_speakers: 0.05  # higher raises those of one speaker fewer

@@ -10,14 +10,11 @@ transitions:
 
 # The front end measures the scales in each recording, so the covariance is held near its prior.
 emissions:
-  components: 1
-  sigma: {shape: 8, rate: 0.5}
   degrees: 5000
   evidence: 0.3
 
 search:
   prior_steps: 5000
-  evidence: 0.6
   speaker_cost: 3
   step_cost: 2
   drift_cost: 0
@@ -25,7 +22,6 @@ search:
   least_run: 2
   most_steps: 600
   scatter: 0.7
-  spare_states: 0
 
 confidence:
   bias: -0.26

@@ -45,6 +45,17 @@ def test_the_example(result):
     assert len(set(result.alternatives)) == len(result.alternatives) >= 1
 
 
+def test_three_formant_voices_are_three_speakers():
+    audio = needs.ROOT / "tests/samples/espeak.ogg"
+    found = diarize.run(audio)
+    assert len(found.speakers) == 3 and der(found, audio) < 5
+
+
+def test_neural_finds_the_examples_three_speakers(models):
+    found = diarize.run(EXAMPLE, config="neural")
+    assert len(found.speakers) == 3 and der(found) < 5
+
+
 def test_jobs_and_arrays_change_nothing(result):
     assert diarize.run(EXAMPLE, jobs=3, alternatives=3) == result
     assert diarize.run(*soundfile.read(EXAMPLE, dtype="float32")).turns == result.turns

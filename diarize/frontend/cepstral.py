@@ -23,9 +23,13 @@ def listen(
     jobs: int,
 ) -> Observations:
     """``given`` speech regions replace the detected ones; speech outside ``within`` is ignored."""
-    settings = replace(settings, speech=on_this_machine(settings.speech))
-    frames = read_frames(audio, settings.speech if given is None else None, jobs, settings.features)
-    return observe(frames, settings, given, within)
+    detector = on_this_machine(settings.speech) if given is None else None
+    found = observe(read_frames(audio, detector, jobs, settings.features), settings, given, within)
+    if detector in (None, settings.speech):
+        return found
+    return replace(
+        found, notices=("Silero is not available here, so our own detector finds speech",)
+    )
 
 
 def on_this_machine(settings: SpeechSettings) -> SpeechSettings:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from diarize.audio import RATE
+from diarize.errors import DiarizeError
 from diarize.frontend import silero as network
 from diarize.frontend.mfcc import HOP, MARGIN, log_mel
 from diarize.frontend.voice import network as voice
@@ -47,7 +48,13 @@ def silero(samples: np.ndarray) -> np.ndarray:
 
 
 def webrtc(samples: np.ndarray, aggressiveness: int) -> np.ndarray:
-    import webrtcvad
+    try:
+        import webrtcvad
+    except ImportError:
+        raise DiarizeError(
+            "the WebRTC speech detector is not installed; "
+            "run `pip install webrtcvad-wheels`, or set speech.detector=silero"
+        ) from None
 
     model = webrtcvad.Vad(aggressiveness)
     pcm = (np.clip(_windows(samples, _WEBRTC_WINDOW), -1, 1) * 32767).astype("<i2")

@@ -43,7 +43,7 @@ def pooled(ladders: Sequence[Sequence[Level]], learnt: Learnt, prior: float) -> 
 
 
 def signs_of_others(labels: np.ndarray, first: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-    """What suggests people without a state: a crowd, brief remarks, and stretches that fit badly."""
+    """What suggests people without a state: a crowd, brief remarks, and steps that fit badly."""
     squares = np.square(residuals).mean(axis=1)
     outlying = np.mean(squares > _OUTLYING * np.median(squares) + 1e-9)
     brief = np.mean(np.diff(np.flatnonzero(first), append=len(first)) <= 2)

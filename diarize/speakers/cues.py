@@ -9,8 +9,8 @@ from diarize.frontend.observations import Observations, Scales
 _INDEPENDENT = 0.5  # the share of an independent observation that a step counts for
 _PRIOR_STEPS = 6  # pulls a small state's spread towards that of most people
 _PRIOR_PAIRS = 30  # and its autocorrelation towards zero
-_WANDER = 0.1  # one person's voice moves this share of the way that people's differ
-_SHARPEN = {"gap", "surprise", "all_surprise"}
+_WANDER = 0.2  # one person's voice moves this share of the way that people's differ
+_SHARPEN = {"gap", "surprise"}
 _LAGS = (2, 3, 4)
 
 Cues = dict[str, np.ndarray]  # each is (K, K) and symmetric
@@ -55,10 +55,9 @@ class Measurer:
         self, observations: Observations, points: np.ndarray, scales: Scales, discount: float
     ) -> None:
         self._observations, self._discount = observations, discount
-        end = points.shape[1] - observations.placed
-        self._all = self._main = _Columns.of(points, scales, end)
-        if 0 < observations.embedded < end:
-            self._main = _Columns.of(points, scales, observations.embedded)
+        # MFCCs beside an embedding place the steps better, but add nothing to this question.
+        end = observations.embedded or points.shape[1] - observations.placed
+        self._columns = _Columns.of(points, scales, end)
         if observations.voices is not None:
             self._voices = observations.voices.astype(np.float32)
             self._lengths = np.linalg.norm(self._voices, axis=1).clip(1e-9)
@@ -71,11 +70,8 @@ class Measurer:
         members = (states[:, None] == path).astype(np.float32)
         worth = np.maximum(self._discount * counts, 1)
         runs = _Runs(path, members, counts, worth, lesser, states[:, None] + states - lesser)
-        cues = self._timing(runs) | _geometry(self._main.values, runs)
-        usual = cues.pop("usual")
-        cues["surprise"] = _surprise(self._main, runs) - usual
-        if self._all is not self._main:
-            cues["all_surprise"] = _surprise(self._all, runs) - usual
+        cues = self._timing(runs) | _geometry(self._columns.values, runs)
+        cues["surprise"] = _surprise(self._columns, runs) - cues.pop("usual")
         if self._observations.voices is not None:
             cues |= self._cosines(runs)
         if self._observations.rivals is not None:
@@ -98,6 +94,8 @@ class Measurer:
             "bias": np.ones((states, states)),
             "size": (runs.worth / (runs.worth + 8))[runs.lesser],
             "tiny": (1 / runs.worth)[runs.lesser],
+            # The more speech there is, the more odd handfuls of steps it holds by chance.
+            "share": np.log(runs.worth / runs.worth.sum())[runs.lesser],
             "longest": np.log(np.minimum(longest, 20))[runs.lesser],
             "touching": (changes + changes.T) / (2 * np.bincount(owners)[runs.lesser] + 1),
         }
@@ -116,6 +114,7 @@ class Measurer:
             "gap": np.log(np.maximum(1.05 - cosines / np.outer(trust, trust), 0.03)),
             # A shared room raises every cosine, so the recording's other pairs are a scale too.
             "relative_gap": gaps - (weights * gaps).sum() / max(weights.sum(), 1),
+            "coherence": np.minimum(coherence - usual, 0)[runs.lesser],
         }
 
 

@@ -104,7 +104,11 @@ def observe(audio: Path, settings: Settings) -> Observations:
 
 
 def diarize(
-    audio: Path, settings: Settings, alternatives: int = 0, jobs: int = 1, hints: tuple[Turn, ...] = ()
+    audio: Path,
+    settings: Settings,
+    alternatives: int = 0,
+    jobs: int = 1,
+    hints: tuple[Turn, ...] = (),
 ) -> Run:
     """The pipeline's stages on the cached front end."""
     options = Options(settings, audio.stem, hints=hints, alternatives=alternatives, jobs=jobs)
@@ -112,7 +116,9 @@ def diarize(
         observations, speakers = observe(audio, settings), None
         known, _ = known_steps(observations.spans, options)
         if len(observations.values):
-            speakers = infer(observations, settings, SpeakerRange(), alternatives, jobs, None, known)
+            speakers = infer(
+                observations, settings, SpeakerRange(), alternatives, jobs, None, known
+            )
     # The hints steer the model, and are left out of the turns as they are out of the score.
     options = replace(options, hints=())
     duration = float(np.max(observations.spans, initial=0)) + 60  # the scorer has the true end

@@ -58,7 +58,9 @@ def main() -> None:
         change = (rows[:, 4] - rows[:, 3]) / np.maximum(rows[:, 0], 1e-9)
         worse = [f"{a.stem} {c:+.1%}" for a, c in zip(audios, change, strict=True) if c > 0.01]
         shares = f"{before / seconds:.1%}", f"{after / seconds:.1%}"
-        print(table_row(preset, f"{wrong.sum()} of {len(rows)}", *shares, ", ".join(worse) or "none"))
+        print(
+            table_row(preset, f"{wrong.sum()} of {len(rows)}", *shares, ", ".join(worse) or "none")
+        )
 
 
 if __name__ == "__main__":

@@ -29,7 +29,9 @@ CURVES = {
 def main() -> None:
     audios = corpora.recordings(corpora.CORPORA["talk"])
     figure = Figure((8, 3), layout="constrained")
-    for axes, (key, (values, count, name)) in zip(figure.subplots(1, 2), CURVES.items(), strict=True):
+    for axes, (key, (values, count, name)) in zip(
+        figure.subplots(1, 2), CURVES.items(), strict=True
+    ):
         for preset in ("default", "neural"):
             tried = [load_settings(preset, {key: value}) for value in values]
             totals = [sum(count(corpora.diarize(a, s).result) for a in audios) for s in tried]

@@ -121,7 +121,9 @@ def fit_pairs(seen: list[Seen]) -> dict[str, float]:
 
 def shifted(weights: dict[str, float], seen: list[Seen]) -> dict[str, float]:
     """The weights, with ``bias`` and ``size`` refitted."""
-    cues, differ = (np.concatenate([vars(one)[name] for one in seen]) for name in ("cues", "differ"))
+    cues, differ = (
+        np.concatenate([vars(one)[name] for one in seen]) for name in ("cues", "differ")
+    )
     # Each recording counts by the root of its pairs, which are far from independent.
     stakes = np.concatenate([one.weights / np.sqrt(len(one.weights)) for one in seen])
     odds, size = cues @ [weights[name] for name in seen[0].names], seen[0].names.index("size")
@@ -129,7 +131,10 @@ def shifted(weights: dict[str, float], seen: list[Seen]) -> dict[str, float]:
 
     def loss(moves: np.ndarray) -> float:
         moved = odds + sizes @ moves
-        return stakes @ (np.logaddexp(0, moved) - differ * moved) / stakes.sum() + _HOLD * moves @ moves
+        return (
+            stakes @ (np.logaddexp(0, moved) - differ * moved) / stakes.sum()
+            + _HOLD * moves @ moves
+        )
 
     small, large = minimize(loss, np.zeros(2)).x.tolist()
     moved = {"bias": weights["bias"] + small, "size": weights["size"] + large - small}
@@ -177,7 +182,9 @@ def fit(kind: str, audios: list[Path], settings: Settings, rounds: int) -> None:
 def suit_real_recordings(kind: str, settings: Settings) -> None:
     sets = {name: corpora.recordings(corpora.CORPORA[name]) for name in ("talk", "real")}
     seen = {
-        audio: [search(one, settings, seed) for one in examples([audio], settings) for seed in range(4)]
+        audio: [
+            search(one, settings, seed) for one in examples([audio], settings) for seed in range(4)
+        ]
         for audios in sets.values()
         for audio in audios
     }

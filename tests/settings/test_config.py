@@ -15,6 +15,12 @@ def from_text(folder, text, encoding="utf-8"):
     return load_settings(folder / "mine.yaml")
 
 
+def test_a_saved_paper_configuration_without_the_newer_keys_is_still_the_paper():
+    saved = load_settings("paper").to_dict()
+    del saved["microphones"], saved["features"]["voice"], saved["features"]["library"]
+    assert load_settings(saved) == load_settings("paper")
+
+
 def test_paper_is_section_8():
     paper = load_settings("paper")
     assert astuple(paper.transitions) == (15, True, True, (12, 2), (6, 1), (500, 5))

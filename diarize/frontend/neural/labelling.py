@@ -21,9 +21,9 @@ def label_turns(
 ) -> list[Labelled]:
     """Turns in order of start. Without ``overlap`` whoever was speaking first keeps the floor.
 
-    A speaker's pauses of up to ``bridge`` seconds are filled, then turns under ``shortest``
-    seconds are dropped, unless supplied speech regions need them. Speech in a recording with no
-    rows gets label 0.
+    A speaker's pauses of up to ``bridge`` seconds are filled; time in which another speaks counts
+    threefold. Then turns under ``shortest`` seconds are dropped, unless supplied speech regions
+    need them. Speech in a recording with no rows gets label 0.
     """
     labels = np.asarray(labels, np.int32)
     speakers = _frame_speakers(analysis, labels)
@@ -35,9 +35,10 @@ def label_turns(
     for label in np.unique(speakers[speakers != NOBODY]).tolist():
         own = speakers == label
         starts, ends = runs(own.any(axis=1)).T
-        filled = starts[1:] - ends[:-1] <= longest
+        gaps, others = starts[1:] - ends[:-1], anyone[starts[1:]] - anyone[ends[:-1]]
+        filled = gaps + 2 * others <= longest
         if not overlap:
-            filled &= anyone[starts[1:]] == anyone[ends[:-1]]
+            filled &= others == 0
         for start, end in zip(
             starts[np.r_[True, ~filled]], ends[np.r_[~filled, True]], strict=True
         ):
