@@ -24,11 +24,12 @@ search:
   scatter: 0.7
 
 confidence:
-  bias: -0.26
-  agreement: 0.22
-  split_off: -0.57
-  misfit: -0.45
-  duration: 0.46
-  talk_time: 0.54
+  bias: 0.16
+  agreement: 0.13
+  margin: 0.48
+  split_off: -2.93
+  misfit: -0.54
+  duration: -0.06
+  talk_time: 0.44
   more_speakers: 0.35
   fewer_speakers: 0.05
