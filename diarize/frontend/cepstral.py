@@ -8,9 +8,10 @@ from importlib.resources import files
 import numpy as np
 
 from diarize.frontend import blocks, boundaries, silero, speech
-from diarize.frontend.frames import Frames, read_frames
+from diarize.frontend.frames import VOICE_UNIT, Frames, read_frames
 from diarize.frontend.mfcc import BANDS, FRAME_SECONDS, cosines
 from diarize.frontend.observations import Observations, Scales
+from diarize.frontend.voice.network import nearest
 from diarize.settings.sections import Settings, SpeechSettings
 from diarize.turns import Span
 
@@ -72,10 +73,23 @@ def observe(
         averaged.edges * FRAME_SECONDS,
         _scales(transform, embedded),
         lambda labels: boundaries.turns(averaged, labels, refined),
-        np.add.reduceat(averaged.values[:, :embedded], averaged.bounds[:-1]) if embedded else None,
+        _voices(frames, averaged),
         kind="voice" if embedded else "mfcc",
         embedded=embedded,
     )
+
+
+def _voices(frames: Frames, averaged: blocks.Blocks) -> np.ndarray | None:
+    """Each step's whole embedding. Its angles are the teacher's, which hold better on real speech
+    than those of the projection, which was fitted on simulation."""
+    if frames.voices is None:
+        return None
+    voices = np.empty((len(averaged.edges), frames.voices.shape[1]), np.float32)
+    for step, (start, end) in enumerate(averaged.edges.tolist()):
+        weights = averaged.weights[start:end] + np.float32(1e-4)
+        outputs = nearest(np.arange(start, end), len(frames.voices))
+        voices[step] = weights @ frames.voices[outputs] * (VOICE_UNIT / weights.sum())
+    return voices
 
 
 @cache

@@ -119,24 +119,33 @@ def fit_pairs(seen: list[Seen]) -> dict[str, float]:
     return dict(zip(seen[0].names, slopes.round(4).tolist(), strict=True))
 
 
-def shifted(weights: dict[str, float], seen: list[Seen]) -> dict[str, float]:
-    """The weights, with ``bias`` and ``size`` refitted."""
-    cues, differ = (
-        np.concatenate([vars(one)[name] for one in seen]) for name in ("cues", "differ")
-    )
+def fit_wary(seen: list[Seen]) -> dict[str, float]:
+    """Halfway to a fit without ``surprise``, which simulation flatters: it knows how voices vary."""
+    blind = np.array(["surprise" not in name for name in seen[0].names])
+    whole, partial = fit_pairs(seen), fit_pairs([replace(s, cues=s.cues * blind) for s in seen])
+    return {name: round((whole[name] + partial[name]) / 2, 4) for name in whole}
+
+
+def _moves(weights: dict[str, float], seen: list[Seen]) -> np.ndarray:
+    """How far the odds of the smallest and of the largest states should move to suit these."""
+    cues, differ = (np.concatenate([vars(s)[name] for s in seen]) for name in ("cues", "differ"))
     # Each recording counts by the root of its pairs, which are far from independent.
-    stakes = np.concatenate([one.weights / np.sqrt(len(one.weights)) for one in seen])
+    stakes = np.concatenate([one.weights / np.sqrt(max(len(one.weights), 1)) for one in seen])
     odds, size = cues @ [weights[name] for name in seen[0].names], seen[0].names.index("size")
     sizes = np.column_stack([1 - cues[:, size], cues[:, size]])
 
     def loss(moves: np.ndarray) -> float:
         moved = odds + sizes @ moves
-        return (
-            stakes @ (np.logaddexp(0, moved) - differ * moved) / stakes.sum()
-            + _HOLD * moves @ moves
-        )
+        misfit = stakes @ (np.logaddexp(0, moved) - differ * moved) / stakes.sum()
+        return misfit + _HOLD * moves @ moves
 
-    small, large = minimize(loss, np.zeros(2)).x.tolist()
+    return minimize(loss, np.zeros(2)).x
+
+
+def shifted(weights: dict[str, float], corpora_seen: list[list[Seen]]) -> dict[str, float]:
+    """The weights, with ``bias`` and ``size`` moved as far as every corpus agrees."""
+    moves = [_moves(weights, seen) for seen in corpora_seen]
+    small, large = np.clip(0, np.min(moves, axis=0), np.max(moves, axis=0)).tolist()
     moved = {"bias": weights["bias"] + small, "size": weights["size"] + large - small}
     return weights | {name: round(value, 4) for name, value in moved.items()}
 
@@ -173,7 +182,8 @@ def fit(kind: str, audios: list[Path], settings: Settings, rounds: int) -> None:
     known = list(examples(audios, settings))
     talkative = [one for one in known if (one.shares > 0.8).sum(axis=0).max() > 40]
     for seed in range(rounds):
-        save(kind, weights=fit_pairs([search(example, settings, seed) for example in known]))
+        seen = [search(example, settings, seed) for example in known]
+        save(kind, weights=fit_wary(seen) if kind == "voice" else fit_pairs(seen))
     suit_real_recordings(kind, settings)
     seen = [search(one, settings, rounds) for one in [*known, *map(monologue, talkative[::2])]]
     save(kind, count=fit_count(seen, judge.learnt(kind), settings))
@@ -188,15 +198,18 @@ def suit_real_recordings(kind: str, settings: Settings) -> None:
         for audios in sets.values()
         for audio in audios
     }
+
+    def without(left_out: Path | None) -> list[list[Seen]]:
+        return [[s for a in audios if a != left_out for s in seen[a]] for audios in sets.values()]
+
     simulated = dict(judge.learnt(kind).weights)
     for name, audios in sets.items() if kind != "mfcc" else ():
         turns = {}
         for audio in audios:
-            others = [one for other in seen if other != audio for one in seen[other]]
-            save(kind, weights=shifted(simulated, others))
+            save(kind, weights=shifted(simulated, without(audio)))
             turns[audio] = corpora.diarize(audio, settings).result.turns
         print(f"{name}, each recording left out:", corpora.summary(corpora.score(turns)))
-    save(kind, weights=shifted(simulated, [one for some in seen.values() for one in some]))
+    save(kind, weights=shifted(simulated, without(None)))
 
 
 def main() -> None:
