@@ -56,7 +56,8 @@ class CepstralEar:
             track += blocks.restart_after_silence and start > edge
             rows = found.values[found.bounds[index] : found.bounds[index + 1]]
             fullness = min((end - start) / blocks.seconds, len(rows)) / blocks.per_step
-            steps.append(Step(start, edge := end, track, rows, min(fullness, 1)))
+            voice = None if found.voices is None else found.voices[index]
+            steps.append(Step(start, edge := end, track, rows, min(fullness, 1), voice))
         # A step whose start is about to leave ``within`` cannot wait any longer.
         count = sum(
             s.end <= offset + now - _OPEN or s.start < offset + now - 3 * _OPEN for s in steps
@@ -74,14 +75,13 @@ class CepstralEar:
         empty = cepstral.observe(sample, self._settings, given=[])
         values = self._values(np.concatenate([step.rows for step in steps]))
         bounds = np.cumsum([0, *(len(step.rows) for step in steps)])
-        embedded = values[:, : empty.embedded]
         observations = replace(
             empty,
             values=values,
             bounds=bounds,
             first=firsts(steps),
             spans=np.array([(step.start, step.end) for step in steps]),
-            voices=np.add.reduceat(embedded, bounds[:-1]) if empty.embedded else None,
+            voices=np.array([step.voice for step in steps]) if empty.embedded else None,
         )
         assert empty.scales is not None
         return observations, empty.scales

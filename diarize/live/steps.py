@@ -20,6 +20,7 @@ class Step:
     track: int
     rows: np.ndarray  # (rows, D) in the ear's own terms
     fullness: float  # its speech, as a share of a usual step's
+    voice: np.ndarray | None = None  # its row of ``Observations.voices``, if ``rows`` is not that
     state: int = 0  # in the latest inference, or else by the filter
     given: dict[str, float] = field(default_factory=dict)  # its seconds given out under each label
 

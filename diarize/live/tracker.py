@@ -23,7 +23,6 @@ _OVERHEAD = 400  # steps' worth of work that any inference costs
 _RESERVE = 15.0  # seconds' worth of work that is saved up for a newcomer
 _STALE = 0.04  # the share of new steps at which inference is due
 _SHORT_VOICE = 0.7  # seconds of speech at which a voice's embedding is half noise
-_RELUCTANCE = 1.0  # nats against one more speaker, beside two
 _SUREST = 0.98
 
 
@@ -95,7 +94,7 @@ class Tracker:
         spare = self._credit - len(self._steps) - _OVERHEAD
         if any(step.state == self._filter.newcomer for step in new) and spare >= 0:
             return True
-        stale = self._fresh >= _STALE * (len(self._steps) + _OVERHEAD / 5)
+        stale = self._fresh > max(_STALE * len(self._steps), 1)
         # Even with no credit, or a voice that never fits would let the memory grow.
         overdue = self._fresh >= memory.MOST_STEPS // 10
         return overdue or (stale and spare >= _RESERVE * self._ear.pace / 2)
@@ -105,8 +104,6 @@ class Tracker:
         observations, scales = self._ear.observe(steps)
         model = inference.build(observations, settings, self._options.allowed)
         path = np.array([step.state for step in steps])
-        # A question that is asked again and again gets more false alarms; but crowds do grow.
-        model.lean -= _RELUCTANCE * 2 / max(len(self._trust), 2)
         levels = model.search.improve(path, self._rng, lambda _: None)
         path = model.likeliest(levels)
         self._trust = _trust(path, levels, model)

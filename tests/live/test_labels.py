@@ -10,8 +10,10 @@ from diarize.live.steps import Step
 
 def steps(*runs):
     """From (state, label given, count)."""
-    each = [(state, {given: 1} if given else {}) for state, given, count in runs for _ in range(count)]
-    return [Step(t, t + 1, 0, np.zeros((1, 1)), 1, *pair) for t, pair in enumerate(each)]
+    each = [
+        (state, {given: 1} if given else {}) for state, given, count in runs for _ in range(count)
+    ]
+    return [Step(t, t + 1, 0, np.zeros((1, 1)), 1, None, *pair) for t, pair in enumerate(each)]
 
 
 def test_a_label_follows_its_steps_when_the_states_are_numbered_again():
