@@ -115,6 +115,10 @@ class _Rows:
     def __len__(self) -> int:
         return self._length
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self._length, *self._none.shape[1:])
+
     def append(self, rows: np.ndarray) -> None:
         self._file.write(rows.tobytes())
         self._file.flush()

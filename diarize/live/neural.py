@@ -31,7 +31,7 @@ _WITHIN, _BETWEEN = 0.5, 0.3  # shares of a unit embedding's energy
 
 
 class NeuralEar:
-    hop, patience, pace = 1.0, 6.0, 800.0
+    hop, patience, pace, reluctance = 1.0, 6.0, 800.0, 0.0
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings.neural

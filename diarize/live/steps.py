@@ -36,6 +36,7 @@ class Ear(Protocol):
     hop: float  # seconds between two hearings, where the latency allows
     patience: float  # the longest latency that it can use
     pace: float  # steps that may be inferred again for each second of audio
+    reluctance: float  # nats against one more speaker, while there are few
     evidence: float  # the share of an independent observation that a point counts for
 
     def hear(self, samples: np.ndarray) -> Heard:

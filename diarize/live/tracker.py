@@ -104,6 +104,8 @@ class Tracker:
         observations, scales = self._ear.observe(steps)
         model = inference.build(observations, settings, self._options.allowed)
         path = np.array([step.state for step in steps])
+        # A question that is asked again and again gets more false alarms; but crowds do grow.
+        model.lean -= self._ear.reluctance * 2 / max(len(self._trust), 2)
         levels = model.search.improve(path, self._rng, lambda _: None)
         path = model.likeliest(levels)
         self._trust = _trust(path, levels, model)

@@ -93,7 +93,8 @@ def test_speech_is_given_within_the_latency(latency, rate):
             turns.append(turn)
     last = live.finish()
     assert all(turn.start >= 12 - latency for turn in last)
-    assert 8.5 < sum(turn.duration for turn in turns + last) < 10.5
+    spoken = sum(turn.duration for turn in commands.true_turns(0, 12))
+    assert spoken - 1 < sum(turn.duration for turn in turns + last) < spoken + 1.5
 
 
 def test_types_and_channels_do_not_matter():
