@@ -74,9 +74,9 @@ emissions:
 
 search:               # splits, births and merges before sampling; see docs/model.md
   enabled: true       # false starts every chain from the prior
-  passes: 1           # rounds of splits and births after the first clustering; more is slower
-  prior_steps: 800    # weight of the base covariance; higher adapts less to the recording
-  evidence: 0.6       # the share of an independent observation that a step counts for
+  passes: 2           # rounds of splits and births after the first clustering; more is slower
+  prior_steps: 1500   # weight of the base covariance; higher adapts less to the recording
+  evidence: 0.5       # the share of an independent observation that a step counts for
   spare_states: 0     # room for the sampler to add speakers of its own, whom nothing judges
   most_steps: 800     # a longer recording counts as this long; higher finds more speakers in it
   # These lean the learnt answer to "one person or two?". The preset's values leave it as it is.

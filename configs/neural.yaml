@@ -14,7 +14,9 @@ emissions:
   evidence: 0.3
 
 search:
+  passes: 1
   prior_steps: 5000
+  evidence: 0.6
   speaker_cost: 3
   step_cost: 2
   drift_cost: 0

@@ -92,6 +92,7 @@ class Measurer:
         changes = np.bincount(unbroken, minlength=states**2).reshape(states, states)
         return {
             "bias": np.ones((states, states)),
+            "last_two": np.full((states, states), float(states == 2)),  # no other pair is a scale
             "size": (runs.worth / (runs.worth + 8))[runs.lesser],
             "tiny": (1 / runs.worth)[runs.lesser],
             # The more speech there is, the more odd handfuls of steps it holds by chance.

@@ -2,7 +2,7 @@
 
 It learns from simulated recordings, on the pairs that the search really meets: the search runs with
 the present judge, a new one is fitted to what it saw, and that is repeated. Simulation has more
-like voices than life, so two numbers, the bias for small states and for large, are then moved to
+like voices than life, so the bias and one other weight are then refitted to
 suit the real corpora. The figures printed for those leave each recording out of its own fit.
 """
 
@@ -126,27 +126,22 @@ def fit_wary(seen: list[Seen]) -> dict[str, float]:
     return {name: round((whole[name] + partial[name]) / 2, 4) for name in whole}
 
 
-def _moves(weights: dict[str, float], seen: list[Seen]) -> np.ndarray:
-    """How far the odds of the smallest and of the largest states should move to suit these."""
+def shifted(weights: dict[str, float], seen: list[Seen], cue: str) -> dict[str, float]:
+    """The weights, with the bias refitted where ``cue`` is 0 and where it is 1."""
     cues, differ = (np.concatenate([vars(s)[name] for s in seen]) for name in ("cues", "differ"))
     # Each recording counts by the root of its pairs, which are far from independent.
     stakes = np.concatenate([one.weights / np.sqrt(max(len(one.weights), 1)) for one in seen])
-    odds, size = cues @ [weights[name] for name in seen[0].names], seen[0].names.index("size")
-    sizes = np.column_stack([1 - cues[:, size], cues[:, size]])
+    odds = cues @ [weights[name] for name in seen[0].names]
+    value = cues[:, seen[0].names.index(cue)]
+    ends = np.column_stack([1 - value, value])
 
     def loss(moves: np.ndarray) -> float:
-        moved = odds + sizes @ moves
+        moved = odds + ends @ moves
         misfit = stakes @ (np.logaddexp(0, moved) - differ * moved) / stakes.sum()
         return misfit + _HOLD * moves @ moves
 
-    return minimize(loss, np.zeros(2)).x
-
-
-def shifted(weights: dict[str, float], corpora_seen: list[list[Seen]]) -> dict[str, float]:
-    """The weights, with ``bias`` and ``size`` moved as far as every corpus agrees."""
-    moves = [_moves(weights, seen) for seen in corpora_seen]
-    small, large = np.clip(0, np.min(moves, axis=0), np.max(moves, axis=0)).tolist()
-    moved = {"bias": weights["bias"] + small, "size": weights["size"] + large - small}
+    low, high = minimize(loss, np.zeros(2)).x.tolist()
+    moved = {"bias": weights["bias"] + low, cue: weights[cue] + high - low}
     return weights | {name: round(value, 4) for name, value in moved.items()}
 
 
@@ -199,17 +194,18 @@ def suit_real_recordings(kind: str, settings: Settings) -> None:
         for audio in audios
     }
 
-    def without(left_out: Path | None) -> list[list[Seen]]:
-        return [[s for a in audios if a != left_out for s in seen[a]] for audios in sets.values()]
+    def suited(left_out: Path | None) -> dict[str, float]:
+        others = [one for audio in seen if audio != left_out for one in seen[audio]]
+        return shifted(simulated, others, "size" if kind == "neural" else "last_two")
 
     simulated = dict(judge.learnt(kind).weights)
     for name, audios in sets.items() if kind != "mfcc" else ():
         turns = {}
         for audio in audios:
-            save(kind, weights=shifted(simulated, without(audio)))
+            save(kind, weights=suited(audio))
             turns[audio] = corpora.diarize(audio, settings).result.turns
         print(f"{name}, each recording left out:", corpora.summary(corpora.score(turns)))
-    save(kind, weights=shifted(simulated, without(None)))
+    save(kind, weights=suited(None))
 
 
 def main() -> None:
