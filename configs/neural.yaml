@@ -26,12 +26,12 @@ search:
   scatter: 0.7
 
 confidence:
-  bias: 0.16
-  agreement: 0.13
-  margin: 0.48
-  split_off: -2.93
-  misfit: -0.54
-  duration: -0.06
-  talk_time: 0.44
+  bias: 0.24
+  agreement: 0.17
+  margin: 0.29
+  split_off: -3.05
+  misfit: -0.53
+  duration: -0.07
+  talk_time: 0.43
   more_speakers: 0.35
   fewer_speakers: 0.05
