@@ -74,13 +74,13 @@ def wait_for(condition, seconds=240):
     return value
 
 
-def clip(path, start=0, end=11, reference=False, **options):
+def clip(path, start=0, end=11, reference=False, source="examples/meeting", **options):
     """Part of the synthetic example, and if asked its reference beside it. Returns the path."""
-    audio, rate = soundfile.read(needs.ROOT / "examples/meeting.ogg")
+    audio, rate = soundfile.read(needs.ROOT / f"{source}.ogg")
     path.parent.mkdir(parents=True, exist_ok=True)
     soundfile.write(path, audio[int(start * rate) : int(end * rate)], rate, **options)
     if reference:
-        path.with_suffix(".rttm").write_text(rttm.dumps(path.stem, true_turns(start, end)))
+        path.with_suffix(".rttm").write_text(rttm.dumps(path.stem, true_turns(start, end, source)))
     return path
 
 
@@ -116,8 +116,8 @@ def stand_in(monkeypatch):
     return asked
 
 
-def true_turns(start, end):
-    (turns,) = rttm.read_turns(needs.ROOT / "examples/meeting.rttm").values()
+def true_turns(start, end, source="examples/meeting"):
+    (turns,) = rttm.read_turns(needs.ROOT / f"{source}.rttm").values()
     return [
         Turn(max(turn.start, start) - start, min(turn.end, end) - start, turn.speaker)
         for turn in turns

@@ -49,7 +49,11 @@ def signs_of_others(labels: np.ndarray, first: np.ndarray, residuals: np.ndarray
     brief = np.mean(np.diff(np.flatnonzero(first), append=len(first)) <= 2)
     crowd, length = np.log(labels.max() + 1), np.log(min(len(labels), 400) / 60)
     alone = float(labels.max() == 0)
-    return np.array([1, crowd, length, alone, alone * length, np.sqrt(outlying), brief])
+    # A second voice inside a state makes its steps stray together; brisk talk hides brief remarks.
+    lasting = np.sum(residuals[1:] * residuals[:-1]) / (np.square(residuals).sum() + 1e-9)
+    runs = np.diff(np.flatnonzero(np.diff(labels, prepend=-1)), append=len(labels))
+    signs = np.sqrt(outlying), brief, 10 * lasting, np.mean(runs <= 4), np.log(squares.mean() + 0.1)
+    return np.array([1, crowd, length, alone, alone * length, *signs])
 
 
 def with_unseen(

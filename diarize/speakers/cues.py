@@ -11,6 +11,9 @@ _PRIOR_STEPS = 6  # pulls a small state's spread towards that of most people
 _PRIOR_PAIRS = 30  # and its autocorrelation towards zero
 _WANDER = 0.2  # one person's voice moves this share of the way that people's differ
 _SHARPEN = {"gap", "surprise"}
+_PRIOR_SCATTER = 60  # steps
+_PLAINLY = 10  # the squared distance under which the spectrum says nothing
+_PAUSE = 0.15  # seconds
 _LAGS = (2, 3, 4)
 
 Cues = dict[str, np.ndarray]  # each is (K, K) and symmetric
@@ -55,9 +58,16 @@ class Measurer:
         self, observations: Observations, points: np.ndarray, scales: Scales, discount: float
     ) -> None:
         self._observations, self._discount = observations, discount
-        # MFCCs beside an embedding place the steps better, but add nothing to this question.
-        end = observations.embedded or points.shape[1] - observations.placed
-        self._columns = _Columns.of(points, scales, end)
+        end = points.shape[1] - observations.placed
+        self._columns = _Columns.of(points, scales, observations.embedded or end)
+        self._all = None
+        if observations.kind != "neural":
+            # A step holds a fixed amount of speech, so two that last longer hold a pause.
+            lengths = np.diff(observations.spans)[:, 0]
+            longer = lengths + np.roll(lengths, 1) > 2 * np.median(lengths) + _PAUSE
+            self._after_pause = (observations.first | longer).astype(float)
+            values = _Columns.of(points, scales, end).values.astype(float)
+            self._all = values, values.T @ values + _PRIOR_SCATTER * np.eye(end)
         if observations.voices is not None:
             self._voices = observations.voices.astype(np.float32)
             self._lengths = np.linalg.norm(self._voices, axis=1).clip(1e-9)
@@ -72,6 +82,8 @@ class Measurer:
         runs = _Runs(path, members, counts, worth, lesser, states[:, None] + states - lesser)
         cues = self._timing(runs) | _geometry(self._columns.values, runs)
         cues["surprise"] = _surprise(self._columns, runs) - cues.pop("usual")
+        if self._all is not None:
+            cues["spectrum"] = _own_distance(*self._all, runs) * self._taking_turns(runs)
         if self._observations.voices is not None:
             cues |= self._cosines(runs)
         if self._observations.rivals is not None:
@@ -101,6 +113,23 @@ class Measurer:
             "touching": (changes + changes.T) / (2 * np.bincount(owners)[runs.lesser] + 1),
         }
 
+    def _taking_turns(self, runs: _Runs) -> np.ndarray:
+        """(K, K) near 1 if both keep coming back, and hand over only in pauses.
+
+        A spectrum changes with mood and background too, but they do not take turns.
+        """
+        starts = np.flatnonzero(np.diff(runs.path, prepend=-1))
+        owners, states = runs.path[starts], len(runs.counts)
+        pairs = states * owners[:-1] + owners[1:]
+        changes, paused = (
+            np.bincount(pairs, weights, states**2).reshape(states, states)
+            for weights in (None, self._after_pause[starts[1:]])
+        )
+        changes, paused = changes + changes.T, paused + paused.T
+        returns = np.clip(self._discount * np.bincount(owners) - 2, 0, 1) * (runs.worth > 12)
+        nearly_all = np.clip(4 * paused / np.maximum(changes, 1) - 3, 0, 1)
+        return np.outer(returns, returns) * (changes > 1) * nearly_all
+
     def _cosines(self, runs: _Runs) -> Cues:
         sums = (runs.members @ self._voices).astype(float)
         squares = np.square(sums).sum(axis=1).clip(1e-12)
@@ -117,6 +146,16 @@ class Measurer:
             "relative_gap": gaps - (weights * gaps).sum() / max(weights.sum(), 1),
             "coherence": np.minimum(coherence - usual, 0)[runs.lesser],
         }
+
+
+def _own_distance(values: np.ndarray, scatter: np.ndarray, runs: _Runs) -> np.ndarray:
+    """How plainly two means differ beyond chance, under the recording's own covariance."""
+    means = runs.members @ values / runs.counts[:, None]
+    within = scatter - (runs.counts[:, None] * means).T @ means
+    products = means @ np.linalg.solve(within, means.T) * (len(values) + _PRIOR_SCATTER)
+    apart = np.diag(products)[:, None] + np.diag(products) - 2 * products
+    chance = len(scatter) / _INDEPENDENT * (1 / runs.worth[:, None] + 1 / runs.worth)
+    return np.log(np.clip((apart - chance) / _PLAINLY, 1, 6))
 
 
 def _surprise(columns: _Columns, runs: _Runs) -> np.ndarray:

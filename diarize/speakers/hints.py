@@ -22,7 +22,7 @@ def check(options: Options) -> None:
 
 def known_steps(spans: np.ndarray, options: Options) -> tuple[np.ndarray | None, list[str]]:
     """For each step, its person's place among the names, or -1. None if no step is hinted."""
-    if not options.hints:
+    if not options.hints or not len(spans):
         return None, []
     names = list(dict.fromkeys(hint.speaker for hint in options.hints))
     starts, ends = (spans + options.excerpt[0]).T

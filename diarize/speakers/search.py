@@ -22,10 +22,13 @@ from diarize.hdphmm.data import Data
 from diarize.settings.sections import SpeakerRange
 from diarize.speakers.ward import ward
 
-_FIRST_STATES = 20
+_FIRST_STATES = 48
 _MOST_SEGMENTS = 800  # clustered at once; the cost is quadratic
 _BIRTHS = 3
-_HOPELESS = 12.0  # nats under the best level, beyond which no lower one is tried
+# Nats under the best level, beyond which no lower one is tried. Far below, every state is a mixture
+# of people, and mixtures look alike.
+_HOPELESS = 4.0
+_CROWD = 12  # among so many states, the closest pair is never plainly two
 _PLAINLY_ONE = -6.0  # several pairs with odds this low are merged at once
 
 Tick = Callable[[int], None]
@@ -121,7 +124,7 @@ class Search:
                 space, fitted = self._space(path), path.max() + 1
             path = self._resegment(space, path)
             count = int(path.max()) + 1
-            if count <= self._fewest or lost > _HOPELESS:
+            if count <= self._fewest or lost > (_HOPELESS if count < _CROWD else 1):
                 return [Level(path, 0.0), *levels[::-1]]
             odds = self._judge(path)
             odds[np.tril_indices(count)] = odds[: self._named, : self._named] = np.inf

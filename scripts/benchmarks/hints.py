@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks import corpora
 from benchmarks.corpora import CORPORA, table_row
 from diarize import Turn
+from diarize.formats import rttm
 from diarize.frontend.speech import runs, touched
 from diarize.scoring import Protocol, score
 from diarize.settings.sections import Settings, load_settings
@@ -37,8 +38,8 @@ def hints_for(audio: Path) -> tuple[Turn, ...]:
 
 def compare(audio: Path, settings: Settings) -> list[float]:
     """Scored seconds, and then confusion and all error without hints and with them."""
-    hints, truth = hints_for(audio), corpora.reference(audio)
-    frames = round(100 * max(turn.end for turn in truth))
+    hints, truth = hints_for(audio), rttm.read(audio.with_suffix(".rttm"))[audio.stem]
+    frames = round(100 * max(turn.end for turn in truth.turns))
     rest = (runs(~touched([(hint.start, hint.end) for hint in hints], frames)) / 100).tolist()
     results = (corpora.diarize(audio, settings, hints=given).result for given in ((), hints))
     before, after = (score(truth, r.turns, rest, Protocol(0.25, True)) for r in results)

@@ -68,9 +68,13 @@ def speakers(result: Path) -> int:
 
 
 def race(presets: list[str], senko: str | None, scratch: Path) -> None:
-    commands = {name: ours(MEETINGS / "r01.ogg", name, scratch / "r01.rttm") for name in presets}
-    if senko:  # it reads only WAV, and is not charged for the decoding
-        soundfile.write(scratch / "r01.wav", *soundfile.read(MEETINGS / "r01.ogg"), "PCM_16")
+    soundfile.write(scratch / "r01.wav", *soundfile.read(MEETINGS / "r01.ogg"), "PCM_16")
+    commands = {
+        f"{name}, {audio.suffix}": ours(audio, name, scratch / "r01.rttm")
+        for name in presets
+        for audio in (scratch / "r01.wav", MEETINGS / "r01.ogg")
+    }
+    if senko:  # it reads only WAV
         commands["senko"] = [senko, "-c", SENKO, scratch / "r01.wav"]
     runs = [{name: measure(command) for name, command in commands.items()} for _ in range(3)]
     seconds = {name: statistics.median(run[name].seconds for run in runs) for name in commands}

@@ -29,6 +29,8 @@ FILE = ROOT / "diarize/speakers/judge.json"
 KINDS = {"voice": (None, []), "mfcc": (None, ["features.voice=false"]), "neural": ("neural", [])}
 _PENALTY = 2e-2
 _HOLD = 4e-3
+# It matters only where the network cannot tell voices apart, which simulation too seldom shows.
+_SET = {"spectrum": 3.0}
 _LEANING = ("speaker_cost", "step_cost", "drift_cost", "separation", "least_run", "scatter")
 
 
@@ -120,10 +122,10 @@ def fit_pairs(seen: list[Seen]) -> dict[str, float]:
 
 
 def fit_wary(seen: list[Seen]) -> dict[str, float]:
-    """Halfway to a fit without ``surprise``, which simulation flatters: it knows how voices vary."""
+    """Halfway to a fit without ``surprise``, which simulation flatters."""
     blind = np.array(["surprise" not in name for name in seen[0].names])
     whole, partial = fit_pairs(seen), fit_pairs([replace(s, cues=s.cues * blind) for s in seen])
-    return {name: round((whole[name] + partial[name]) / 2, 4) for name in whole}
+    return {name: round((whole[name] + partial[name]) / 2, 4) for name in whole} | _SET
 
 
 def shifted(weights: dict[str, float], seen: list[Seen], cue: str) -> dict[str, float]:

@@ -84,7 +84,7 @@ def test_smoothing():
     scores[300:320] = 0.2  # a tail, between offset and onset
     scores[500:505] = 0.9  # a click
     scores[700:800] = 0.2  # never reaches the onset
-    assert speech.runs(speech.smoothed(scores, DEFAULT.speech)).tolist() == [[95, 325]]
+    assert speech.runs(speech.smoothed(scores, DEFAULT.speech)).tolist() == [[90, 330]]
 
 
 def frames_of(cepstra):

@@ -22,6 +22,7 @@ from diarize.settings.sections import load_settings
 from tests.commands import clip, diarize, needs_models, rttms, true_turns
 
 HERE = Path(__file__).parent
+EXAMPLE = "tests/samples/espeak"  # the release's, of which the samples were made
 FAST = "--set sampler.chains=1 --set sampler.sweeps=6"
 
 
@@ -29,8 +30,8 @@ FAST = "--set sampler.chains=1 --set sampler.sweeps=6"
 def _a_users_folder(tmp_path, monkeypatch):
     shutil.copytree(HERE / "samples", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    clip(tmp_path / "corpus/a.wav", 0, 11, reference=True)
-    clip(tmp_path / "corpus/b.wav", 11, 22, reference=True)
+    clip(tmp_path / "corpus/a.wav", 0, 11, reference=True, source=EXAMPLE)
+    clip(tmp_path / "corpus/b.wav", 11, 22, reference=True, source=EXAMPLE)
 
 
 def run(line):

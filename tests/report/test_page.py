@@ -70,8 +70,12 @@ def test_sphere_plays_and_an_empty_result_can_be_filled(show):
     audio = needs.shared("formats/123_2pcle_shn.sph")
     editor = show(Diarization("a", 1.856, ()), audio, reference=[])
     assert (editor.status, editor.rttm()) == ("No speech was found.", [])
+    editor.page.wait_for_function("document.querySelector('audio').readyState > 2")
     editor.press("a Space")
-    editor.page.wait_for_function("document.querySelector('audio').currentTime > 0.2")
+    # What was played, since a busy machine may first look when the short sound is over.
+    editor.page.wait_for_function(
+        "(({played}) => played.length && played.end(0) > 0.2)(document.querySelector('audio'))"
+    )
     assert editor.turns() == [(0, 1.9, "SPEAKER_00")]
 
 

@@ -1,12 +1,16 @@
 """Simulated recordings of kinds that MFCCs alone get wrong."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import soundfile
-from scipy.signal import butter, sosfilt
 
 import diarize
 from diarize.audio import RATE
+from diarize.formats import rttm
+from diarize.scoring import Protocol, score
 from tests import commands, needs
 
 
@@ -28,21 +32,20 @@ def music(name):
     return samples / samples.std()
 
 
-def test_a_background_that_comes_and_goes_is_no_speaker(preset):
-    samples = reader("19", 90)
-    fan = sosfilt(
-        butter(1, 500, fs=RATE, output="sos"), np.random.default_rng(0).normal(size=20 * RATE)
-    )
-    samples[: 30 * RATE] += 0.013 * music("vibe_ace")
-    samples[50 * RATE : 70 * RATE] += 0.016 * fan / fan.std()
-    assert len(diarize.run(samples, RATE, config=preset).speakers) == 1
+@pytest.fixture(scope="module")
+def cases(tmp_path_factory):
+    needs.tool("ffmpeg")
+    folder = tmp_path_factory.mktemp("cases")
+    subprocess.run([sys.executable, needs.shared("cases/make.py"), folder], check=True)
+    return folder
 
 
-def test_two_women_on_one_telephone_line_are_two(preset):
-    turns = [reader(name, 30).reshape(-1, 3 * RATE) for name in ("1737", "1898")]
-    line = butter(8, (300, 3400), "bandpass", fs=RATE, output="sos")
-    found = diarize.run(sosfilt(line, np.hstack(turns).ravel()), RATE, config=preset)
-    assert len(found.speakers) == 2 and min(found.talk_time.values()) > 24
+def test_backgrounds_are_no_speakers_and_a_call_has_two(cases, preset):
+    for name, count in (("fan", 1), ("jingle", 1), ("call_mono", 2)):
+        found = diarize.run(cases / f"{name}.wav", config=preset)
+        truth = rttm.read(cases / f"{name}.rttm")[name]
+        wrong = score(truth, found.turns, None, Protocol(0.25, True))
+        assert (len(found.speakers), wrong.percent(wrong.confusion) < 5) == (count, True), name
 
 
 def test_a_clean_monologue_is_sure_of_one_speaker(preset):

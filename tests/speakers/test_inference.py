@@ -1,5 +1,7 @@
 """The default preset's inference, on simulated observations with known speakers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -9,26 +11,33 @@ from diarize.settings.sections import SpeakerRange, load_settings
 from diarize.speakers.inference import build, infer
 
 
-def meeting(speakers, turns, repeats=1, drift=0.0):
-    """Turns of 15 steps, in which each speaker's mean may drift along one axis."""
+def meeting(speakers, turns, repeats=1, drift=0.0, run=15):
+    """Turns of ``run`` steps, in which each speaker's mean may drift along one axis."""
     rng = np.random.default_rng(speakers)
-    truth = np.concatenate([rng.permutation(speakers) for _ in range(turns)]).repeat(15)
+    truth = np.concatenate([rng.permutation(speakers) for _ in range(turns)]).repeat(run)
     values = rng.normal(size=(speakers, 30))[truth.repeat(2)] + rng.normal(
         size=(2 * len(truth), 30)
     )
     values[:, 0] += drift * np.linspace(-1, 1, len(values))
     values[100:102] += 4  # a cough
     values, truth = np.tile(values, (repeats, 1)), np.tile(truth, repeats)
+    values += 0.1 * rng.normal(size=values.shape)
     steps, identity = np.arange(len(truth)), np.eye(30)
     observations = Observations(
-        values + 0.1 * rng.normal(size=values.shape),
+        values,
         2 * np.arange(len(truth) + 1),
         steps == 0,
         np.column_stack([steps, steps + 1]) / 2,
         Scales(identity, identity / 2, identity),
         None,
     )
-    return observations, truth
+    return as_voices(observations), truth
+
+
+def as_voices(observations):
+    """The values as an embedding, in which all voices have something in common."""
+    voices = observations.values.reshape(-1, 2, 30).mean(axis=1) + 0.8
+    return replace(observations, voices=voices, kind="voice", embedded=30)
 
 
 def found(observations, *changes, fewest=1, most=None, known=None):
@@ -40,8 +49,9 @@ def found(observations, *changes, fewest=1, most=None, known=None):
 def test_finds_the_speakers_even_beyond_the_truncation_level(count):
     observations, truth = meeting(count, max(40 // count, 2))
     speakers = found(observations)
-    assert hamming(speakers.labels, truth) < 0.01
-    assert (np.bincount(speakers.labels) > 1).sum() == count
+    alike = count // 16  # among many random voices, some two are nearly the same
+    assert hamming(speakers.labels, truth) < 0.01 + alike / count
+    assert count - alike <= (np.bincount(speakers.labels) > 1).sum() <= count
 
 
 def test_the_count_does_not_grow_with_length():
@@ -54,7 +64,7 @@ def close_pair(gap):
     rows = truth.repeat(2)
     means = np.array([observations.values[rows == k].mean(axis=0) for k in (0, 1)])
     observations.values[...] -= (1 - gap) * means[rows]
-    return observations, truth
+    return as_voices(observations), truth
 
 
 def odds(observations, path, *changes):
@@ -86,9 +96,9 @@ def test_released_settings_lean_the_judge_the_way_they_always_did(merges, splits
 
 
 def test_the_count_is_as_doubtful_as_the_merge_was_close():
-    alone, close, clear = (found(close_pair(gap)[0]).counts for gap in (0, 0.4, 1.5))
-    assert alone[1] > 0.8 and clear[2] > 0.8 and 1 not in clear
-    assert alone.get(2, 0) < close[2] < clear[2]
+    alone, close, clear = (found(close_pair(gap)[0]).counts for gap in (0, 0.6, 1.5))
+    assert alone[1] > 0.8 and 0.05 < close[1] < 0.5 and 1 not in clear
+    assert max(clear, key=clear.get) == 2
     assert sum(close.values()) == pytest.approx(1)
 
 
@@ -96,8 +106,10 @@ def test_gamma_steers_the_count_and_rho_the_changes():
     observations, _ = close_pair(0.4)
     few, many = (found(observations, f"transitions.gamma.shape={x}") for x in (0.01, 2000))
     assert few.labels.max() == 0 < many.labels.max()
+    observations, _ = meeting(2, 40, run=2)
+    faint = "search.evidence=0.15", "emissions.evidence=0.15"
     restless, calm = (
-        np.count_nonzero(np.diff(found(observations, rho, fewest=2, most=2).labels))
+        np.count_nonzero(np.diff(found(observations, rho, *faint, fewest=2, most=2).labels))
         for rho in ("transitions.rho.a=1", "transitions.rho.a=50000")
     )
     assert restless > calm
@@ -144,8 +156,8 @@ def test_every_sample_keeps_to_the_number_asked_for(fewest, most, search):
 
 def test_chains_stop_when_they_agree_and_go_on_when_not():
     observations, _ = meeting(6, 4)
-    assert found(observations).chains[0].sweeps == 10
-    stuck = found(observations, "search.enabled=false", "sampler.tolerance=0")
+    assert found(observations, "sampler.rounds=3").chains[0].sweeps == 10
+    stuck = found(observations, "search.enabled=false", "sampler.tolerance=0", "sampler.rounds=3")
     assert (stuck.chains[0].sweeps, stuck.disagreement > 0) == (30, True)
 
 

@@ -42,7 +42,9 @@ def test_each_seat_is_a_place(gains, lags):
     heard = hear(scene(gains, lags, IN_TURN, noise=0.002))
     assert heard.summary.endswith("with speech from 3 places")
     assert ("a mix" if lags is None else "distant microphones") in heard.summary
-    assert errors(by_place(heard), IN_TURN, collar=0.25).der < 2
+    wrong = errors(by_place(heard), IN_TURN, collar=0.25)
+    assert wrong.percent(wrong.miss + wrong.confusion) < 2
+    assert wrong.false_alarm < 1  # seconds; the longest pause may be bridged
 
 
 def test_neither_a_nod_nor_overlap_is_a_further_seat():
