@@ -48,7 +48,10 @@ def test_the_example(result):
 def test_three_formant_voices_are_three_speakers():
     audio = needs.ROOT / "tests/samples/espeak.ogg"
     found = diarize.run(audio)
-    assert len(found.speakers) == 3 and der(found, audio) < 5
+    truth = rttm.read(audio.with_suffix(".rttm"))[audio.stem]
+    wrong = score(truth, found.turns, None, Protocol(0.25, True))
+    assert len(found.speakers) == 3 and wrong.percent(wrong.confusion + wrong.miss) < 1
+    assert wrong.der < 6  # the rest is the pauses between its turns, which are bridged
 
 
 def test_neural_finds_the_examples_three_speakers(models):

@@ -71,7 +71,9 @@ def _amr(packet: av.Packet, codec: Any, notify: Notify) -> Iterator[av.AudioFram
         kind = data[0] >> 3 & 15
         coded, data = data[: sizes[kind]], data[sizes[kind] :]
         decoded = []
-        if kind not in (comfort_noise, _NO_DATA):
+        if comfort_noise < kind < _NO_DATA:  # reserved or lost; some FFmpegs say nothing
+            notify(DAMAGED)
+        elif kind < comfort_noise:
             try:
                 decoded = codec.decode(av.Packet(coded))
             except av.FFmpegError:
