@@ -10,19 +10,25 @@ from diarize.audio.source import MAX_SECONDS, Source, check_layout, too_long
 from diarize.errors import DiarizeError, SettingsError
 
 
-def open_array(audio: Any, rate: float | None, name: str) -> Source:
-    """Integers or floats, shaped (n,), (n, channels) or (channels, n). They are never changed."""
-    if not isinstance(rate, numbers.Real) or not float(rate).is_integer():
-        raise SettingsError(f"an array needs its sample_rate as a whole number of Hz, not {rate!r}")
+def as_samples(audio: Any, name: str, instead: str) -> np.ndarray:
+    """Numbers in one or two dimensions. ``instead`` is what else the caller would take."""
     try:
         samples = np.asarray(audio)
     except (TypeError, ValueError) as error:
         raise DiarizeError(f"{name}: is not an array of samples ({error})") from None
     if samples.dtype.kind not in "iuf" or samples.ndim not in (1, 2):
         raise DiarizeError(
-            f"{name}: has type {samples.dtype} and shape {samples.shape}; give a path, or "
+            f"{name}: has type {samples.dtype} and shape {samples.shape}; give {instead}, or "
             "integers or floats shaped (samples,) or (samples, channels)"
         )
+    return samples
+
+
+def open_array(audio: Any, rate: float | None, name: str) -> Source:
+    """Integers or floats, shaped (n,), (n, channels) or (channels, n). They are never changed."""
+    if not isinstance(rate, numbers.Real) or not float(rate).is_integer():
+        raise SettingsError(f"an array needs its sample_rate as a whole number of Hz, not {rate!r}")
+    samples = as_samples(audio, name, "a path")
     if samples.size == 0:
         raise DiarizeError(f"{name}: is empty; give at least one sample")
     if samples.ndim == 1:

@@ -8,6 +8,7 @@ import numpy as np
 import soxr
 
 from diarize.audio import RATE, cleaning
+from diarize.audio.arrays import as_samples
 from diarize.audio.source import Notify, check_layout
 from diarize.errors import DiarizeError
 
@@ -40,15 +41,7 @@ class Hops:
             data = self._odd_byte + samples
             whole = len(data) // 2
             samples, self._odd_byte = np.frombuffer(data, "<i2", whole), data[2 * whole :]
-        try:
-            array = np.asarray(samples)
-        except (TypeError, ValueError) as error:
-            raise DiarizeError(f"{self._name}: is not an array of samples ({error})") from None
-        if array.dtype.kind not in "iuf" or array.ndim not in (1, 2):
-            raise DiarizeError(
-                f"{self._name}: has type {array.dtype} and shape {array.shape}; give bytes, or "
-                "integers or floats shaped (samples,) or (samples, channels)"
-            )
+        array = as_samples(samples, self._name, "bytes")
         array = array[:, None] if array.ndim == 1 else array
         if len(array):
             check_layout(self._name, self._rate, array.shape[1])
