@@ -84,7 +84,7 @@ search:               # splits, births and merges before sampling; see docs/mode
   step_cost: 1.0      # higher merges similar voices
   drift_cost: 6       # higher splits fewer voices that change slowly
   separation: 0       # higher merges
-  least_run: 5        # if raised, the steps in a row that a speaker must hold once; lower keeps more
+  least_run: 5        # if raised, the steps in a row (20 at most) that a speaker must hold once
   scatter: 0          # 0 for no limit; a lower limit merges more states that are wide clouds
 
 sampler:
