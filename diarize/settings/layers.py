@@ -53,7 +53,8 @@ def stack(config: str | os.PathLike[str] | Mapping[str, Any] | None) -> list[Lay
                 f"{chain[-1].source}: extends goes round in a circle, or over {MOST_EXTENDS} files"
             )
         chain.insert(0, _read(_locate(parent, chain[0].folder)))
-    return [_without_header(layer) for layer in [default, *chain]]
+    checked = map(_without_header, [default, *chain])
+    return [part for layer in checked for part in _with_later_keys(layer)]
 
 
 def from_overrides(overrides: Mapping[str, Any] | Sequence[str]) -> list[Layer]:
@@ -148,3 +149,17 @@ def _without_header(layer: Layer) -> Layer:
         )
     values = {k: v for k, v in layer.values.items() if k not in ("version", "extends")}
     return Layer(layer.source, values, layer.folder)
+
+
+def _with_later_keys(layer: Layer) -> list[Layer]:
+    """Keep a saved copy of the paper's settings the paper, though it lacks the newer keys.
+
+    Such a copy extends nothing, so they would come from the default preset.
+    """
+    emissions, search = layer.values.get("emissions"), layer.values.get("search")
+    if not (isinstance(emissions, Mapping) and isinstance(search, Mapping)):
+        return [layer]
+    if emissions.get("base") != "recording" or search.get("enabled") is not False:
+        return [layer]
+    paper = {"features.voice": False, "features.library": "librosa", "microphones.use": "signal"}
+    return [Layer(layer.source, paper), layer]

@@ -209,27 +209,12 @@ def load_settings(
 ) -> Settings:
     """Resolve a preset's name, a YAML file or a mapping, then overrides, then the seed."""
     stack = layers.stack(config.to_dict() if isinstance(config, Settings) else config)
-    stack = [part for layer in stack for part in _with_later_keys(layer)]
     stack += layers.from_overrides(overrides)
     if seed is not None:
         stack.append(layers.Layer("--seed", {"seed": seed}))
     settings = build(Settings, stack)
     _check_together(settings)
     return settings
-
-
-def _with_later_keys(layer: layers.Layer) -> list[layers.Layer]:
-    """Keep a saved copy of the paper's settings the paper, though it lacks the newer keys.
-
-    Such a copy extends nothing, so they would come from the default preset.
-    """
-    emissions, search = layer.values.get("emissions"), layer.values.get("search")
-    if not (isinstance(emissions, Mapping) and isinstance(search, Mapping)):
-        return [layer]
-    if emissions.get("base") != "recording" or search.get("enabled") is not False:
-        return [layer]
-    paper = {"features.voice": False, "features.library": "librosa", "microphones.use": "signal"}
-    return [layers.Layer(layer.source, paper), layer]
 
 
 def _check_together(settings: Settings) -> None:

@@ -29,6 +29,18 @@ class _Runs:
     worth: np.ndarray  # (K,) the same, discounted in a long recording
     lesser: np.ndarray  # (K, K) the smaller state of each pair
     greater: np.ndarray
+    starts: np.ndarray  # of each run of one state
+
+    @property
+    def owners(self) -> np.ndarray:
+        return self.path[self.starts]
+
+    def changes(self, weights: np.ndarray) -> np.ndarray:
+        """(K, K) the sum of ``weights`` (T,) at steps where one state follows the other."""
+        owners, states = self.owners, len(self.counts)
+        pairs = states * owners[:-1] + owners[1:]
+        sums = np.bincount(pairs, weights[self.starts[1:]], states**2).reshape(states, states)
+        return sums + sums.T
 
 
 @dataclass(frozen=True)
@@ -79,7 +91,8 @@ class Measurer:
         lesser = np.triu(lesser) + np.triu(lesser, 1).T  # the same one when they are equal
         members = (states[:, None] == path).astype(np.float32)
         worth = np.maximum(self._discount * counts, 1)
-        runs = _Runs(path, members, counts, worth, lesser, states[:, None] + states - lesser)
+        greater, starts = states[:, None] + states - lesser, np.diff(path, prepend=-1).nonzero()[0]
+        runs = _Runs(path, members, counts, worth, lesser, greater, starts)
         cues = self._timing(runs) | _geometry(self._columns.values, runs)
         cues["surprise"] = _surprise(self._columns, runs) - cues.pop("usual")
         if self._all is not None:
@@ -96,12 +109,10 @@ class Measurer:
         }
 
     def _timing(self, runs: _Runs) -> Cues:
-        starts = np.flatnonzero(np.diff(runs.path, prepend=-1))
-        owners, states = runs.path[starts], len(runs.counts)
+        owners, states = runs.owners, len(runs.counts)
         longest = np.zeros(states)
-        np.maximum.at(longest, owners, np.diff(starts, append=len(runs.path)))
-        unbroken = (states * owners[:-1] + owners[1:])[~self._observations.first[starts[1:]]]
-        changes = np.bincount(unbroken, minlength=states**2).reshape(states, states)
+        np.maximum.at(longest, owners, np.diff(runs.starts, append=len(runs.path)))
+        unbroken = runs.changes(~self._observations.first)
         return {
             "bias": np.ones((states, states)),
             "last_two": np.full((states, states), float(states == 2)),  # no other pair is a scale
@@ -110,7 +121,7 @@ class Measurer:
             # The more speech there is, the more odd handfuls of steps it holds by chance.
             "share": np.log(runs.worth / runs.worth.sum())[runs.lesser],
             "longest": np.log(np.minimum(longest, 20))[runs.lesser],
-            "touching": (changes + changes.T) / (2 * np.bincount(owners)[runs.lesser] + 1),
+            "touching": unbroken / (2 * np.bincount(owners)[runs.lesser] + 1),
         }
 
     def _taking_turns(self, runs: _Runs) -> np.ndarray:
@@ -118,15 +129,8 @@ class Measurer:
 
         A spectrum changes with mood and background too, but they do not take turns.
         """
-        starts = np.flatnonzero(np.diff(runs.path, prepend=-1))
-        owners, states = runs.path[starts], len(runs.counts)
-        pairs = states * owners[:-1] + owners[1:]
-        changes, paused = (
-            np.bincount(pairs, weights, states**2).reshape(states, states)
-            for weights in (None, self._after_pause[starts[1:]])
-        )
-        changes, paused = changes + changes.T, paused + paused.T
-        returns = np.clip(self._discount * np.bincount(owners) - 2, 0, 1) * (runs.worth > 12)
+        changes, paused = runs.changes(np.ones(len(runs.path))), runs.changes(self._after_pause)
+        returns = np.clip(self._discount * np.bincount(runs.owners) - 2, 0, 1) * (runs.worth > 12)
         nearly_all = np.clip(4 * paused / np.maximum(changes, 1) - 3, 0, 1)
         return np.outer(returns, returns) * (changes > 1) * nearly_all
 
