@@ -1,8 +1,11 @@
-"""Random rooms, microphones and backgrounds."""
+"""Rooms, microphones, backgrounds and manners of speaking."""
 
 import numpy as np
+import soxr
 from numpy.random import Generator
 from scipy.fft import irfft, rfft
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import istft, stft
 
 from diarize.audio import RATE
 from training.material import measured_rooms, sounds
@@ -46,6 +49,19 @@ def colour(rng: Generator, bins: int, decibels: float) -> np.ndarray:
 def passband(bins: int, low: float, high: float) -> np.ndarray:
     hertz = np.linspace(1, RATE / 2, bins)
     return ((1 + (low / hertz) ** 4) * (1 + (hertz / high) ** 60)).astype(np.float32) ** -0.5
+
+
+def in_manner(said: np.ndarray, pitch: float, effort: float) -> np.ndarray:
+    """Higher and faster through the same vocal tract; more effort is louder and brighter."""
+    said = soxr.resample(np.pad(said, (0, 1024)), RATE * pitch, RATE, "MQ")
+    spectra = stft(said, nperseg=512)[2]
+    envelope = gaussian_filter1d(0.5 * np.log(np.abs(spectra) ** 2 + 1e-7), 3.5, axis=0)
+    bins = np.arange(len(spectra))
+    wanted = np.clip(bins * pitch**0.9, 0, bins[-1] - 1)
+    below, part = wanted.astype(int), (wanted % 1)[:, None]
+    change = (1 - part) * envelope[below] + part * envelope[below + 1] - envelope
+    brightness = effort * (0.3 + 0.45 * np.minimum(bins / 60, 1))[:, None]
+    return istft(spectra * np.exp(change.clip(-2, 2) + brightness), nperseg=512)[1]
 
 
 def excerpt(rng: Generator, sound: np.ndarray, length: int) -> np.ndarray:

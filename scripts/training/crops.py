@@ -13,12 +13,14 @@ from diarize.audio import RATE
 from diarize.frontend import mfcc
 from diarize.frontend.voice.picture import picture
 from training import acoustics
-from training.material import SPEEDS, speech, training_voices
+from training.material import VARIANTS, speech, training_voices
 
 FRAMES = 160
 _LENGTH = FRAMES * mfcc.HOP
 _BINS = _LENGTH // 2 + 1
 _BANK = 1500  # of seats, colours and backgrounds, made once
+_WAITING = 10_000  # a crop is slow to make, so it is used once more, later and roughened anew
+_VARIANT_SHARES = np.array([1 if pitch == 1 else 0.6 for _, pitch in VARIANTS])
 
 
 class Crops:
@@ -29,6 +31,7 @@ class Crops:
         often = np.array([6.0 if path.name.startswith("emodb") else 1.0 for path in paths])
         often *= np.minimum([len(voice) / (10 * RATE) for voice in self.voices], 1)
         self._shares = often / often.sum()
+        self._waiting: list[tuple[np.ndarray, int, np.ndarray]] = []
         self._seats = [rfft(acoustics.any_seat(rng), _LENGTH) for _ in range(_BANK)]
         self._colours = [acoustics.colour(rng, _BINS, rng.uniform(0, 4)) for _ in range(_BANK)]
         self._noises = [rfft(acoustics.background(rng, _LENGTH)) for _ in range(3 * _BANK)]
@@ -43,22 +46,31 @@ class Crops:
         ]
 
     def batch(self, rng: Generator, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Pictures, each one's voice and speed as one number, and where it speaks, per 40 ms."""
-        voices = rng.choice(len(self.voices), size, p=self._shares)
-        speeds = rng.integers(len(SPEEDS), size=size)
-        made = [self._crop(rng, v, SPEEDS[s]) for v, s in zip(voices, speeds, strict=True)]
-        pictures, spoken = map(np.array, zip(*made, strict=True))
-        return pictures, voices * len(SPEEDS) + speeds, spoken
+        """Pictures, each one's voice and variant as one number, and where it speaks, per 40 ms."""
+        crops = []
+        if len(self._waiting) > _WAITING:
+            crops = [self._waiting.pop(rng.integers(len(self._waiting))) for _ in range(size // 2)]
+        for voice in rng.choice(len(self.voices), size - len(crops), p=self._shares):
+            variant = rng.choice(len(VARIANTS), p=_VARIANT_SHARES / _VARIANT_SHARES.sum())
+            seen, spoken = self._crop(rng, voice, *VARIANTS[variant])
+            crops.append((seen, voice * len(VARIANTS) + variant, spoken))
+            self._waiting.append(crops[-1])
+        pictures, voices, speaking = map(np.array, zip(*crops, strict=True))
+        rough = [_roughened(rng, np.roll(seen, rng.integers(-1, 3), 0)) for seen in pictures]
+        return np.array(rough), voices, speaking
 
-    def _crop(self, rng: Generator, voice: int, speed: float) -> tuple[np.ndarray, np.ndarray]:
+    def _crop(
+        self, rng: Generator, voice: int, speed: float, pitch: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         def any_of(bank: list[np.ndarray]) -> np.ndarray:
             return bank[rng.integers(len(bank))]
 
         def at(low: float, high: float) -> np.float32:
             return np.float32(10 ** (-rng.uniform(low, high) / 20))
 
-        narrow = rng.random() < 0.15
-        pitch = 1 if narrow else np.exp(rng.normal(0, 0.12 if rng.random() < 0.25 else 0.04))
+        narrow = pitch == 1 and rng.random() < 0.2  # a change of pitch would move the band's edge
+        if not narrow:
+            pitch *= np.exp(rng.normal(0, 0.14 if pitch == 1 and rng.random() < 0.35 else 0.04))
         spectrum, spoken = self._said(rng, voice, speed * pitch, rng.random())
         spectrum *= any_of(self._seats)
         if spoken.all() and rng.random() < 0.12:
@@ -73,7 +85,7 @@ class Crops:
             samples = np.tanh(samples / (samples.std() * np.float32(rng.uniform(1.5, 5))))
         bands, loudness = mfcc.log_mel(np.pad(samples, mfcc.MARGIN, "wrap"))
         seen = picture(bands @ _formants_back(round(pitch, 2)), loudness)
-        return _roughened(rng, seen), spoken.astype(np.float32)
+        return seen, spoken.astype(np.float32)
 
     def _said(
         self, rng: Generator, voice: int, speed: float, kind: float
@@ -104,12 +116,21 @@ def _formants_back(pitch: float) -> np.ndarray:
     hertz = 700 * (np.geomspace(1, 1 + RATE / 2 / 700, mfcc.BANDS + 2)[1:-1] - 1)
     smooth = np.exp(-0.5 * np.square((hertz[:, None] - hertz) / 110))
     identity = np.eye(mfcc.BANDS)
-    warp = np.array([np.interp(hertz * pitch, hertz, row) for row in identity])
+    warp = np.array([np.interp(hertz * pitch**0.9, hertz, row) for row in identity])
     return (identity + smooth / smooth.sum(axis=0) @ (warp - identity)).astype(np.float32)
 
 
 def _roughened(rng: Generator, seen: np.ndarray) -> np.ndarray:
-    """Now and then, what noise suppression and low bit rates do."""
+    """Now and then, what effort, gain control, noise suppression and low bit rates do."""
+    if rng.random() < 0.3:  # a raised voice is brighter where it is loud, and a murmur duller
+        loud = 1 / (1 + np.exp(-3 * (seen.max(axis=1, keepdims=True) - 1.3)))
+        seen = seen + rng.normal(0, 0.4) * loud * np.linspace(-0.3, 1, mfcc.BANDS).clip(max=0.6)
+    if rng.random() < 0.2:
+        level = seen.max(axis=1, keepdims=True)
+        seen = seen + rng.uniform(0, 0.4) * np.minimum(level.max() - level, 1.5)
+    if rng.random() < 0.25:  # no few bands may give a voice away
+        low, width = rng.integers(mfcc.BANDS - 10), rng.integers(3, 11)
+        seen[:, low : low + width] = np.linspace(seen[:, low], seen[:, low + width], width).T
     if rng.random() < 0.15:
         threshold = np.quantile(seen[::4], rng.uniform(0.2, 0.6))
         seen = np.maximum(seen - rng.uniform(0.2, 1) * np.maximum(threshold - seen, 0), -7 / 3)

@@ -17,7 +17,7 @@ import soxr
 from numpy.random import Generator
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import istft, oaconvolve, stft, welch
+from scipy.signal import oaconvolve, welch
 
 from diarize.audio import RATE
 from diarize.formats import rttm
@@ -90,19 +90,6 @@ def _filtered(samples: np.ndarray, gains: np.ndarray) -> np.ndarray:
     return irfft(rfft(samples, size) * curve.astype(np.float32), size)[: len(samples)]
 
 
-def _in_manner(said: np.ndarray, pitch: float, effort: float) -> np.ndarray:
-    """Higher and faster through the same vocal tract; more effort is louder and brighter."""
-    said = soxr.resample(np.pad(said, (0, 1024)), RATE * pitch, RATE, "MQ")
-    spectra = stft(said, nperseg=512)[2]
-    envelope = gaussian_filter1d(0.5 * np.log(np.abs(spectra) ** 2 + 1e-7), 3.5, axis=0)
-    bins = np.arange(len(spectra))
-    wanted = np.clip(bins * pitch**0.9, 0, bins[-1] - 1)
-    below, part = wanted.astype(int), (wanted % 1)[:, None]
-    change = (1 - part) * envelope[below] + part * envelope[below + 1] - envelope
-    brightness = effort * (0.3 + 0.45 * np.minimum(bins / 60, 1))[:, None]
-    return istft(spectra * np.exp(change.clip(-2, 2) + brightness), nperseg=512)[1]
-
-
 def _track(
     rng: Generator, said: np.ndarray, turns: list[Turn], length: int
 ) -> tuple[np.ndarray, float]:
@@ -120,7 +107,7 @@ def _track(
             if not len(said):
                 return track, at / RATE
             ramp = np.minimum(np.arange(count) / 160, 1)
-            phrase = _in_manner(phrase, pitch, effort)[:count] * ramp * ramp[::-1]
+            phrase = acoustics.in_manner(phrase, pitch, effort)[:count] * ramp * ramp[::-1]
             track[at : at + count] += _filtered(phrase, acoustics.colour(rng, 257, lively))
             at += count + int(rng.exponential(0.15) * RATE)
     return track, length / RATE

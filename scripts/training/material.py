@@ -13,7 +13,11 @@ from diarize.frontend.mfcc import HOP
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
 # A voice played at another speed is another person, in pitch and in the size of the vocal tract.
-SPEEDS = (0.82, 0.88, 0.94, 1.0, 1.06, 1.12, 1.19)
+# So is one whose pitch alone is changed by much. Each variant is a speed, and a further pitch.
+VARIANTS = (
+    *((speed, 1.0) for speed in (0.82, 0.88, 0.94, 1.0, 1.06, 1.12, 1.19)),
+    *((0.86, 1.25), (0.91, 0.82), (0.97, 1.28), (1.03, 0.76), (1.1, 1.18), (1.15, 0.74)),
+)
 
 
 def read(path: Path) -> np.ndarray:

@@ -16,7 +16,8 @@ class Patch(nn.Module):
         self.norm = nn.BatchNorm2d(outputs)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.norm(self.filter(x)).relu_()
+        # From one input channel, PyTorch picks a layout that triples the cost of the gradients.
+        return self.norm(self.filter(x).contiguous(memory_format=torch.channels_last)).relu_()
 
 
 class Taps(nn.Module):

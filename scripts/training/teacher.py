@@ -1,4 +1,4 @@
-"""CAM++'s embedding of each training voice at each speed, which the voice network imitates."""
+"""CAM++'s embedding of each training voice in each variant, which the voice network imitates."""
 
 import argparse
 from concurrent.futures import ThreadPoolExecutor
@@ -9,22 +9,28 @@ import soxr
 
 from diarize.audio import RATE
 from diarize.frontend.neural.networks import load_networks
-from training.material import SPEEDS, speech, training_voices
+from training.acoustics import in_manner
+from training.material import VARIANTS, speech, training_voices
 
-_SECONDS = 9
+_SECONDS = 7
 
 
 def embeddings(jobs: int) -> np.ndarray:
-    """(voices, speeds, 192), of unit length."""
+    """(voices, variants, 192), of unit length."""
     networks = load_networks()
 
     def embed(voice: Path) -> list[np.ndarray]:
         whole = speech(voice)
         seconds = 3 * _SECONDS if voice.name.startswith("emodb") else _SECONDS  # many moods
-        parts = np.array_split(whole, seconds)
-        heard = np.concatenate([part[:RATE] for part in parts])
-        versions = (soxr.resample(heard, RATE * speed, RATE) for speed in SPEEDS)
-        return [networks.embed(one, np.array([0, len(one)]))[0] for one in versions]
+        found = []
+        for index, (speed, pitch) in enumerate(VARIANTS):
+            # Each variant is heard saying other things, so that their errors are not shared.
+            parts = np.array_split(np.roll(whole, index * RATE), seconds)
+            heard = np.concatenate([part[: int(RATE * speed * pitch)] for part in parts])
+            heard = soxr.resample(heard, RATE * speed, RATE)
+            heard = heard if pitch == 1 else in_manner(heard, pitch, 0)
+            found.append(networks.embed(heard, np.array([0, len(heard)]))[0])
+        return found
 
     with ThreadPoolExecutor(jobs) as pool:
         found = np.array(list(pool.map(embed, training_voices())))
