@@ -106,8 +106,7 @@ def of_chunk(
 
 def stored(embeddings: np.ndarray) -> np.ndarray:
     """Of equal length, so that no loud or odd frame outweighs its neighbours."""
-    lengths = np.linalg.norm(embeddings, axis=1, keepdims=True).clip(1e-6)
-    return np.rint(embeddings / (VOICE_UNIT * lengths)).astype(np.int16)
+    return np.rint(network.unit(embeddings) / VOICE_UNIT).astype(np.int16)
 
 
 def _with_gains(pieces: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, float]]:

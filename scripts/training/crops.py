@@ -76,9 +76,11 @@ class Crops:
         if spoken.all() and rng.random() < 0.12:
             other, _ = self._said(rng, rng.integers(len(self.voices)), 1, 1)
             spectrum += at(12, 25) * other * any_of(self._seats)
-        spectrum += at(10, 50) * any_of(self._hisses)
-        if rng.random() < (0.5 if spoken.any() else 0.85):
-            spectrum += at(2, 25) * any_of(self._noises) * any_of(self._colours)
+        # Most real recordings are fairly clean, and a small network cannot be good at everything.
+        harsh = rng.random() < 0.3 or not spoken.all()
+        spectrum += at(10 if harsh else 25, 55) * any_of(self._hisses)
+        if rng.random() < (0.85 if not spoken.any() else 0.6 if harsh else 0.25):
+            spectrum += at(3 if harsh else 15, 30) * any_of(self._noises) * any_of(self._colours)
         spectrum *= any_of(self._colours) * any_of(self._narrow if narrow else self._wide)
         samples = irfft(spectrum)
         if rng.random() < 0.1:  # an overdriven microphone

@@ -1,6 +1,6 @@
-"""Turn WORK/voice.pt into the package's weights.npz, after checking numpy against PyTorch.
+"""Put WORK/voice.pt in the package's weights.npz, after checking numpy against PyTorch.
 
-Batch normalisation is folded into the layers.
+It becomes the only member, or with --add one more. Batch normalisation is folded into the layers.
 """
 
 import argparse
@@ -8,8 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from scipy.linalg import orthogonal_procrustes
 
 from diarize.frontend.voice import network
+from training.crops import Crops
 from training.material import ROOT
 from training.model import Patch, Taps, VoiceNetwork
 
@@ -43,20 +45,43 @@ def folded(model: VoiceNetwork) -> dict[str, np.ndarray]:
 def check(model: VoiceNetwork, weights: dict[str, np.ndarray]) -> None:
     seen = np.random.default_rng(0).normal(size=(400, 64)).astype(np.float32)
     traits, odds = model(torch.from_numpy(seen)[None])
-    expected = model.embedding(traits)[0], odds[0].sigmoid()
-    for ours, theirs in zip(network.hear(seen, weights), expected, strict=True):
+    expected = model.embedding(traits)[0], odds[0]
+    for ours, theirs in zip(network.hear_alone(seen, weights), expected, strict=True):
         np.testing.assert_allclose(ours[20:-20], theirs[20:-20].numpy(), atol=1e-3, rtol=1e-3)
+
+
+def aligned(weights: network.Weights, first: network.Weights) -> network.Weights:
+    """With the embedding rotated onto the first member's, so that the two can be averaged."""
+    rng = np.random.default_rng(0)
+    seen = np.vstack(Crops(rng).batch(rng, 2000)[0])
+    own, wanted = (network.unit(network.hear_alone(seen, one)[0]) for one in (weights, first))
+    own, wanted = (x.reshape(-1, 10, x.shape[1]).mean(axis=1) for x in (own, wanted))
+    rotation = orthogonal_procrustes(own, wanted)[0]
+    return {**weights, **{n: weights[n] @ rotation for n in ("embedding", "embedding_bias")}}
+
+
+def save(members: list[network.Weights]) -> None:
+    stored = {}
+    for member, weights in enumerate(members):
+        for name, value in weights.items():
+            key = f"{member}.{name}"
+            stored[key] = value
+            if value.ndim > 1:
+                scale = np.abs(value).reshape(-1, value.shape[-1]).max(axis=0).clip(1e-12) / 127
+                stored[key], stored[f"{key}.scale"] = np.rint(value / scale).astype(np.int8), scale
+    np.savez(ROOT / "diarize/frontend/voice/weights.npz", **stored)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path)
-    model = load(parser.parse_args().work / "voice.pt")
+    parser.add_argument("--add", action="store_true")
+    args = parser.parse_args()
+    model = load(args.work / "voice.pt")
     weights = folded(model)
     check(model, weights)
     weights["speech_bias"] -= 2  # nearly nine tenths of the training frames were speech
-    stored = {name: value.astype(np.float16) for name, value in weights.items()}
-    np.savez(ROOT / "diarize/frontend/voice/weights.npz", **stored)
+    save([*network.shipped(), aligned(weights, network.shipped()[0])] if args.add else [weights])
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 A crop's embedding must match CAM++'s of the clean voice, and tell that voice from all the others.
 Workers update one shared set of weights, so a run is not repeatable to the bit. Run it again to
-go on from the checkpoint. Without one, --warm starts from the package's weights.
+go on from the checkpoint. Without one, --warm starts from the package's first member.
 """
 
 import argparse
@@ -62,7 +62,7 @@ class Student(nn.Module):
 @torch.no_grad()
 def warm_start(student: Student, crops: Crops) -> None:
     """Undo export_voice's folding, and fit the heads to what the network then hears."""
-    weights = {name: torch.from_numpy(value) for name, value in shipped().items()}
+    weights = {name: torch.from_numpy(value) for name, value in shipped()[0].items()}
 
     def unfold(norm: nn.Module, scale: Tensor, bias: Tensor) -> RemovableHandle:
         def match(_: nn.Module, inputs: tuple[Tensor]) -> None:

@@ -44,8 +44,16 @@ def plainly(seen, w):
 
 def test_the_fast_layers_are_plain_convolutions():
     seen = np.random.default_rng(0).normal(size=(301, 64)).astype(np.float32)
-    expected = plainly(seen.astype(float), network.shipped())
+    each = np.array([plainly(seen.astype(float), member) for member in network.shipped()])
+    expected = (each / np.linalg.norm(each, axis=2, keepdims=True)).mean(axis=0)
     np.testing.assert_allclose(network.hear(seen)[0][2:-2], expected, atol=2e-3 * expected.std())
+
+
+def test_the_members_describe_a_voice_alike():
+    seen = picture(*mfcc.log_mel(reader("19", 10)))
+    means = [network.unit(network.hear_alone(seen, w)[0]).mean(axis=0) for w in network.shipped()]
+    one, other = network.unit(np.array(means))
+    assert one @ other > 0.3  # unaligned, it would be within 0.2 of zero
 
 
 @pytest.mark.parametrize(("length", "reach"), [(1, 3), (40, 1), (200, 25)])

@@ -16,17 +16,34 @@ Weights = Mapping[str, np.ndarray]
 
 
 @cache
-def shipped() -> Weights:
+def shipped() -> tuple[Weights, ...]:
+    """The weights of each member. The file has 8-bit matrices, with a scale for each output."""
+    members: dict[str, dict[str, np.ndarray]] = {}
     with files(__package__).joinpath("weights.npz").open("rb") as file, np.load(file) as stored:
-        return {name: stored[name].astype(np.float32) for name in stored}
+        for key in stored:
+            member, name, *rest = key.split(".")
+            if not rest:
+                scale = stored.get(f"{key}.scale", np.float32(1))
+                members.setdefault(member, {})[name] = stored[key] * scale
+    return tuple(members.values())
 
 
-def hear(seen: np.ndarray, weights: Weights | None = None) -> tuple[np.ndarray, np.ndarray]:
+def hear(seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For every ``STRIDE``th frame of a picture: an embedding, and the probability of speech.
 
-    Any average of a person's embeddings is an embedding of that person.
+    Any average of a person's embeddings is an embedding of that person. The members were trained
+    on few voices, and err on others in different ways, so together they err less.
     """
-    w = weights or shipped()
+    embeddings, odds = zip(*(hear_alone(seen, member) for member in shipped()), strict=True)
+    return np.mean([unit(one) for one in embeddings], 0), 0.5 + 0.5 * np.tanh(np.mean(odds, 0) / 2)
+
+
+def unit(embeddings: np.ndarray) -> np.ndarray:
+    return embeddings / np.linalg.norm(embeddings, axis=1, keepdims=True).clip(1e-6)
+
+
+def hear_alone(seen: np.ndarray, w: Weights) -> tuple[np.ndarray, np.ndarray]:
+    """One member's embeddings, and its log odds of speech."""
     x = _edges(seen, w["edges"], w["edges_bias"])
     x = _patches(x, w["shapes"], w["shapes_bias"], (2, 2))
     x = _patches(x, w["regions"], w["regions_bias"], (1, 2))
@@ -39,7 +56,7 @@ def hear(seen: np.ndarray, weights: Weights | None = None) -> tuple[np.ndarray, 
         heard += _taps(heard, w, f"around{layer}", spread)
     odds = heard @ w["speech"] + w["speech_bias"]
     embeddings = _taps(x, w, "traits") @ w["embedding"] + w["embedding_bias"]
-    return embeddings, 0.5 + 0.5 * np.tanh(odds[:, 0] / 2)
+    return embeddings, odds[:, 0]
 
 
 def nearest(frames: np.ndarray, outputs: int) -> np.ndarray:
