@@ -3,7 +3,7 @@
 The audio is one recording repeated, and the turns are random: about one every 1.5 seconds,
 with four timed words each.
 
-    python scripts/benchmarks/report.py AUDIO [--hours 4] [--keep PAGE.html]
+    python -m benchmarks.report AUDIO [--hours 4] [--keep PAGE.html]
 """
 
 import argparse
