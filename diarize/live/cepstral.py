@@ -31,7 +31,7 @@ class _Bands(Frames):
 
 
 class CepstralEar:
-    hop, patience, pace, reluctance = 1.0, 20.0, 300.0, 1.0
+    hop, patience, pace, reluctance = 1.0, 20.0, 300.0, 0.5
 
     def __init__(self, settings: Settings) -> None:
         self._settings = replace(settings, speech=cepstral.on_this_machine(settings.speech))
