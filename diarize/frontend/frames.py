@@ -10,6 +10,7 @@ from diarize.frontend.chunks import chunks, ordered_map
 from diarize.frontend.voice import network
 from diarize.frontend.voice.picture import picture
 from diarize.settings.sections import FeatureSettings, SpeechSettings
+from diarize.vectors import unit
 
 # Both are whole numbers of frames and of each detector's windows. Every chunk starts its detector
 # afresh, which the margin lets settle, so chunks can run in parallel.
@@ -106,7 +107,7 @@ def of_chunk(
 
 def stored(embeddings: np.ndarray) -> np.ndarray:
     """Of equal length, so that no loud or odd frame outweighs its neighbours."""
-    return np.rint(network.unit(embeddings) / VOICE_UNIT).astype(np.int16)
+    return np.rint(unit(embeddings) / VOICE_UNIT).astype(np.int16)
 
 
 def _with_gains(pieces: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, float]]:

@@ -6,7 +6,7 @@ from itertools import combinations, count
 import numpy as np
 
 from diarize.frontend.neural import embedding
-from diarize.frontend.neural.analysis import NO_SECOND_OPINION, Analysis, unit
+from diarize.frontend.neural.analysis import NO_SECOND_OPINION, Analysis
 from diarize.frontend.neural.networks import at_level, load_networks
 from diarize.frontend.neural.second_opinion import reconsider
 from diarize.frontend.neural.tracks import (
@@ -22,6 +22,7 @@ from diarize.frontend.observations import Observations, Scales
 from diarize.frontend.speech import runs
 from diarize.live.steps import Heard, Speech, Step
 from diarize.settings.sections import Settings
+from diarize.vectors import unit
 
 _WINDOW = 160_000
 _CLASSES = ([1, 4, 5], [2, 4, 6], [3, 5, 6])  # those in which each local speaker is active

@@ -13,10 +13,10 @@ import numpy as np
 from diarize.settings.sections import Settings, SpeakerRange
 from diarize.speakers.judge import Learnt
 from diarize.speakers.search import Level
+from diarize.vectors import unit
 
-_MOST_UNSEEN = 6
+MOST_UNSEEN = 6
 _NEGLIGIBLE = 0.002
-_OUTLYING = 1.6  # times the median squared residual
 
 
 def lean(settings: Settings, learnt: Learnt) -> float:
@@ -42,18 +42,29 @@ def pooled(ladders: Sequence[Sequence[Level]], learnt: Learnt, prior: float) -> 
     return dict(counts)
 
 
-def signs_of_others(labels: np.ndarray, first: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-    """What suggests people without a state: a crowd, brief remarks, and steps that fit badly."""
-    squares = np.square(residuals).mean(axis=1)
-    outlying = np.mean(squares > _OUTLYING * np.median(squares) + 1e-9)
-    brief = np.mean(np.diff(np.flatnonzero(first), append=len(first)) <= 2)
-    crowd, length = np.log(labels.max() + 1), np.log(min(len(labels), 400) / 60)
-    alone = float(labels.max() == 0)
-    # A second voice inside a state makes its steps stray together; brisk talk hides brief remarks.
-    lasting = np.sum(residuals[1:] * residuals[:-1]) / (np.square(residuals).sum() + 1e-9)
+def signs_of_others(
+    labels: np.ndarray, residuals: np.ndarray, voices: np.ndarray | None
+) -> np.ndarray:
+    """What suggests people without a state: few and brief turns, and steps that fit badly."""
+    count = labels.max() + 1
+    length, alone = np.log(min(len(labels), 400) / 60), float(count == 1)
     runs = np.diff(np.flatnonzero(np.diff(labels, prepend=-1)), append=len(labels))
-    signs = np.sqrt(outlying), brief, 10 * lasting, np.mean(runs <= 4), np.log(squares.mean() + 0.1)
-    return np.array([1, crowd, length, alone, alone * length, *signs])
+    turns = np.mean(runs <= 4), np.log(len(runs) / count)
+    # A second voice inside a state makes its steps stray together.
+    squares = np.square(residuals)
+    lasting = np.sum(residuals[1:] * residuals[:-1]) / (squares.sum() + 1e-9)
+    misfit = 10 * lasting, np.log(squares.mean() + 0.1), *_unlike_anyone(labels, voices)
+    return np.array([1, np.log(count), length, alone, alone * length, *turns, *misfit])
+
+
+def _unlike_anyone(labels: np.ndarray, voices: np.ndarray | None) -> tuple[float, float]:
+    """How faintly steps resemble the nearest speaker: on average, and the worst two in a row."""
+    if voices is None or len(labels) < 2:
+        return 0.0, 0.0
+    speakers = unit(np.eye(labels.max() + 1, dtype=voices.dtype)[labels].T @ voices)
+    heard = voices, voices[1:] + voices[:-1]
+    single, paired = ((unit(steps) @ speakers.T).max(axis=1) for steps in heard)
+    return 3 * (0.6 - single.mean()), 3 * (np.median(paired) - paired.min())
 
 
 def with_unseen(
@@ -68,7 +79,7 @@ def with_unseen(
     fewer = max(wanted.fewer_speakers - neutral["fewer_speakers"], 0)
     spread: dict[int, float] = defaultdict(float)
     for count, share in found.items():
-        for unseen in range(_MOST_UNSEEN + 1):
+        for unseen in range(MOST_UNSEEN + 1):
             spread[count + unseen] += share * (1 - each) * each**unseen
         spread[count - 1] += share * (1 - each) * fewer
     return spread

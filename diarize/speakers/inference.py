@@ -135,7 +135,7 @@ def _all_counts(
     model: Model,
     observations: Observations,
 ) -> dict[int, float]:
-    signs = counting.signs_of_others(labels, observations.first, residuals)
+    signs = counting.signs_of_others(labels, residuals, observations.voices)
     spread = counting.with_unseen(counts, signs, model.learnt, model.settings)
     return counting.within(spread, model.allowed, int(labels.max()) + 1)
 

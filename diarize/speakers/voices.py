@@ -8,6 +8,7 @@ import numpy as np
 from diarize.result import Result
 from diarize.scoring import speaker_mapping
 from diarize.turns import Turn
+from diarize.vectors import unit
 
 
 def of_speakers(result: Result, voices: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
@@ -16,7 +17,7 @@ def of_speakers(result: Result, voices: np.ndarray, labels: np.ndarray) -> dict[
     found = dict.fromkeys(result.speakers, np.zeros(voices.shape[1], np.float32))
     for label, name in speaker_mapping(result.turns, steps).items():
         total = voices[labels == int(label)].sum(axis=0)
-        found[name] = (total / max(np.linalg.norm(total), 1e-12)).astype(np.float32)
+        found[name] = unit(total).astype(np.float32)
     return found
 
 

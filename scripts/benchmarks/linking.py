@@ -26,9 +26,10 @@ from diarize.audio import open_audio
 from diarize.batch import local
 from diarize.batch.jobs import Job
 from diarize.formats import rttm, uem
-from diarize.frontend.neural.analysis import unit, voiceprint
+from diarize.frontend.neural.analysis import voiceprint
 from diarize.frontend.neural.embedding import hear
 from diarize.settings.sections import load_settings
+from diarize.vectors import unit
 
 VOICES = {"short": "short/*.ogg", "more": "more/ocean*"}
 MOST_SECONDS = 30

@@ -11,6 +11,7 @@ import torch
 from scipy.linalg import orthogonal_procrustes
 
 from diarize.frontend.voice import network
+from diarize.vectors import unit
 from training.crops import Crops
 from training.material import ROOT
 from training.model import Patch, Taps, VoiceNetwork
@@ -54,7 +55,7 @@ def aligned(weights: network.Weights, first: network.Weights) -> network.Weights
     """With the embedding rotated onto the first member's, so that the two can be averaged."""
     rng = np.random.default_rng(0)
     seen = np.vstack(Crops(rng).batch(rng, 2000)[0])
-    own, wanted = (network.unit(network.hear_alone(seen, one)[0]) for one in (weights, first))
+    own, wanted = (unit(network.hear_alone(seen, one)[0]) for one in (weights, first))
     own, wanted = (x.reshape(-1, 10, x.shape[1]).mean(axis=1) for x in (own, wanted))
     rotation = orthogonal_procrustes(own, wanted)[0]
     return {**weights, **{n: weights[n] @ rotation for n in ("embedding", "embedding_bias")}}

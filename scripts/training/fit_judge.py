@@ -1,9 +1,9 @@
-"""Fit diarize/speakers/judge.json: whether two states are one person, and the count's calibration.
+"""Fit diarize/speakers/judge.json: whether two states are one person.
 
 It learns from simulated recordings, on the pairs that the search really meets: the search runs with
 the present judge, a new one is fitted to what it saw, and that is repeated. Simulation has more
-like voices than life, so the bias and one other weight are then refitted to
-suit the real corpora. The figures printed for those leave each recording out of its own fit.
+like voices than life, so the bias and one other weight are then refitted to suit the real corpora.
+The figures printed for those leave each recording out of its own fit.
 """
 
 import argparse
@@ -27,6 +27,7 @@ from training.material import ROOT
 
 FILE = ROOT / "diarize/speakers/judge.json"
 KINDS = {"voice": (None, []), "mfcc": (None, ["features.voice=false"]), "neural": ("neural", [])}
+_ROUNDS = 2
 _PENALTY = 2e-2
 _HOLD = 4e-3
 # It matters only where the network cannot tell voices apart, which simulation too seldom shows.
@@ -60,22 +61,6 @@ def examples(audios: list[Path], settings: Settings) -> Iterator[Example]:
             yield Example(observations, corpora.solo_shares(audio, observations.spans))
 
 
-def monologue(example: Example) -> Example:
-    """The steps of whoever says most. Lectures and voice notes are common, and seldom simulated."""
-    found, person = example.observations, example.shares.sum(axis=0).argmax()
-    kept, sizes = example.shares[:, person] > 0.8, np.diff(found.bounds)
-    alone = replace(
-        found,
-        values=found.values[kept.repeat(sizes)],
-        bounds=np.append(0, np.cumsum(sizes[kept])),
-        first=(found.first | ~np.append(False, kept[:-1]))[kept],
-        spans=found.spans[kept],
-        voices=None if found.voices is None else found.voices[kept],
-        rivals=found.rivals and (lambda labels: np.zeros((labels.max() + 1,) * 2)),
-    )
-    return Example(alone, np.ones((kept.sum(), 1)))
-
-
 def search(example: Example, settings: Settings, seed: int) -> Seen:
     model = build(example.observations, settings, SpeakerRange())
     rng, people = np.random.default_rng(seed), example.shares.shape[1]
@@ -96,7 +81,7 @@ def search(example: Example, settings: Settings, seed: int) -> Seen:
             weights.append(stake * (1 if odds[a, b] == odds.min() else 0.3))
     labels = model.likeliest(ladders[1])
     residuals, _ = model.search.fits(labels)
-    signs = counting.signs_of_others(labels, example.observations.first, residuals)
+    signs = counting.signs_of_others(labels, residuals, example.observations.voices)
     arrays = np.reshape(rows, (-1, len(names))), np.array(differ, float), np.array(weights)
     return Seen(names, *arrays, ladders, signs, people)
 
@@ -147,23 +132,6 @@ def shifted(weights: dict[str, float], seen: list[Seen], cue: str) -> dict[str, 
     return weights | {name: round(value, 4) for name, value in moved.items()}
 
 
-def fit_count(seen: list[Seen], learnt: judge.Learnt, settings: Settings) -> dict:
-    def named(flat: np.ndarray) -> dict:
-        return {"slope": flat[0], "unseen": flat[1:].tolist()}
-
-    def loss(flat: np.ndarray) -> float:
-        trial, total = replace(learnt, count=named(flat)), 0.1 * flat[2:] @ flat[2:]
-        for one in seen:
-            found = counting.pooled(one.ladders[1:], trial, 0)
-            spread = counting.with_unseen(found, one.signs, trial, settings)
-            total -= np.log(spread.get(one.people, 0) + 1e-3)
-        return total
-
-    start = np.r_[1, -2, np.zeros(len(seen[0].signs) - 1)]
-    bounds = [(0.2, 4), *[(-10, 10)] * len(seen[0].signs)]
-    return named(minimize(loss, start, bounds=bounds, options={"ftol": 1e-5}).x.round(3))
-
-
 def save(kind: str, **parts: object) -> None:
     stored = json.loads(FILE.read_text())
     stored[kind] |= parts
@@ -171,19 +139,16 @@ def save(kind: str, **parts: object) -> None:
     judge.learnt.cache_clear()
 
 
-def fit(kind: str, audios: list[Path], settings: Settings, rounds: int) -> None:
+def fit(kind: str, audios: list[Path], settings: Settings) -> None:
     gamma = settings.transitions.gamma
     neutral = {name: getattr(settings.search, name) for name in _LEANING}
     neutral |= {name: x for name, x in asdict(settings.confidence).items() if "speakers" in name}
     save(kind, neutral={**neutral, "gamma": gamma.shape / gamma.rate})
     known = list(examples(audios, settings))
-    talkative = [one for one in known if (one.shares > 0.8).sum(axis=0).max() > 40]
-    for seed in range(rounds):
+    for seed in range(_ROUNDS):
         seen = [search(example, settings, seed) for example in known]
         save(kind, weights=fit_wary(seen) if kind == "voice" else fit_pairs(seen))
     suit_real_recordings(kind, settings)
-    seen = [search(one, settings, rounds) for one in [*known, *map(monologue, talkative[::2])]]
-    save(kind, count=fit_count(seen, judge.learnt(kind), settings))
 
 
 def suit_real_recordings(kind: str, settings: Settings) -> None:
@@ -210,16 +175,20 @@ def suit_real_recordings(kind: str, settings: Settings) -> None:
     save(kind, weights=suited(None))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def arguments(description: str) -> tuple[str, list[Path], Settings]:
+    """From the command line: the kind of observation, the simulated recordings and the settings."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("simulated", type=Path, help="holds conversations/ and tune-*/")
     parser.add_argument("--kind", choices=list(KINDS), default="voice")
-    parser.add_argument("--rounds", type=int, default=2)
     args = parser.parse_args()
     folders = [args.simulated / "conversations", *sorted(args.simulated.glob("tune-*"))]
     audios = [audio for folder in folders for audio in corpora.recordings(folder)]
+    return args.kind, audios, load_settings(*KINDS[args.kind])
+
+
+def main() -> None:
     with threadpool_limits(1):
-        fit(args.kind, audios, load_settings(*KINDS[args.kind]), args.rounds)
+        fit(*arguments(__doc__))
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from diarize.frontend.frames import read_frames, stored
 from diarize.frontend.voice import network
 from diarize.frontend.voice.picture import picture, running_maximum
 from diarize.settings.sections import load_settings
+from diarize.vectors import unit
 from tests import needs
 
 DEFAULT = load_settings()
@@ -51,8 +52,8 @@ def test_the_fast_layers_are_plain_convolutions():
 
 def test_the_members_describe_a_voice_alike():
     seen = picture(*mfcc.log_mel(reader("19", 10)))
-    means = [network.unit(network.hear_alone(seen, w)[0]).mean(axis=0) for w in network.shipped()]
-    one, other = network.unit(np.array(means))
+    means = [unit(network.hear_alone(seen, w)[0]).mean(axis=0) for w in network.shipped()]
+    one, other = unit(np.array(means))
     assert one @ other > 0.3  # unaligned, it would be within 0.2 of zero
 
 

@@ -55,3 +55,14 @@ def test_a_clean_monologue_is_sure_of_one_speaker(preset):
 def test_violins_are_no_speech(preset):
     found = diarize.run(0.05 * music("hungarian_dance_5"), RATE, config=preset)
     assert sum(found.talk_time.values()) < 0.5
+
+
+def test_three_plain_voices_are_not_called_uncertain(preset):
+    found = diarize.run(needs.ROOT / "examples/meeting.ogg", config=preset)
+    assert found.speaker_count_probabilities[3] > 0.8
+
+
+def test_a_strangers_brief_remark_casts_doubt_on_a_monologue(preset):
+    talk, remark = reader("26", 60), reader("1867", 10)[2 * RATE : 4 * RATE]
+    found = diarize.run(np.insert(talk, 30 * RATE, remark), RATE, config=preset)
+    assert found.speaker_count_probabilities.get(1, 0) < 0.6

@@ -15,6 +15,7 @@ from diarize.frontend.neural.second_opinion import reconsider
 from diarize.frontend.neural.tracks import FRAME_SECONDS, NOBODY, Rivals, Stretch, Window
 from diarize.settings.sections import NeuralSettings
 from diarize.turns import Span
+from diarize.vectors import unit
 
 NO_SECOND_OPINION = 10.0  # seconds: a whole window
 
@@ -102,10 +103,6 @@ def voiceprint(analysis: Analysis) -> np.ndarray | None:
     if not len(analysis.embeddings):
         return None
     return unit(analysis.seconds @ unit(analysis.embeddings))
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-12)
 
 
 def _extents(rows: list[Row]) -> np.ndarray:

@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from diarize.audio import RATE
-from diarize.frontend.neural.analysis import Analysis, analyse, unit
+from diarize.frontend.neural.analysis import Analysis, analyse
 from diarize.frontend.neural.labelling import label_turns
 from diarize.frontend.neural.networks import load_networks
 from diarize.frontend.observations import Observations, Scales
 from diarize.settings.sections import NeuralSettings, Settings
 from diarize.turns import Span
+from diarize.vectors import unit
 
 # A first guess at the share of a unit embedding's energy that is not its speaker. It counts as
 # this many pairs of rows, so that it matters only in the shortest recordings.

@@ -6,9 +6,10 @@ import numpy as np
 
 from diarize.audio import open_audio
 from diarize.errors import DiarizeError
-from diarize.frontend.neural.analysis import unit, voiceprint
+from diarize.frontend.neural.analysis import voiceprint
 from diarize.frontend.neural.embedding import hear
 from diarize.settings.sections import NeuralSettings
+from diarize.vectors import unit
 
 _LEAST_SPEECH = 1.0  # seconds
 

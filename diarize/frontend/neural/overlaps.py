@@ -6,7 +6,8 @@ mixture lies roughly between the voices in it.
 
 import numpy as np
 
-from diarize.frontend.neural.analysis import Analysis, unit
+from diarize.frontend.neural.analysis import Analysis
+from diarize.vectors import unit
 
 # In cosine: what a track's own label counts for, against the mixture's embedding.
 _TRACK_EVIDENCE = 0.1

@@ -7,6 +7,8 @@ from importlib.resources import files
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from diarize.vectors import unit
+
 STRIDE = 4  # output i is centred on frame STRIDE * i
 _SPREADS = (1, 3, 7)
 _GROUP = 8  # bands that the first layer computes together
@@ -36,10 +38,6 @@ def hear(seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     embeddings, odds = zip(*(hear_alone(seen, member) for member in shipped()), strict=True)
     return np.mean([unit(one) for one in embeddings], 0), 0.5 + 0.5 * np.tanh(np.mean(odds, 0) / 2)
-
-
-def unit(embeddings: np.ndarray) -> np.ndarray:
-    return embeddings / np.linalg.norm(embeddings, axis=1, keepdims=True).clip(1e-6)
 
 
 def hear_alone(seen: np.ndarray, w: Weights) -> tuple[np.ndarray, np.ndarray]:

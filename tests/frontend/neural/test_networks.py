@@ -7,9 +7,10 @@ import pytest
 
 from diarize.audio import open_audio
 from diarize.errors import SettingsError
-from diarize.frontend.neural.analysis import analyse, unit, voiceprint
+from diarize.frontend.neural.analysis import analyse, voiceprint
 from diarize.frontend.neural.labelling import label_turns
 from diarize.frontend.neural.networks import load_networks
+from diarize.vectors import unit
 from tests import needs
 
 RATE = 16_000
