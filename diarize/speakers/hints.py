@@ -11,7 +11,7 @@ from diarize.settings.options import Options
 from diarize.turns import Span, Turn
 
 _MOSTLY = 0.6  # of a step; one that straddles the end of a hint stays free
-_AT_LEAST = 0.3  # of the best step of a hint that covers none mostly
+_AT_LEAST = 0.3  # of the best step of a person whose hints cover none mostly
 
 
 def check(options: Options) -> None:
@@ -27,14 +27,14 @@ def known_steps(spans: np.ndarray, options: Options) -> tuple[np.ndarray | None,
     names = list(dict.fromkeys(hint.speaker for hint in options.hints))
     starts, ends = (spans + options.excerpt[0]).T
     covered = np.zeros((len(spans), len(names)))
-    chosen = np.zeros(len(spans), bool)
     for hint in options.hints:
         shared = np.minimum(ends, hint.end) - np.maximum(starts, hint.start)
         share = np.maximum(shared, 0) / np.maximum(ends - starts, 1e-6)
         covered[:, names.index(hint.speaker)] += share
-        chosen[share.argmax()] |= share.max() > _AT_LEAST
     best = covered.max(axis=1)
-    held = (chosen | (best > _MOSTLY)) & (covered.sum(axis=1) - best < best / 2)
+    held = best > _MOSTLY
+    held[covered.argmax(axis=0)[covered.max(axis=0) > _AT_LEAST]] = True
+    held &= covered.sum(axis=1) - best < best / 2
     people, known = np.unique(covered.argmax(axis=1)[held], return_inverse=True)
     steps = np.full(len(spans), -1)
     steps[held] = known
