@@ -108,12 +108,12 @@ selection:
 
 confidence:           # fitted by scripts/training/calibrate.py for this preset's other settings
   # A turn's log odds of having the right speaker are the sum of these weights times their cues.
-  bias: 0.55
-  agreement: 0.16     # the log odds among aligned samples
-  margin: 0.63        # how much better it fits its speaker than the next best
-  split_off: -1.19    # the chance that a close merge or split gives it to someone else
-  misfit: -0.34       # how far it lies from its speaker's mean
-  duration: 0.17      # its log length
-  talk_time: 0.13     # its speaker's log talk time
+  bias: -0.07
+  agreement: 0.18     # the log odds among aligned samples
+  margin: 0.76        # how much better it fits its speaker than the next best
+  split_off: -1.18    # the chance that a close merge or split gives it to someone else
+  misfit: -0.47       # how far it lies from its speaker's mean
+  duration: 0.21      # its log length
+  talk_time: 0.26     # its speaker's log talk time
   more_speakers: 0.4  # higher raises the odds of people who said too little to be found
   fewer_speakers: 0.05  # higher raises those of one speaker fewer

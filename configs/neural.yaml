@@ -3,8 +3,6 @@
 version: 1
 front_end: neural
 
-
-
 transitions:
   rho: {a: 90, b: 10}   # within one local speaker's track
 
@@ -26,12 +24,12 @@ search:
   scatter: 0.7
 
 confidence:
-  bias: 0.24
-  agreement: 0.17
-  margin: 0.29
-  split_off: -3.05
-  misfit: -0.53
-  duration: -0.07
-  talk_time: 0.43
+  bias: 0.6
+  agreement: 0.15
+  margin: 0.23
+  split_off: -3.59
+  misfit: -0.52
+  duration: 0.03
+  talk_time: 0.32
   more_speakers: 0.35
   fewer_speakers: 0.05

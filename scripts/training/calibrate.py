@@ -1,8 +1,8 @@
 """Fit a preset's `confidence` section on simulation, and measure it on everything else.
 
-SIMULATED holds conversations/, tune-*/ and check-*/.
-A second of a turn is right if its speaker, mapped as DER
-maps them, is talking then. Seconds when nobody talks are not counted; that is not confusion.
+SIMULATED holds conversations/, tune-*/ and check-*/. A second of a turn is right if its speaker,
+mapped as DER maps them, is talking then. Seconds when nobody talks are not confusion, and are not
+counted. The count's figures on talk and real are not left out; fit_count prints those.
 """
 
 import argparse
@@ -91,7 +91,7 @@ def main() -> None:
     def judged(*folders: Path) -> Judged:
         return judge([audio for f in folders for audio in corpora.recordings(f)], settings)
 
-    folders = args.simulated / "conversations", args.simulated / "tune-short"
+    folders = args.simulated / "conversations", *sorted(args.simulated.glob("tune-*"))
     fitted = fit(judged(*folders), settings.confidence)
     print("confidence:", *(f"  {key}: {value}" for key, value in asdict(fitted).items()), sep="\n")
     print("(the same as the preset's)" if fitted == settings.confidence else "(not the preset's)")
