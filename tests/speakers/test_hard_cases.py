@@ -48,6 +48,16 @@ def test_backgrounds_are_no_speakers_and_a_call_has_two(cases, preset):
         assert (len(found.speakers), wrong.percent(wrong.confusion) < 5) == (count, True), name
 
 
+@pytest.mark.parametrize("name", ["call_stereo.wav", "bleed.wav", "two_tracks.mp4"])
+def test_people_on_their_own_channels_are_not_confused(cases, preset, name):
+    audio = cases / name
+    found = diarize.run(audio, config=preset)
+    truth = rttm.read(audio.with_suffix(".rttm"))[audio.stem]
+    wrong = score(truth, found.turns, None, Protocol(0.25, True))
+    assert len(found.speakers) == 2
+    assert wrong.percent(wrong.confusion) < 1
+
+
 def test_a_clean_monologue_is_sure_of_one_speaker(preset):
     assert diarize.run(reader("26", 120), RATE, config=preset).speaker_count_probabilities[1] > 0.85
 
