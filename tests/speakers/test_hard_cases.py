@@ -40,22 +40,25 @@ def cases(tmp_path_factory):
     return folder
 
 
+def count_and_confusion(audio, preset):
+    """The speakers found, and the percentage confused against the reference beside the audio."""
+    found = diarize.run(audio, config=preset)
+    truth = rttm.read(audio.with_suffix(".rttm"))[audio.stem]
+    wrong = score(truth, found.turns, None, Protocol(0.25, True))
+    return len(found.speakers), wrong.percent(wrong.confusion)
+
+
 def test_backgrounds_are_no_speakers_and_a_call_has_two(cases, preset):
     for name, count in (("fan", 1), ("jingle", 1), ("call_mono", 2)):
-        found = diarize.run(cases / f"{name}.wav", config=preset)
-        truth = rttm.read(cases / f"{name}.rttm")[name]
-        wrong = score(truth, found.turns, None, Protocol(0.25, True))
-        assert (len(found.speakers), wrong.percent(wrong.confusion) < 5) == (count, True), name
+        found, confusion = count_and_confusion(cases / f"{name}.wav", preset)
+        assert (found, confusion < 5) == (count, True), name
 
 
 @pytest.mark.parametrize("name", ["call_stereo.wav", "bleed.wav", "two_tracks.mp4"])
 def test_people_on_their_own_channels_are_not_confused(cases, preset, name):
-    audio = cases / name
-    found = diarize.run(audio, config=preset)
-    truth = rttm.read(audio.with_suffix(".rttm"))[audio.stem]
-    wrong = score(truth, found.turns, None, Protocol(0.25, True))
-    assert len(found.speakers) == 2
-    assert wrong.percent(wrong.confusion) < 1
+    found, confusion = count_and_confusion(cases / name, preset)
+    assert found == 2
+    assert confusion < 1
 
 
 def test_a_clean_monologue_is_sure_of_one_speaker(preset):
