@@ -1,6 +1,8 @@
 """Stretches whose speakers the user is sure of: the steps that they hold, and their turns."""
 
-from collections.abc import Sequence
+import bisect
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,13 +26,11 @@ def known_steps(spans: np.ndarray, options: Options) -> tuple[np.ndarray | None,
     """For each step, its person's place among the names, or -1. None if no step is hinted."""
     if not options.hints or not len(spans):
         return None, []
-    names = list(dict.fromkeys(hint.speaker for hint in options.hints))
-    starts, ends = (spans + options.excerpt[0]).T
-    covered = np.zeros((len(spans), len(names)))
-    for hint in options.hints:
-        shared = np.minimum(ends, hint.end) - np.maximum(starts, hint.start)
-        share = np.maximum(shared, 0) / np.maximum(ends - starts, 1e-6)
-        covered[:, names.index(hint.speaker)] += share
+    hinted = _by_speaker(options.hints)
+    names = list(hinted)
+    times = spans + options.excerpt[0]
+    seconds = np.column_stack([np.diff(_seconds_before(times, own)) for own in hinted.values()])
+    covered = seconds / np.maximum(np.diff(times), 1e-6)
     best = covered.max(axis=1)
     held = best > _MOSTLY
     held[covered.argmax(axis=0)[covered.max(axis=0) > _AT_LEAST]] = True
@@ -47,30 +47,45 @@ def named(labels: np.ndarray, known: np.ndarray | None, names: Sequence[str]) ->
 
 def overlaid(turns: Sequence[Turn], hints: Sequence[Turn]) -> list[Turn]:
     """The turns with the hints written in exactly. Others yield where that person was unheard."""
-    kept, added = list(turns), []
-    for name in dict.fromkeys(hint.speaker for hint in hints):
-        spans = joined((hint.start, hint.end) for hint in hints if hint.speaker == name)
-        own = joined((turn.start, turn.end) for turn in turns if turn.speaker == name)
-        unheard = [part for span in spans for part in _outside(span, own)]
-        kept = [
-            replace(turn, start=start, end=end)
-            for turn in kept
-            for start, end in _outside(
-                (turn.start, turn.end), spans if turn.speaker == name else unheard
-            )
-        ]
-        added += [Turn(start, end, name, 1.0) for start, end in spans]
+    hinted, heard = _by_speaker(hints), _by_speaker(turns)
+    unheard = joined(
+        part
+        for name, spans in hinted.items()
+        for span in spans
+        for part in _outside(span, heard.get(name, ()))
+    )
+    kept = [
+        replace(turn, start=start, end=end)
+        for turn in turns
+        for part in _outside((turn.start, turn.end), hinted.get(turn.speaker, ()))
+        for start, end in _outside(part, unheard)
+    ]
+    added = [Turn(start, end, name, 1.0) for name, spans in hinted.items() for start, end in spans]
     return _rejoined([*kept, *added])
 
 
+def _by_speaker(turns: Iterable[Turn]) -> dict[str, list[Span]]:
+    """Each person's time, as sorted spans that do not overlap."""
+    spans = defaultdict(list)
+    for turn in turns:
+        spans[turn.speaker].append((turn.start, turn.end))
+    return {name: joined(own) for name, own in spans.items()}
+
+
+def _seconds_before(times: np.ndarray, spans: Sequence[Span]) -> np.ndarray:
+    """How much of the sorted ``spans`` lies before each time."""
+    edges = np.ravel(spans)
+    inside = np.diff(edges, prepend=0) * (np.arange(len(edges)) % 2)
+    return np.interp(times, edges, inside.cumsum())
+
+
 def _outside(span: Span, holes: Sequence[Span]) -> list[Span]:
+    """``holes`` are sorted, and do not overlap."""
     start, end = span
-    parts = []
-    for low, high in holes:
-        if low < end and high > start:
-            parts.append((start, low))
-            start = high
-    return [(a, b) for a, b in [*parts, (start, end)] if b > a]
+    first = bisect.bisect_right(holes, start, key=lambda hole: hole[1])
+    last = bisect.bisect_left(holes, end, key=lambda hole: hole[0])
+    edges = [start, *(edge for hole in holes[first:last] for edge in hole), end]
+    return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if b > a]
 
 
 def _rejoined(turns: Sequence[Turn]) -> list[Turn]:

@@ -32,3 +32,16 @@ def test_hints_are_written_in_exactly_and_real_overlap_stays():
         Turn(5, 8, "Bo", 0.5),
         Turn(9, 10, "Cy", 1.0),
     ]
+
+
+def test_many_hints_agree_with_painting_each_second():
+    rng = np.random.default_rng(0)
+    heard, hinted = rng.integers(3, size=5000), rng.integers(-1, 3, size=5000)
+    turns = [Turn(t, t + 1, f"s{who}") for t, who in enumerate(heard)]
+    given = [Turn(t, t + 1, f"s{who}") for t, who in enumerate(hinted) if who >= 0]
+    found = sorted(hints.overlaid(turns, given))
+    painted = [turn.speaker for turn in found for _ in range(int(turn.duration))]
+    assert painted == [f"s{who}" for who in np.where(hinted < 0, heard, hinted)]
+    spans = np.column_stack([np.arange(5000), np.arange(1, 5001)])
+    steps, names = hints.known_steps(spans, Options(load_settings(), hints=given))
+    assert [-1 if step < 0 else int(names[step][1]) for step in steps] == hinted.tolist()
