@@ -31,6 +31,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(nogil=True, **_OPTIONS)(function)
     if numba.version_info.short <= _NEWEST_KNOWN_NUMBA:
         _load_without_the_compiler(compiled._cache)
+    _tolerate_faults(compiled._cache)
     return compiled
 
 
@@ -71,6 +72,25 @@ def in_background(*calls: Callable[[], object]) -> Iterator[None]:
     finally:  # an interrupt does not wait
         over.set()
     thread.join()
+
+
+def _tolerate_faults(cache: Any) -> None:
+    """A cache only saves time. One that is damaged is made anew, and one that is full is left."""
+    load, save = cache.load_overload, cache.save_overload
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        try:
+            return load(signature, context)
+        except Exception:  # unpickling a damaged file may raise anything
+            with suppress(OSError):
+                cache.flush()  # or saving would stumble over the same index
+            return None
+
+    def save_overload(signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            save(signature, compiled)
+
+    cache.load_overload, cache.save_overload = load_overload, save_overload
 
 
 def _load_without_the_compiler(cache: Any) -> None:

@@ -1,5 +1,6 @@
 """What a first run compiles and a later one loads, counted rather than timed."""
 
+import errno
 import json
 import os
 import subprocess
@@ -51,3 +52,28 @@ def test_only_the_bodys_error_is_raised():
     with pytest.raises(KeyError), compiled.in_background(lambda: (began.set(), 1 / 0)):
         began.wait(30)
         raise KeyError
+
+
+def double(x):
+    return 2 * x
+
+
+@pytest.mark.parametrize(("suffix", "kept"), [("nbi", 0), ("nbi", 0.5), ("nbc", 0), ("nbc", 0.5)])
+def test_a_damaged_cache_is_made_anew(tmp_path, monkeypatch, suffix, kept):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    compiled.kernel(double)(1)
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+    for hits in (0, 1):
+        again = compiled.kernel(double)
+        assert again(4) == 8 and len(again.stats.cache_hits) == hits
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(os, "replace", full)
+    assert compiled.kernel(double)(4) == 8
+    assert not list(tmp_path.rglob("*.nb*"))
