@@ -4,6 +4,8 @@ import contextlib
 import functools
 import logging
 import os
+import pickle
+import pkgutil
 import queue
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -53,7 +55,46 @@ def execute(
             f"{address}: no Dask scheduler answers; check the address and that it is running"
         ) from None
     with client:
+        _check_installed(client, address)
         yield _outcomes(_Cluster(client, address, notify), jobs)
+
+
+def _check_installed(client: Any, address: str) -> None:
+    """Ask with a function of the standard library, which a machine without diarize can load."""
+    probe = pkgutil.resolve_name, f"{__name__}:CONNECT_SECONDS"
+    try:
+        client.run_on_scheduler(*probe)
+    except (ImportError, AttributeError) as error:
+        raise DiarizeError(_lacks(f"the scheduler at {address}", error)) from None
+    answers = client.run(*probe, on_error="return")
+    lacking = sorted(at for at in answers if isinstance(answers[at], ImportError | AttributeError))
+    if lacking:
+        others = f", like {len(lacking) - 1} more," if len(lacking) > 1 else ""
+        raise DiarizeError(_lacks(f"the worker at {lacking[0]}{others}", answers[lacking[0]]))
+
+
+def _lacks(machine: str, cause: object) -> str:
+    return f"{machine} cannot load diarize ({cause}); install the same version there"
+
+
+def _task(job: Job) -> Callable[[], Outcome]:
+    """A worker that cannot unpickle its task dies, and one may join after the check.
+
+    So the job travels as bytes, in a local function, which is sent whole and not by its name.
+    """
+    packed = pickle.dumps(functools.partial(_work, _absolute(job), _installed(job)))
+    name, lacks = job.name, _lacks("the worker at {}", "{}")
+
+    def task() -> Any:  # an annotation of ours would be sent along
+        try:
+            work = pickle.loads(packed)
+        except (ImportError, AttributeError) as error:
+            from distributed import get_worker
+
+            return f"{name}: {lacks.format(get_worker().address, error)}"
+        return work()
+
+    return task
 
 
 def _outcomes(cluster: "_Cluster", jobs: Sequence[Job]) -> Iterator[tuple[int, Outcome]]:
@@ -84,9 +125,7 @@ class _Cluster:
         indices = {}
         try:
             for index, job in enumerate(jobs):
-                # Inside a partial, Dask does not search the job for things to take apart.
-                task = functools.partial(_work, _absolute(job), _installed(job))
-                future = self._client.submit(task, pure=False)
+                future = self._client.submit(_task(job), pure=False)
                 indices[future.key] = index, future
                 future.add_done_callback(ended.put)
             while indices:

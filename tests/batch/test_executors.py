@@ -200,3 +200,21 @@ def test_a_malformed_address_is_refused_without_connecting(address):
     needs.module("distributed")
     with pytest.raises(cluster.SettingsError, match="tcp://HOST:PORT"):
         cluster.check(address)
+
+
+def test_a_machine_that_lacks_diarize_is_named_and_stays_up(tmp_path):
+    hide = "import sys; sys.modules['diarize'] = None"
+    job = Job((str(clip(tmp_path / "a.wav", 0, 1)),), Options(load_settings()))
+    command = ["run", job.audio[0], "--scheduler"]
+    with scheduler(tmp_path) as (client, worker):
+        address = client.scheduler.address
+        with cluster.execute([job], address, lambda _: None) as outcomes:
+            worker("--preload", hide)  # it joins after the check
+            ((_, outcome),) = outcomes
+        (at,) = client.nthreads()
+        assert f"the worker at {at} cannot load diarize" in outcome
+        ran = diarize(*command, address)
+        assert (ran.status, ran.err.count("\n")) == (1, 1) and f"worker at {at} cannot" in ran.err
+        client.run_on_scheduler(exec, hide.replace("diarize", cluster.__name__), {})
+        assert f"the scheduler at {address} cannot load" in diarize(*command, address).err
+        assert client.submit(abs, -1).result() == 1
