@@ -1,16 +1,33 @@
 """What a command that follows a stream needs: a line that shows the present, and a way to stop."""
 
+import errno
+import os
 import shutil
 import signal
+import sys
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import click
 
 from diarize.turns import Turn, clock
+
+_INTERRUPTS = signal.SIGINT, signal.SIGTERM
+
+
+@contextmanager
+def unless_hung_up() -> Iterator[None]:
+    """For writing to standard error, whose terminal or reader may be gone. That stops nothing."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.EIO, errno.EPIPE):
+            raise
+        # Or Python would fail again, noisily, when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
 class Status:
@@ -35,12 +52,14 @@ class Status:
         # A line that wraps could not be written over.
         text = "".join(filter(str.isprintable, text))[: shutil.get_terminal_size().columns - 1]
         if text != self._text:
-            click.echo(f"\r{text.ljust(len(self._text))}", err=True, nl=False)
+            with unless_hung_up():
+                click.echo(f"\r{text.ljust(len(self._text))}", err=True, nl=False)
             self._text = text
 
     def clear(self) -> None:
         if self._text:
-            click.echo(f"\r{' ' * len(self._text)}\r", err=True, nl=False)
+            with unless_hung_up():
+                click.echo(f"\r{' ' * len(self._text)}\r", err=True, nl=False)
             self._text = ""
 
 
@@ -49,33 +68,38 @@ class _Woken(Exception):
 
 
 class Stop:
-    """Ctrl-C or SIGTERM as the end of the stream. No work is cut short, only a wait."""
+    """Ctrl-C, SIGTERM or a closed terminal as the end of the stream. Only a wait is cut short."""
 
     def __init__(self) -> None:
         self.asked = self._waiting = False
 
     @contextmanager
     def catching(self) -> Iterator[None]:
-        """A second signal has its usual effect."""
+        """A second signal has its usual effect, but for SIGHUP: shell and terminal both send it."""
         usual: dict[int, Any] = {}
 
-        def restore() -> None:
-            for number, handler in usual.items():
-                signal.signal(number, handler)
+        def restore(numbers: Iterable[int]) -> None:
+            for number in numbers:
+                signal.signal(number, usual[number])
 
         def handle(*_: object) -> None:
-            restore()
-            self.asked = True
-            if self._waiting:
+            restore(_INTERRUPTS)
+            first, self.asked = not self.asked, True
+            if first and self._waiting:
                 raise _Woken
 
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                usual[number] = signal.signal(number, handle)
+            numbers = [*_INTERRUPTS]
+            # Under nohup it is ignored, and the stream goes on.
+            if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+                numbers.append(signal.SIGHUP)
+            usual |= {number: signal.getsignal(number) for number in numbers}
+            for number in numbers:
+                signal.signal(number, handle)
         try:
             yield
         finally:
-            restore()
+            restore(usual)
 
     def waiting(self, read: Callable[[int], bytes]) -> Callable[[int], bytes]:
         def until_asked(size: int) -> bytes:

@@ -11,7 +11,7 @@ import click
 
 from diarize.cli import options, run, summary
 from diarize.cli.console import Console
-from diarize.cli.following import Status, Stop
+from diarize.cli.following import Status, Stop, unless_hung_up
 from diarize.errors import DiarizeError
 from diarize.formats import FORMATS, format_for
 from diarize.turns import Turn
@@ -99,6 +99,7 @@ class _Screen:
         self.notify = self._notices.append
         self._said: set[str] = set()
         self._seconds = 0.0
+        self._to_terminal = sys.stdout.isatty()
 
     def show(self, turns: Sequence[Turn], live: "Live") -> None:
         if not turns and live.seconds == self._seconds:
@@ -115,15 +116,23 @@ class _Screen:
                 self.closed = True
                 # Or Python would fail again, noisily, when it flushes at exit.
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            except DiarizeError:
+                if not self._to_terminal:
+                    raise
+                self.closed = True  # a terminal refuses only once it has been closed
         self.status.show(turns, live.seconds)
 
     def conclude(self, live: "Live", output: str | None, format: str | None) -> None:
-        self.status.clear()
-        if output:
-            result = live.result()
-            result.write(output, format)
-            if not self.closed:
-                self.warn(result.notices)
+        """The result is written before anything more is shown, as the terminal may be gone."""
+        try:
+            result = live.result() if output else None
+            if result and output:
+                result.write(output, format)
+        finally:
+            self.status.clear()
+        if result and not self.closed:
+            self.warn(result.notices)
+            with unless_hung_up():
                 self._console.say(summary.describe(result))
 
     def warn(self, notices: Sequence[str]) -> None:
@@ -131,4 +140,5 @@ class _Screen:
             if notice not in self._said:
                 self._said.add(notice)
                 self.status.clear()
-                self._console.warn(f"{self.name}: {notice}")
+                with unless_hung_up():
+                    self._console.warn(f"{self.name}: {notice}")

@@ -128,6 +128,25 @@ def test_a_stalled_pipe_waits_idly_and_an_interrupt_writes_the_result(wav, tmp_p
     assert json.loads(output.read_text())["turns"][-1]["speaker"] == last["speaker"]
 
 
+@posix
+def test_closing_the_terminal_still_writes_the_result(wav, tmp_path):
+    output, (ours, terminal) = tmp_path / "out.rttm", os.openpty()
+    command = [*PROGRAM, "live", "-", "-o", output]
+    with commands.started(command, stdin=PIPE, stdout=terminal, stderr=terminal) as process:
+        os.close(terminal)
+        process.stdin.buffer.write(wav.read_bytes()[: wav.stat().st_size // 2])
+        process.stdin.flush()
+        shown = b""
+        while b"0:05" not in shown:
+            shown += os.read(ours, 4096)
+        os.close(ours)
+        while not output.exists() and process.poll() is None:  # as terminal and shell both do
+            process.send_signal(signal.SIGHUP)
+            time.sleep(0.05)
+        assert process.wait() in (0, -signal.SIGHUP)  # the last may come when all is done
+    assert rttm.read_turns(output)["audio"][-1].end > 4
+
+
 def test_a_closed_reader_ends_it_quietly_with_the_result_written(wav, tmp_path):
     command = [*PROGRAM, "live", wav, "-o", tmp_path / "out.rttm"]
     with commands.started(command, stdout=PIPE, stderr=PIPE) as process:
