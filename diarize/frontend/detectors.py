@@ -5,6 +5,7 @@ import numpy as np
 from diarize.audio import RATE
 from diarize.errors import DiarizeError
 from diarize.frontend import silero as network
+from diarize.frontend import speech
 from diarize.frontend.mfcc import HOP, MARGIN, log_mel
 from diarize.frontend.voice import network as voice
 from diarize.frontend.voice.picture import picture
@@ -12,6 +13,8 @@ from diarize.settings.sections import SpeechSettings
 
 SPEECH_LEVEL = 0.1  # what `level` should measure once a recording is normalised
 _WEBRTC_WINDOW = 480
+_SHORTEST_DISPUTE = 50  # frames
+_CERTAIN, _DENIED = 0.95, 0.1  # our network's usual score over a stretch
 
 
 def level(samples: np.ndarray) -> float:
@@ -21,9 +24,30 @@ def level(samples: np.ndarray) -> float:
     return float(np.sqrt(np.percentile(power, 90))) if len(power) else 0.0
 
 
-def detect(samples: np.ndarray, settings: SpeechSettings, narrowband: bool) -> np.ndarray:
+def detect(
+    samples: np.ndarray,
+    settings: SpeechSettings,
+    narrowband: bool,
+    second: np.ndarray | None = None,
+) -> np.ndarray:
+    """``second`` are our own network's scores, against which Silero's are checked."""
     if settings.detector == "webrtc":
         return webrtc(samples, settings.webrtc_mode)
+    scores = _any_band(samples, narrowband)
+    if second is None:
+        return scores
+    # Silero can go deaf to a clear voice for a minute. Ours then stands in, where it is certain.
+    for start, end in speech.runs((second > 0.5) & ~speech.smoothed(scores, settings)):
+        if end - start >= _SHORTEST_DISPUTE and np.median(second[start:end]) > _CERTAIN:
+            scores[start:end] = second[start:end]
+    # Music, as on hold, half convinces Silero. It is dropped where our network hears nothing.
+    for start, end in speech.runs(scores > settings.offset):
+        if second[start:end].mean() < _DENIED and not speech.is_sure(scores[start:end]):
+            scores[start:end] = 0
+    return scores
+
+
+def _any_band(samples: np.ndarray, narrowband: bool) -> np.ndarray:
     if not narrowband:
         return silero(samples)
     # With nothing above 4 kHz Silero misses whole sentences, and other ones when that band holds

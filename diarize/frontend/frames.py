@@ -93,11 +93,13 @@ def of_chunk(
         scores = network.per_frame(heard, len(bands))
     else:
         scores = np.ones_like(loudness)
+        second = None
+        if voice:
+            embeddings, heard = network.hear(picture(bands, loudness))
+            second = network.per_frame(heard, len(bands))
         if speech is not None:
             narrow = mfcc.live_bands(bands[own], loudness[own]) <= _TELEPHONE_BANDS
-            scores = detectors.detect(chunk * np.float32(gain), speech, narrow)
-        if voice:
-            embeddings = network.hear(picture(bands, loudness))[0]
+            scores = detectors.detect(chunk * np.float32(gain), speech, narrow, second)
     voices = None
     if voice:
         end = len(embeddings) - trailing // network.STRIDE

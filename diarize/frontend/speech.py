@@ -36,11 +36,16 @@ def _without_lone_doubts(speech: np.ndarray, scores: np.ndarray, reach: int) -> 
     """Music sets a detector off briefly and weakly. So does a mumble, but among clear speech."""
     near_sure = np.zeros_like(speech)
     for start, end in runs(speech):
-        if end - start >= _SURE_FRAMES or np.mean(scores[start:end] > _SURE_SCORE) >= _SURE_SHARE:
+        if is_sure(scores[start:end]):
             near_sure[max(start - reach, 0) : end + reach] = True
     for start, end in runs(speech):
         speech[start:end] = near_sure[start:end].any()
     return speech
+
+
+def is_sure(scores: np.ndarray) -> bool:
+    """Whether a stretch with these scores is surely speech."""
+    return len(scores) >= _SURE_FRAMES or bool(np.mean(scores > _SURE_SCORE) >= _SURE_SHARE)
 
 
 def touched(spans: Sequence[Span], length: int) -> np.ndarray:
