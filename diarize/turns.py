@@ -1,8 +1,12 @@
 """The value types that every stage shares. Times are seconds from the start of the file."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 Span = tuple[float, float]
+
+# Turns at one moment. The work of scoring and labelling grows with it, and no meeting nears it.
+MOST_AT_ONCE = 100
 
 
 @dataclass(frozen=True, order=True)
@@ -17,6 +21,19 @@ class Turn:
     @property
     def duration(self) -> float:
         return self.end - self.start
+
+
+def overcrowding(turns: Iterable[Turn]) -> str | None:
+    """What to tell the user, if more than ``MOST_AT_ONCE`` turns hold one moment."""
+    listed = list(turns)
+    starts, ends = sorted(turn.start for turn in listed), sorted(turn.end for turn in listed)
+    for start, end in zip(starts[MOST_AT_ONCE:], ends, strict=False):
+        if start <= end:
+            return (
+                f"more than {MOST_AT_ONCE} turns overlap at {start:g} s, which is over the limit; "
+                "check their times, and that they are of one recording"
+            )
+    return None
 
 
 def clock(seconds: float) -> str:

@@ -11,7 +11,7 @@ from typing import TypeVar
 from diarize.audio import EXTENSIONS
 from diarize.batch.inputs import folded
 from diarize.errors import DiarizeError
-from diarize.formats import folders, manifest, rttm, uem
+from diarize.formats import diarizations, folders, manifest, uem
 from diarize.formats.ids import candidates, meeting_of, microphone_of, recording_id
 from diarize.formats.rttm import Labels
 from diarize.scoring.pairing import match, naming
@@ -97,7 +97,7 @@ def _add_folder(
     if not audio:
         wanted = f"that matches {pattern}" if pattern else "files"
         raise DiarizeError(f"{folder}: holds no audio {wanted}; check the folder")
-    read_labels = functools.cache(_noting_failures(rttm.read, corpus))
+    read_labels = functools.cache(_noting_failures(diarizations.read_labels, corpus))
     labels = folders.read_all(references, read_labels)
     regions = folders.read_all(uems, _noting_failures(uem.read, corpus))
     region_of = match(labels, regions, "UEM")
@@ -178,7 +178,7 @@ def _add_manifest(
     corpus: Corpus, path: Path, references: list[Path], uems: list[Path], choice: _Choice
 ) -> None:
     # One file may serve every line.
-    read_labels = functools.cache(lambda files: folders.read_all(files, rttm.read))
+    read_labels = functools.cache(lambda files: folders.read_all(files, diarizations.read_labels))
     read_regions = functools.cache(lambda files: folders.read_all(files, uem.read))
     corpus.files.append(path)
     items: dict[str, tuple[int, Item]] = {}  # each with its first line

@@ -16,6 +16,11 @@ shift_option = click.option(
     metavar="SECONDS",
     help="Add this to the transcript's times, if its clock differs from the recording's.",
 )
+time_unit_option = click.option(
+    "--time-unit",
+    type=click.Choice(["s", "ms"], case_sensitive=False),
+    help="Of the transcript's times, where it states none. Default: the one that fits the turns.",
+)
 
 
 @click.command("label")
@@ -36,6 +41,7 @@ shift_option = click.option(
     "--rename", "renames", multiple=True, metavar="OLD=NEW", help="Give a speaker another name."
 )
 @shift_option
+@time_unit_option
 @click.option("-q", "--quiet", is_flag=True, help="Print no notices.")
 def command(
     transcript: str,
@@ -45,12 +51,13 @@ def command(
     uri: str | None,
     renames: tuple[str, ...],
     shift: float,
+    time_unit: str | None,
     quiet: bool,
 ) -> None:
     """Put speakers on a transcript.
 
-    TRANSCRIPT is the JSON of Whisper or a relative, SRT, WebVTT or CSV. DIARIZATION is RTTM or
-    JSON. With word times, a segment is split where the speaker changes.
+    TRANSCRIPT is the JSON of Whisper or another recogniser, SRT, WebVTT or a table. DIARIZATION is
+    in any format that `run` writes. With word times, a segment is split where the speaker changes.
     """
     from diarize import transcripts
     from diarize.files import check_output, write_atomically
@@ -62,8 +69,12 @@ def command(
     if output is not None:
         check_output(output, [transcript, diarization])
         format = format or _format_named(output)
-    words = transcripts.read(transcript, shift)
-    turns = diarizations.read(diarization, uri, transcript).turns
+    try:
+        turns = diarizations.read(diarization, uri, transcript).turns
+    except DiarizeError:
+        transcripts.read(transcript, shift, unit="s")  # which says so if the two are swapped
+        raise
+    words = transcripts.read(transcript, shift, turns, time_unit)
     if words.segments and not turns:
         raise DiarizeError(
             f"{diarization}: has no turns, so no speaker can be given; "

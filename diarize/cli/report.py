@@ -3,7 +3,7 @@
 import click
 
 from diarize.cli.console import Console
-from diarize.cli.label import shift_option
+from diarize.cli.label import shift_option, time_unit_option
 from diarize.cli.options import COUNT
 
 
@@ -13,6 +13,7 @@ from diarize.cli.options import COUNT
 @click.option("-o", "--output", required=True, metavar="FILE.html", help="Where the page goes.")
 @click.option("--transcript", metavar="FILE", help="Show these words beside the lanes.")
 @shift_option
+@time_unit_option
 @click.option("--uem", metavar="FILE", help="Embed only these stretches.")
 @click.option(
     "--uri",
@@ -28,6 +29,7 @@ def command(
     output: str,
     transcript: str | None,
     shift: float,
+    time_unit: str | None,
     uem: str | None,
     uri: str | None,
     channel: int | None,
@@ -57,7 +59,7 @@ def command(
     check_output(output, [audio, diarization, transcript, uem])
     result = diarizations.read(diarization, uri, audio)
     excerpt = None if uem is None else rttm.select(uems.read(uem), result.uri, uem)
-    words = None if transcript is None else transcripts.read(transcript, shift)
+    words = transcripts.read(transcript, shift, result.turns, time_unit) if transcript else None
     notices = []
     if uri is None and audio != "-" and not candidates(recording_id(audio), [result.uri]):
         notices.append(f"{diarization} is of {result.uri}; check that this is {audio}")

@@ -2,7 +2,7 @@
 
 from diarize.diarization import Diarization
 from diarize.errors import DiarizeError
-from diarize.formats.text import seconds
+from diarize.formats import times
 from diarize.turns import Turn
 
 
@@ -11,11 +11,11 @@ def loads(text: str, source: object) -> list[Turn]:
     turns = []
     for number, line in enumerate(text.split("\n"), 1):
         # A line that starts with a backslash gives the frequencies of the label above.
-        if not line.strip() or line.startswith("\\"):
+        if not line.strip() or line.startswith(("\\", "#")):
             continue
         start, end, name = [*line.split(maxsplit=2), "", ""][:3]
         try:
-            turn = Turn(seconds(start, "start"), seconds(end, "end"), name.strip())
+            turn = Turn(_seconds(start, "start"), _seconds(end, "end"), name.strip())
             if not turn.speaker:
                 raise ValueError("the label has no name")
             if turn.end <= turn.start:
@@ -26,6 +26,10 @@ def loads(text: str, source: object) -> list[Turn]:
             ) from None
         turns.append(turn)
     return turns
+
+
+def _seconds(field: str, meaning: str) -> float:
+    return times.parse(field, meaning, "s").value
 
 
 def dumps(result: Diarization) -> str:

@@ -1,50 +1,176 @@
-"""One recording's diarization, from RTTM, our JSON, or another tool's."""
+"""Turns from a file in any format that we write, ours or another tool's, told by its content."""
 
-import json
 import os
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from diarize.diarization import Diarization
-from diarize.formats import json_result, json_text, rttm
-from diarize.formats.ids import candidates, recording_id
+from diarize.errors import DiarizeError
+from diarize.formats import audacity, csv_table, folders, json_result, json_text, rttm, textgrid
+from diarize.formats.ids import as_field, recording_id
 from diarize.formats.text import read_text
+from diarize.turns import Turn, overcrowding
+
+FilePath = str | os.PathLike[str]
+
+# In the order in which they are looked for in a folder.
+EXTENSIONS = (".rttm", ".textgrid", ".json", ".jsonl", ".csv", ".tsv", ".txt")
 
 _LISTS = ("turns", "diarization", "segments")
+_JSON = re.compile(r"\s*(\{|\[\s*[{\]])")
+_RTTM = re.compile(r"^[ \t]*(SPEAKER|SPKR-INFO)[ \t]+\S+[ \t]+\S+[ \t]+[-\d.<]", re.I | re.M)
+_TIME_FIRST = re.compile(r"(?:\s*+#.*+)*+\s*[-+]?[.,]?\d")
 
 
-def read(path: str | os.PathLike[str], uri: str | None, companion: str) -> Diarization:
-    """``uri`` chooses among an RTTM's recordings; without it, the name of ``companion`` does."""
+class FileName(str):
+    """An id that is only the name of a file which states none."""
+
+    @classmethod
+    def of(cls, path: FilePath) -> "FileName":
+        """The recording that the name points to, as in ``talk.txt`` and ``talk.hints.txt``."""
+        return cls(as_field(Path(path).stem.removesuffix(".hints")))
+
+
+def read(path: FilePath, uri: str | None, companion: str) -> Diarization:
+    """``uri`` chooses among a file's recordings; without it, the name of ``companion`` does."""
     text, wanted = read_text(path), uri or recording_id(companion)
-    if text.lstrip().startswith(("{", "[")) or '"turns":' in text:
-        document = _as_ours(json_text.parse(text, path))
-        found = json_result.loads(json.dumps(document), path)
-        return found if "uri" in document else replace(found, uri=wanted)
-    by_uri = {name: labels.turns for name, labels in rttm.loads(text, path).items()}
-    if uri is None and len(by_uri) <= 1:
-        name, turns = next(iter(by_uri.items()), (wanted, []))
+    found = _loads(text, path)
+    named = {name: one for name, one in found.items() if name is not None}
+    if None in found and not named:
+        chosen = replace(found[None], uri=wanted)
+    elif len(named) <= 1 and (uri is None or _is_json(text)):
+        chosen = next(iter(named.values()), Diarization(wanted, 0, ()))
     else:
-        turns = rttm.select(by_uri, wanted, path)
-        (name,) = candidates(wanted, by_uri)
+        chosen = rttm.select(named, wanted, path)
+    if problem := overcrowding(chosen.turns):
+        raise DiarizeError(f"{path}: {problem}")
+    return chosen
+
+
+def read_each(path: FilePath) -> dict[str | None, Diarization]:
+    """Every recording in the file; under None if it does not say which recording it is of."""
+    return _loads(read_text(path), path)
+
+
+def read_turns(path: FilePath) -> dict[str, list[Turn]]:
+    """Each recording's turns. A file that states no recording goes by its ``FileName``."""
+    return {uri or FileName.of(path): list(one.turns) for uri, one in read_each(path).items()}
+
+
+def read_labels(path: FilePath) -> dict[str, rttm.Labels]:
+    """Like ``read_turns``, for a reference: RTTM's other lines decide which time is scored."""
+    text = read_text(path)
+    found = _unless_rttm(text, path)
+    if found is None:
+        return rttm.loads(text, path)
+    return {uri or FileName.of(path): rttm.Labels(list(one.turns)) for uri, one in found.items()}
+
+
+def expand(paths: Iterable[str | Path]) -> list[Path]:
+    """The files named, and of each folder those in the first of ``EXTENSIONS`` that it has."""
+    files = []
+    for path in paths:
+        inside = expand_all([path])
+        first = min(inside, key=_rank)
+        files += [file for file in inside if _rank(file) == _rank(first)]
+    return list(dict.fromkeys(files))
+
+
+def expand_all(paths: Iterable[str | Path]) -> list[Path]:
+    """The files named, and those of every format in the folders named."""
+    files = []
+    for path in map(Path, paths):
+        inside = folders.find(path, EXTENSIONS) if path.is_dir() else [path]
+        inside = [file for file in inside if file == path or not _is_other_table(file)]
+        if not inside:
+            raise DiarizeError(
+                f"{path}: holds no .rttm files, nor turns in another format; check the folder"
+            )
+        files += inside
+    return files
+
+
+def _rank(path: Path) -> int:
+    return EXTENSIONS.index(path.suffix.lower()) if path.suffix.lower() in EXTENSIONS else -1
+
+
+def _is_other_table(path: Path) -> bool:
+    """Folders also hold tables of people and of scores, which have no start."""
+    if path.suffix.lower() not in (".csv", ".tsv"):
+        return False
+    try:
+        header = csv_table.find_header(read_text(path).split("\n"))
+    except DiarizeError:
+        return True
+    return header is None or "start" not in header.columns
+
+
+def _loads(text: str, path: FilePath) -> dict[str | None, Diarization]:
+    found = _unless_rttm(text, path)
+    if found is not None:
+        return found
     # Rounded, so that a turn ends exactly where the file says that the next one starts.
-    turns = [replace(turn, end=round(turn.end, 9)) for turn in turns]
-    return Diarization(name, max((turn.end for turn in turns), default=0), tuple(turns))
+    return {
+        uri: _diarization(uri, [replace(turn, end=round(turn.end, 9)) for turn in labels.turns])
+        for uri, labels in rttm.loads(text, path).items()
+    }
+
+
+def _unless_rttm(text: str, path: FilePath) -> dict[str | None, Diarization] | None:
+    if textgrid.is_textgrid(text):
+        return {None: _diarization(None, textgrid.loads(text, path))}
+    if _is_json(text):
+        document = _as_ours(json_text.parse(text, path))
+        result = json_result.from_document(document, path)
+        return {as_field(result.uri) if document.get("uri") else None: result}
+    lines = text.split("\n")
+    if header := csv_table.find_header(lines):
+        tables = csv_table.loads(lines, header, path)
+        return {uri: _diarization(uri, turns) for uri, turns in tables.items()}
+    if _RTTM.search(text):
+        return None
+    if Path(path).suffix.lower() == ".csv" and text.strip():
+        raise DiarizeError(f"{path}: has no header; name its columns start, end and speaker")
+    if _TIME_FIRST.match(text):
+        return {None: _diarization(None, audacity.loads(text, path))}
+    return None
+
+
+def _is_json(text: str) -> bool:
+    return _JSON.match(text) is not None or '"turns":' in text
+
+
+def _diarization(uri: str | None, turns: Sequence[Turn]) -> Diarization:
+    # An accent may be a character of its own or not, and it is the same person.
+    turns = [replace(turn, speaker=unicodedata.normalize("NFC", turn.speaker)) for turn in turns]
+    turns.sort(key=lambda turn: (turn.start, turn.end, turn.speaker))
+    return Diarization(uri or "", max((turn.end for turn in turns), default=0), tuple(turns))
 
 
 def _as_ours(document: Any) -> Any:
-    """Others, WhisperX among them, write a list of ``{"start", "end", "speaker"}``."""
-    lists = [document]
-    if isinstance(document, dict):
-        if {"version", "turns"} <= document.keys():
-            return document
-        lists = [document.get(key) for key in _LISTS]
+    """Written by hand, ours may lack the version. Others, WhisperX among them, write a list of
+    ``{"start", "end", "speaker"}``, and leave out the speaker where they know none."""
+    if isinstance(document, dict) and "turns" in document:
+        turns = document["turns"]
+        if "version" in document or not isinstance(turns, list) or all(map(_has_speaker, turns)):
+            return {"version": json_result.VERSION} | document
+    lists = [document.get(key) for key in _LISTS] if isinstance(document, dict) else [document]
+    if _has_speaker(document):  # a single line of ``diarize live``
+        lists.append([document])
     for entries in lists:
         if isinstance(entries, list):
             turns = [
                 {key: entry[key] for key in ("start", "end", "speaker") if key in entry}
-                for entry in entries
-                if isinstance(entry, dict) and entry.get("speaker") is not None
+                for entry in filter(_has_speaker, entries)
             ]
             if turns:
-                return {"version": 1, "turns": turns}
+                return {"version": json_result.VERSION, "turns": turns}
     return document
+
+
+def _has_speaker(entry: Any) -> bool:
+    return isinstance(entry, dict) and entry.get("speaker") is not None

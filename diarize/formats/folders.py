@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from diarize.errors import DiarizeError
+from diarize.formats import FORMATS
 
 T = TypeVar("T")
 
@@ -37,7 +38,7 @@ def find(folder: Path, extensions: Collection[str]) -> list[Path]:
             for name in names
             if Path(name).suffix.lower() in wanted
             and not name.startswith(".")
-            and not (is_alternative(name) and name.endswith((".rttm", ".json", ".txt")))
+            and not (is_alternative(name) and name.endswith(tuple(FORMATS.values())))
         ]
     return sorted(found)
 

@@ -2,16 +2,19 @@
 
 import json
 import math
+import re
 from typing import Any
 
 from diarize.errors import DiarizeError
 
 _LATEST = 1e9  # seconds
+_CONTENT = re.compile(r"\S")
 
 
 def parse(text: str, name: object) -> Any:
+    """JSON lines, an object on each, are read as a list."""
     try:
-        return json.loads(text, strict=False)
+        return _values(text)
     except json.JSONDecodeError as error:
         raise DiarizeError(
             f"{name}, line {error.lineno}: not valid JSON ({error.msg}); correct or export it again"
@@ -20,6 +23,17 @@ def parse(text: str, name: object) -> Any:
         raise DiarizeError(
             f"{name}: the JSON is nested too deeply or has a huge number; check the file"
         ) from None
+
+
+def _values(text: str) -> Any:
+    decoder, position = json.JSONDecoder(strict=False), 0
+    values: list[Any] = []
+    while (start := _CONTENT.search(text, position)) or not values:
+        if values and start and not (isinstance(values[-1], dict) and start[0] == "{"):
+            raise json.JSONDecodeError("Extra data", text, start.start())
+        value, position = decoder.raw_decode(text, start.start() if start else 0)
+        values.append(value)
+    return values if len(values) > 1 else values[0]
 
 
 def seconds(value: Any) -> float:

@@ -1,7 +1,6 @@
 """A list of recordings and their references: a table, NeMo's JSON lines, or plain paths."""
 
-import csv
-import io
+import functools
 import json
 import os
 import re
@@ -11,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from diarize.errors import DiarizeError
+from diarize.formats import tables, times
 from diarize.formats.ids import as_field
-from diarize.formats.text import MAX_SECONDS, is_version, read_text, seconds
+from diarize.formats.text import MAX_SECONDS, is_version, read_text
 from diarize.turns import Span
 
 VERSION = 1
@@ -27,10 +27,7 @@ _SPELLINGS = {
     "duration": ("duration",),
     "version": ("version",),
 }
-_COLUMNS = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings}
 _BLANK = {"", "-", "na", "n/a", "<na>", "null", "none"}
-_COMMENTS = ("#", "// ", "```")
-_HEADER_WITHIN = 100  # lines
 
 Row = tuple[int, Mapping[str, Any]]
 
@@ -73,10 +70,12 @@ def _each_microphone(row: Mapping[str, Any]) -> list[Mapping[str, Any]]:
 def _entry(line: int, row: Mapping[str, Any], path: Path) -> Entry:
     folder = path.parent
     cells: dict[str, str] = {}
+    headings: dict[str, str] = {}
     for heading, value in row.items():
         name, cell = _column(heading), "" if value is None else str(value).strip()
         if name and cell and (cell.lower() not in _BLANK or (name == "id" and cell != "-")):
             cells.setdefault(name, cell)
+            headings.setdefault(name, heading)
     version = cells.get("version", str(VERSION))
     if not is_version(version):
         raise DiarizeError(f"{path}, line {line}: {version!r:.20} is not a version; give {VERSION}")
@@ -97,16 +96,19 @@ def _entry(line: int, row: Mapping[str, Any], path: Path) -> Entry:
         uem=_located(cells["uem"], folder) if "uem" in cells else None,
         uri=as_field(cells["id"]) if "id" in cells else None,
         channel=int(channel[1]) if channel else None,
-        excerpt=_excerpt(cells),
+        excerpt=_excerpt(cells, headings),
     )
 
 
-def _excerpt(cells: Mapping[str, str]) -> Span | None:
+def _excerpt(cells: Mapping[str, str], headings: Mapping[str, str]) -> Span | None:
+    def seconds(name: str) -> float:
+        return times.parse(cells[name], name, times.heading(headings[name])[1] or "s").value
+
     # A duration alone is a fact about the file, and NeMo writes offset 0 for a whole file.
-    start = seconds(cells.get("offset", "0"), "offset")
+    start = seconds("offset") if "offset" in cells else 0
     if "offset" not in cells or (start == 0 and "duration" not in cells):
         return None
-    end = start + seconds(cells["duration"], "duration") if "duration" in cells else MAX_SECONDS
+    end = start + seconds("duration") if "duration" in cells else MAX_SECONDS
     if not 0 <= start < end:
         raise ValueError(f"its excerpt runs from {start:g} to {end:g}")
     return start, end
@@ -141,32 +143,13 @@ def _json_rows(text: str, path: Path) -> Iterator[Row]:
 
 
 def _table_rows(text: str, path: Path) -> Iterator[Row]:
-    lines = ["" if _is_blank(line) else line for line in text.split("\n")]
-    # A title, or Excel's "sep=;", may stand above the header.
-    for number, line in enumerate(lines[:_HEADER_WITHIN], 1):
-        for delimiter in "\t,;| ":
-            header = [cell.strip().strip('"') for cell in line.split(delimiter)]
-            names = [name for name in map(_column, header) if name]
-            # With spaces, "my audio file.wav" must not pass for a header.
-            if "audio" in names and (delimiter != " " or len(names) == len(line.split())):
-                return _delimited(lines[number - 1 :], number, delimiter, path)
-    return _bare_rows(lines, path)
-
-
-def _delimited(lines: list[str], first: int, delimiter: str, path: Path) -> Iterator[Row]:
-    if delimiter == " ":
-        lines = [line.strip() for line in lines]
-    reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
-    try:
-        header = next(reader)
-        for cells in reader:
-            line = first + reader.line_num - 1
-            if any(cell.strip() for cell in cells[len(header) :]):
-                raise _malformed(path, line, "it has more cells than the header")
-            if any(cell.strip() for cell in cells) and cells != header:
-                yield line, dict(zip(header, cells, strict=False))
-    except csv.Error as error:
-        raise _malformed(path, first + reader.line_num - 1, error) from None
+    lines = text.split("\n")
+    header = tables.find_header(lines, _SPELLINGS, alone="audio")
+    if header is None:
+        return _bare_rows(["" if _is_blank(line) else line for line in lines], path)
+    header.require([["audio"]], path)
+    rows = tables.rows(lines, header, path)
+    return ((row.line, dict(zip(header.headings, row.cells, strict=True))) for row in rows)
 
 
 def _bare_rows(lines: list[str], path: Path) -> Iterator[Row]:
@@ -185,12 +168,13 @@ def _bare_rows(lines: list[str], path: Path) -> Iterator[Row]:
         yield number, dict(zip(["audio", *map(str, kinds)], cells, strict=True))
 
 
+@functools.lru_cache(maxsize=256)
 def _column(heading: str) -> str | None:
-    return _COLUMNS.get(re.sub(r"[\s-]+", "_", heading.strip().lower()))
+    return next(iter(tables.columns_of([heading], _SPELLINGS)), None)
 
 
 def _is_blank(line: str) -> bool:
-    return not line.strip(" \t,;\xa0") or line.lstrip().startswith(_COMMENTS)
+    return not line.strip(" \t,;\xa0") or line.lstrip().startswith(tables.COMMENTS)
 
 
 def _malformed(path: Path, line: int, cause: object) -> DiarizeError:

@@ -27,7 +27,7 @@ _CODE_PAGES = (
     *("cp932", "gb18030", "cp949", "cp950", "cp874", "koi8_r", "mac_roman", "cp850"),
 )
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 
 
 def read_text(path: str | os.PathLike[str]) -> str:

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from diarize.formats.rttm import Labels
 from diarize.scoring.figures import Protocol, Score
 from diarize.scoring.metrics import score
@@ -32,8 +30,11 @@ def true_labels(reference: Sequence[Turn], steps: Sequence[Span]) -> list[Turn]:
     timeline = Timeline.cut_at(steps, reference)
     true = timeline.speakers(reference)
     numbered = timeline.speakers(Turn(*step, str(index)) for index, step in enumerate(steps))
-    longest = np.argmax(true.shared_time(numbered, timeline.durations), axis=0)
+    shared = true.shared_time(numbered, timeline.durations)
+    # The last entry for a step stays: the longest, and of equals the first speaker.
+    ranked = sorted(shared, key=lambda pair: (shared[pair], -pair[0]))
+    longest = {step: speaker for speaker, step in ranked}
     return sorted(
-        Turn(*steps[int(index)], true.names[speaker])
-        for index, speaker in zip(numbered.names, longest, strict=True)
+        Turn(*steps[int(index)], true.names[longest.get(step, 0)])
+        for step, index in enumerate(numbered.names)
     )

@@ -1,25 +1,29 @@
 """The errors of one recording."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from diarize.assignment import best_pairs
+from diarize.assignment import best_sparse_pairs
+from diarize.errors import DiarizeError
 from diarize.formats.rttm import Labels
 from diarize.scoring import regions
 from diarize.scoring.figures import Protocol, Score
 from diarize.scoring.timeline import Floats, Speakers, Timeline
-from diarize.turns import Span, Turn
+from diarize.turns import Span, Turn, overcrowding
 
 # Seconds. Anything shorter is what rounding leaves between boundaries that were meant to meet.
 _SLIVER = 1e-6
+# In one recording. pyannote.metrics compares every speaker with every other.
+MOST_PYANNOTE_SPEAKERS = 500
 
 
 def score(
     reference: Labels, system: Sequence[Turn], uem: Sequence[Span] | None, protocol: Protocol
 ) -> Score:
     """One recording's errors within ``uem``, or within the reference's extent."""
+    _check_size({"reference": reference.turns, "system output": system}, protocol)
     if protocol.scorer == "pyannote":
         from diarize.scoring import by_pyannote  # which takes seconds to import
 
@@ -37,12 +41,12 @@ def score(
 
     # Speakers are mapped before collars and overlap are taken out.
     evaluated = in_region * (timeline.depth(unevaluated) == 0)
-    pairs = best_pairs(true.shared_time(found, evaluated))
+    pairs = best_sparse_pairs(true.shared_time(found, evaluated))
     scored = evaluated * (timeline.depth(unscored) == 0)
     if protocol.skip_overlap:
         scored *= timeline.depth(regions.turn_spans(reference)) < 2
     shared = true.shared_time(found, scored)
-    correct = sum(shared[pair] for pair in pairs)
+    correct = sum(shared.get(pair, 0.0) for pair in pairs)
 
     # Without a UEM, dscore takes in all that either side marks.
     whole = (timeline.durations if uem is None else in_region) * (
@@ -73,20 +77,34 @@ def speaker_mapping(
     shared = true.shared_time(found, weights)
     return {
         found.names[column]: true.names[row]
-        for row, column in best_pairs(shared)
+        for row, column in best_sparse_pairs(shared)
         if shared[row, column] > _SLIVER
     }
 
 
+def _check_size(sides: Mapping[str, Sequence[Turn]], protocol: Protocol) -> None:
+    for side, turns in sides.items():
+        if problem := overcrowding(turns):
+            raise DiarizeError(f"in the {side}, {problem}")
+        speakers = len({turn.speaker for turn in turns})
+        if protocol.scorer == "pyannote" and speakers > MOST_PYANNOTE_SPEAKERS:
+            raise DiarizeError(
+                f"the {side} has {speakers} speakers, and --scorer pyannote takes at most "
+                f"{MOST_PYANNOTE_SPEAKERS}; use --scorer nist"
+            )
+
+
 def _jaccard_errors(true: Speakers, found: Speakers, weights: Floats) -> tuple[float, ...]:
-    true_time = true.time(weights)
-    present = true_time > _SLIVER
-    both = true.shared_time(found, weights)[present]
-    similarity = both / (true_time[present, None] + found.time(weights) - both)
-    errors = [1.0] * len(both)
-    for row, column in best_pairs(similarity):
-        errors[row] = max(1 - float(similarity[row, column]), 0.0)
-    return tuple(errors)
+    true_time, found_time = true.time(weights).tolist(), found.time(weights).tolist()
+    errors = {row: 1.0 for row, time in enumerate(true_time) if time > _SLIVER}
+    similarity = {
+        (row, column): both / (true_time[row] + found_time[column] - both)
+        for (row, column), both in true.shared_time(found, weights).items()
+        if row in errors
+    }
+    for row, column in best_sparse_pairs(similarity):
+        errors[row] = max(1 - similarity[row, column], 0.0)
+    return tuple(errors.values())
 
 
 def _seconds(total: float) -> float:

@@ -42,15 +42,14 @@ def score_all(
         "system output",
     ) | {uri: uri for uri in references if uri in system}
     regions = match(references, uems or (), "UEM")
-    scores = {
-        uri: score(
-            references[uri],
-            system[outputs[uri]] if uri in outputs else (),
-            uems[regions[uri]] if uems and uri in regions else None,
-            protocol,
-        )
-        for uri in sorted(references)
-    }
+    scores = {}
+    for uri in sorted(references):
+        turns = system[outputs[uri]] if uri in outputs else ()
+        uem = uems[regions[uri]] if uems and uri in regions else None
+        try:
+            scores[uri] = score(references[uri], turns, uem, protocol)
+        except DiarizeError as error:
+            raise DiarizeError(f"{uri}: {error}") from None
     warnings = [
         *naming("no system output, so all speech counts as missed", scores.keys() - outputs),
         *naming("system output with no reference, not scored", system.keys() - outputs.values()),

@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,13 +37,29 @@ class Speakers:
         totals = np.bincount(self.owners, sums[:, 1] - sums[:, 0], len(self.names))
         return totals.astype(np.float64)
 
-    def shared_time(self, other: "Speakers", weights: Floats) -> Floats:
-        """(our speakers, theirs): the total of ``weights`` while both speak."""
-        shared = np.zeros((len(self.names), len(other.names)))
-        for index in range(len(self.names)):
-            speaking = _depth(self.ranges[self.owners == index], len(weights))
-            shared[index] = other.time(weights * speaking)
-        return shared
+    def shared_time(self, other: "Speakers", weights: Floats) -> dict[tuple[int, int], float]:
+        """For (our speaker, theirs), the total of ``weights`` while both speak, if it is any."""
+        # Of two stretches that overlap, one starts within the other.
+        ours, theirs = np.concatenate(
+            [
+                _starting_within(self.ranges, other.ranges, "left"),
+                _starting_within(other.ranges, self.ranges, "right")[::-1],
+            ],
+            axis=1,
+        )
+        sums = np.concatenate([[0.0], np.cumsum(weights)])
+        first = np.maximum(self.ranges[ours, 0], other.ranges[theirs, 0])
+        last = np.minimum(self.ranges[ours, 1], other.ranges[theirs, 1])
+        width = len(other.names)
+        pairs, which = np.unique(
+            self.owners[ours] * width + other.owners[theirs], return_inverse=True
+        )
+        totals = np.bincount(which, sums[last] - sums[first], len(pairs))
+        return {
+            divmod(pair, width): total
+            for pair, total in zip(pairs.tolist(), totals.tolist(), strict=True)
+            if total > 0
+        }
 
 
 @dataclass(frozen=True)
@@ -76,6 +93,15 @@ class Timeline:
     def _ranges(self, spans: Sequence[Span]) -> Integers:
         times = np.array(spans, np.float64).reshape(-1, 2)
         return np.minimum(np.searchsorted(self.edges, times), len(self.edges) - 1)
+
+
+def _starting_within(outer: Integers, inner: Integers, side: Literal["left", "right"]) -> Integers:
+    """(2, pairs) indices into both. Ranges that start together count with ``side`` left."""
+    order = np.argsort(inner[:, 0], kind="stable")
+    first = np.searchsorted(inner[order, 0], outer[:, 0], side)
+    counts = np.maximum(np.searchsorted(inner[order, 0], outer[:, 1]) - first, 0)
+    places = np.arange(counts.sum()) + np.repeat(first - (counts.cumsum() - counts), counts)
+    return np.stack([np.repeat(np.arange(len(outer)), counts), order[places]])
 
 
 def _depth(ranges: Integers, pieces: int) -> Integers:

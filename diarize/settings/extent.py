@@ -1,5 +1,6 @@
 """Holding the times in a run's options against the length of its audio."""
 
+import bisect
 from collections.abc import Callable
 
 from diarize.errors import DiarizeError
@@ -57,8 +58,9 @@ def diarized(options: Options, duration: float) -> tuple[Span, ...] | None:
 def _unused_hints(options: Options) -> list[str]:
     if not options.uem:
         return []
+    starts, ends = zip(*options.uem, strict=True)
     outside = sum(
-        not any(start < hint.end and hint.start < end for start, end in options.uem)
+        bisect.bisect_right(ends, hint.start) >= bisect.bisect_left(starts, hint.end)
         for hint in options.hints
     )
     said = f"{outside} of the {len(options.hints)} hints cannot be used, being outside the excerpt"

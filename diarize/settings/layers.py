@@ -135,10 +135,17 @@ def _parse(text: str, source: str) -> Any:
         raise SettingsError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
 
 
+def show(value: Any) -> str:
+    """For an error. A collection is never printed: YAML's aliases can make a small file's huge."""
+    if isinstance(value, Mapping | list | tuple | set):
+        return "a section" if isinstance(value, Mapping) else "a list"
+    return "empty" if value is None or value == "" else str(value)[:60]
+
+
 def _without_header(layer: Layer) -> Layer:
     version = layer.values.get("version", VERSION)
     if not isinstance(version, Real | str) or not is_version(version):
-        shown = "empty" if version in (None, "") else f"{version!r:.30}"
+        shown = repr(version[:30]) if version and isinstance(version, str) else show(version)
         raise SettingsError(
             f"{layer.source}: version is {shown}, which is not a version; write version: {VERSION}"
         )

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from diarize.errors import DiarizeError
-from diarize.formats import folders, rttm
+from diarize.formats import diarizations, folders, rttm
 from diarize.formats import hints as hints_format
 from diarize.formats import uem as uem_format
 from diarize.formats.ids import candidates, meeting_of
@@ -23,15 +23,11 @@ class Marks:
 
     def __init__(self, speech: Any = None, uem: Any = None, hints: Any = None) -> None:
         self.files: list[Path] = []
-        self._speech = _lookup(speech, self._read(speech, [".rttm"], _read_speech))
-        self._uem = _lookup(uem, self._read(uem, [".uem"], uem_format.read))
+        self._speech = _lookup_any(speech, self._read(speech, diarizations.expand, _read_speech))
+        self._uem = _lookup(uem, self._read(uem, _uem_files, uem_format.read))
         self._hints_source = hints
-        self._hinted = self._read(hints, hints_format.EXTENSIONS, _read_hints)
-        self._hints = _lookup(hints, self._hinted)
-        if self._hinted and not os.path.isdir(hints):
-            only = next(iter(self._hinted))
-            if isinstance(only, _FileName):  # named by the user, and for whichever recording
-                self._hints = _lookup(self._hinted[only], None)
+        self._hinted = self._read(hints, diarizations.expand_all, _read_hints)
+        self._hints = _lookup_any(hints, self._hinted)
 
     def apply(self, options: Options, name: str | None = None) -> Options:
         """The options with their recording's stretches, found by its id or else by ``name``."""
@@ -78,11 +74,14 @@ class Marks:
         return [stray] if strays else []
 
     def _read(
-        self, given: Any, extensions: Iterable[str], read: Callable[[Path], Mapping[str, Any]]
+        self,
+        given: Any,
+        expand: Callable[[list[Path]], list[Path]],
+        read: Callable[[Path], Mapping[str, Any]],
     ) -> dict[str, Any] | None:
         if not isinstance(given, str | os.PathLike):
             return None
-        files = folders.expand([Path(given)], *extensions)
+        files = expand([Path(given)])
         self.files += files
         return folders.read_all(files, read)
 
@@ -92,20 +91,29 @@ def speech_of(turns: Iterable[Turn]) -> list[Span]:
     return uem_format.joined((max(turn.start, 0.0), turn.end) for turn in turns)
 
 
-class _FileName(str):
-    """An id that is only the name of a file which gives none."""
-
-
 def _lookup(given: Any, entries: Mapping[str, Any] | None) -> _Lookup:
     if entries is None:
         return lambda uri, name: given
     return lambda uri, name: rttm.select(entries, uri if uri in entries else name, given)
 
 
+def _lookup_any(given: Any, entries: Mapping[str, Any] | None) -> _Lookup:
+    """A file that the user named, and that states no recording, is for whichever is run."""
+    if entries and not os.path.isdir(given):
+        only = next(iter(entries))
+        if isinstance(only, diarizations.FileName):
+            return _lookup(entries[only], None)
+    return _lookup(given, entries)
+
+
+def _uem_files(paths: list[Path]) -> list[Path]:
+    return folders.expand(paths, ".uem")
+
+
 def _read_speech(path: Path) -> dict[str, list[Span]]:
-    return {uri: speech_of(turns) for uri, turns in rttm.read_turns(path).items()}
+    return {uri: speech_of(turns) for uri, turns in diarizations.read_turns(path).items()}
 
 
 def _read_hints(path: Path) -> dict[str, tuple[Turn, ...]]:
     found = hints_format.read(path)
-    return {uri or _FileName(hints_format.named_for(path)): found[uri] for uri in found}
+    return {uri or diarizations.FileName.of(path): found[uri] for uri in found}

@@ -10,7 +10,7 @@ from numbers import Integral, Real
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 from diarize.errors import SettingsError
-from diarize.settings.layers import Layer
+from diarize.settings.layers import Layer, show
 
 T = TypeVar("T")
 FilePath = Annotated[str | None, "a path, relative to the file that gives it"]
@@ -33,9 +33,7 @@ def build(schema: type[T], layers: Sequence[Layer]) -> T:
             try:
                 values[key] = _convert(value, kinds[key], layer)
             except ValueError as error:
-                raise SettingsError(
-                    f"{layer.source}: {key} is {_show(value)} but {error}"
-                ) from None
+                raise SettingsError(f"{layer.source}: {key} is {show(value)} but {error}") from None
     return _assemble(schema, "", values)
 
 
@@ -138,9 +136,3 @@ def _read_number(text: str) -> float:
         return float(text.replace(",", "."))
     except ValueError:
         return math.nan
-
-
-def _show(value: Any) -> str:
-    if isinstance(value, Mapping | list | tuple | set):
-        return "a section" if isinstance(value, Mapping) else "a list"
-    return "empty" if value is None else str(value)[:60]

@@ -1,12 +1,15 @@
-"""Transcripts: Whisper's JSON, SRT, WebVTT and CSV in; those or plain text out."""
+"""Transcripts: recognisers' JSON, SRT, WebVTT and tables in; those or plain text out."""
 
 import os
 import re
+from collections.abc import Sequence
 
 from diarize.errors import DiarizeError, SettingsError
 from diarize.formats.text import MAX_SECONDS, decode, read_bytes
 from diarize.transcripts import markup, subtitles, table, whisper, whisper_cpp, writers
 from diarize.transcripts.model import Transcript
+from diarize.transcripts.units import Clock
+from diarize.turns import Turn
 
 _WRITERS = {
     "json": whisper.dumps,
@@ -18,24 +21,35 @@ _WRITERS = {
 FORMATS = tuple(_WRITERS)
 
 
-def read(path: str | os.PathLike[str], shift: float = 0) -> Transcript:
-    """The format is recognised from the content. ``shift`` is added to every time."""
+def read(
+    path: str | os.PathLike[str],
+    shift: float = 0,
+    turns: Sequence[Turn] = (),
+    unit: str | None = None,
+) -> Transcript:
+    """The format is recognised from the content. ``shift`` is added to every time.
+
+    ``unit``, "s" or "ms", is that of times whose format states none. Without it, the one that
+    fits ``turns`` is taken.
+    """
     if not abs(shift) < MAX_SECONDS:
         raise SettingsError(f"the shift cannot be {shift}; give a number of seconds")
     data, name = read_bytes(path), os.fspath(path)
     text = whisper_cpp.decode(data) or decode(data, path)
+    clock = Clock(name, shift, turns, unit)
     if re.match(r"\s*(\{|\[\s*[{\]])", text):
-        return whisper.loads(text, name, shift)
-    if table.is_table(text):
-        return table.loads(text, name, shift)
+        return whisper.loads(text, name, clock)
+    lines = text.split("\n")
+    if header := table.find_header(subtitles.before_cues(lines)):
+        return table.loads(lines, header, name, clock)
     transcript = subtitles.loads(text, name, shift)
     if not transcript.segments and name.lower().endswith(".json"):
-        return whisper.loads(text, name)  # for its account of what is wrong
+        return whisper.loads(text, name, clock)  # for its account of what is wrong
     # Whisper writes an empty SRT for a silent recording.
     if not transcript.segments and transcript.format == "srt" and text.strip():
         raise DiarizeError(
-            f"{name}: is not a transcript with times; give Whisper or WhisperX JSON, SRT, "
-            "WebVTT or CSV, before the diarization"
+            f"{name}: is not a transcript with times; give a recogniser's JSON, SRT, WebVTT, "
+            "or a table headed start, end and text, before the diarization"
         )
     return transcript
 

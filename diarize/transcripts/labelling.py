@@ -4,16 +4,16 @@ import bisect
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
+from diarize.transcripts import markup, sentences
 from diarize.transcripts.model import Segment, Transcript, Word
-from diarize.transcripts.text import offsets
+from diarize.transcripts.text import cut
 from diarize.turns import Turn
 
 _FAR = 2.0  # seconds from any turn
 _LONG_PAUSE = 5.0  # seconds, which no segment is taken to span
-SENTENCE_ENDS = tuple(".?!\u3002\uff1f\uff01")
 
 
 class Timeline:
@@ -23,6 +23,10 @@ class Timeline:
         self._turns = sorted(turns, key=lambda turn: (turn.start, turn.end))
         self._starts = [turn.start for turn in self._turns]
         self._reach = list(itertools.accumulate((turn.end for turn in self._turns), max))
+        # For each turn, the earlier ones that are still going on when it starts.
+        self._open: list[list[Turn]] = [[]]
+        for before, turn in itertools.pairwise(self._turns):
+            self._open.append([one for one in (*self._open[-1], before) if one.end >= turn.start])
 
     def speaker(self, start: float, end: float, previous: str | None) -> str:
         """Who speaks most of the span, else the nearest. A tie goes to the previous speaker."""
@@ -50,10 +54,8 @@ class Timeline:
 
     def _near(self, start: float, end: float) -> list[Turn]:
         """The turns that touch the span, and the nearest on either side."""
-        first = bisect.bisect_left(self._reach, start)
-        if first:
-            first = bisect.bisect_left(self._reach, self._reach[first - 1])
-        return self._turns[first : bisect.bisect_right(self._starts, end) + 1]
+        last = max(bisect.bisect_right(self._starts, start) - 1, 0)
+        return self._open[last] + self._turns[last : bisect.bisect_right(self._starts, end) + 1]
 
 
 def _overlap(turn: Turn, start: float, end: float) -> float:
@@ -69,7 +71,8 @@ def label(transcript: Transcript, turns: Sequence[Turn]) -> Transcript:
         previous = segments[-1].speaker if segments else None
         speaker = timeline.speaker(segment.start, segment.end, previous)
         words = _label_words(segment.words, timeline, speaker)
-        segments += _split(segment, words) if words else [replace(segment, speaker=speaker)]
+        labelled = replace(segment, words=tuple(words), speaker=speaker)
+        segments += _split(labelled, transcript.format) if words else [labelled]
     return replace(transcript, segments=tuple(segments))
 
 
@@ -101,7 +104,7 @@ def _label_words(words: Sequence[Word], timeline: Timeline, main: str) -> list[W
             speakers.append(previous)
         else:
             # A word without times belongs with its sentence: the word before, or else after.
-            opens = not index or words[index - 1].text.rstrip().endswith(SENTENCE_ENDS)
+            opens = not index or words[index - 1].text.rstrip().endswith(sentences.ENDS)
             speakers.append(None if opens else speakers[-1])
     following = previous
     for index in reversed(range(len(words))):
@@ -109,21 +112,12 @@ def _label_words(words: Sequence[Word], timeline: Timeline, main: str) -> list[W
     return [replace(word, speaker=name) for word, name in zip(words, speakers, strict=True)]
 
 
-def _split(segment: Segment, words: list[Word]) -> Iterator[Segment]:
-    """Cut the segment's own text, never rebuild it from the words: so nothing is altered."""
+def _split(segment: Segment, format: str) -> list[Segment]:
+    words = segment.words
     changes = [i for i in range(1, len(words)) if words[i].speaker != words[i - 1].speaker]
-    cuts = [(0, 0)]
-    for index, offset in zip(changes, offsets(segment.text, words, changes), strict=True):
-        if segment.text[cuts[-1][1] : offset].strip() and segment.text[offset:].strip():
-            cuts.append((index, offset))
-    cuts.append((len(words), len(segment.text)))
-    for (first, left), (last, right) in itertools.pairwise(cuts):
-        part = words[first:last]
-        starts = (word.start for word in part if word.start is not None and first)
-        ends = (word.end for word in part if word.end is not None and last < len(words))
-        start, end = min(starts, default=segment.start), max(ends, default=segment.end)
-        if len(cuts) > 2:
-            end = max(start, end)
-        yield Segment(
-            start, end, segment.text[left:right], tuple(part), part[0].speaker, segment.extra
-        )
+    parts = cut(segment, changes)
+    texts = markup.balanced([part.text for part in parts], format)
+    return [
+        replace(part, text=text, speaker=part.words[0].speaker)
+        for part, text in zip(parts, texts, strict=True)
+    ]

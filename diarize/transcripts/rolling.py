@@ -13,6 +13,7 @@ from diarize.transcripts import markup
 from diarize.transcripts.model import Segment
 
 _INSTANT = 0.05  # seconds, in which nobody says a line
+_MOST_ROWS = 15  # that a caption decoder shows
 _ADJOINING = 0.25  # seconds between two cues
 
 
@@ -46,7 +47,7 @@ def _repeated(cue: Segment, lines: list[str], before: list[str]) -> int:
 
     The last line of a cue that lasts is new even so: someone has said it again.
     """
-    most = min(len(before), len(lines) - (cue.end - cue.start > _INSTANT))
+    most = min(_MOST_ROWS, len(before), len(lines) - (cue.end - cue.start > _INSTANT))
     return next((count for count in range(most, 0, -1) if lines[:count] == before[-count:]), 0)
 
 

@@ -11,12 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from diarize.transcripts.labelling import SENTENCE_ENDS, closed
+from diarize.transcripts import sentences
+from diarize.transcripts.labelling import closed
 from diarize.transcripts.model import Transcript
 from diarize.turns import Span, Turn
 
 _STEP, _REACH = 0.1, 60  # seconds
 _MOST_PHRASES = 400
+_MOST_SPEAKERS = 200  # as in a run; the search costs as much again for each
 _PAUSE = 0.3  # seconds between two words, which ends a phrase
 _SMALLEST = 0.5  # seconds; recognisers' own times are no better
 _WIDEST_PEAK = 3.0  # seconds
@@ -31,7 +33,7 @@ class Shift:
 
 def better_shift(transcript: Transcript, turns: Sequence[Turn]) -> Shift | None:
     phrases = [span for span in _phrases(closed(transcript, turns)) if span[1] > span[0]]
-    if len(phrases) < 2 or not turns:
+    if len(phrases) < 2 or not 0 < len({turn.speaker for turn in turns}) <= _MOST_SPEAKERS:
         return None
     # The transcript of an excerpt may be any distance away, but then both begin together.
     first = round((min(turn.start for turn in turns) - phrases[0][0]) / _STEP)
@@ -58,7 +60,7 @@ def _phrases(transcript: Transcript) -> Iterator[Span]:
         start = words[0][0]
         starts = [*(word[0] for word in words[1:]), math.inf]
         for (_, end, text), following in zip(words, starts, strict=True):
-            if following - end > _PAUSE or text.rstrip().endswith(SENTENCE_ENDS):
+            if following - end > _PAUSE or text.rstrip().endswith(sentences.ENDS):
                 yield start, end
                 start = following
 

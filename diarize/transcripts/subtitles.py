@@ -5,17 +5,27 @@ import re
 from dataclasses import replace
 
 from diarize.errors import DiarizeError
-from diarize.transcripts import markup, old_speakers, rolling
+from diarize.transcripts import highlighting, markup, old_speakers, rolling
 from diarize.transcripts.markup import TIME, WORD_TIME, clock, seconds
 from diarize.transcripts.model import Segment, Transcript, Word
 
-_TIMING = re.compile(rf"\s*({TIME})\s*[-\u2013\u2014]{{1,3}} ?>\s*({TIME})(?:\s+(.*?))?\s*")
+_TIMING = re.compile(rf"\s*({TIME})\s*[-\u2013\u2014]{{1,3}} ?>\s*({TIME})(?:\s++(.+)?)?")
 # What is taken for a cue's times, however faulty: among a cue's text, between cues, and after
 # a cue's number.
-_TIMES_IN_TEXT = re.compile(r"\s*[\d:]+:\d+[.,]\d+\s*-->\s*\S*\d:\S*(\s+\S+:\S+)*\s*$")
+_TIMES_IN_TEXT = re.compile(r"\s*[\d:]+:\d+[.,]\d+\s*-->\s*\S*\d:\S*(\s+(?=\S+:\S)\S++)*+\s*$")
 _TIMES_BETWEEN = re.compile(rf"\s*(\S*\d:\S*\s*-->|\S*\s*-->\s*\d+:|{TIME}[^\w:]+\d+:\d+:\d)")
 _TIMES_AFTER_NUMBER = re.compile(r"\s*\d+:\d+:\d+[.,]\d{3}\b")
+_LONGEST_FAULTY = 200  # characters; a longer line is speech, and slow to try against those
 _BLOCK = re.compile(r"(NOTE|STYLE|REGION)(\s|$)")
+
+
+def before_cues(lines: list[str]) -> list[str]:
+    """The lines above the first sign of subtitles, after which nothing is a table's header."""
+
+    def is_sign(line: str) -> bool:
+        return line.lstrip()[:6].upper() == "WEBVTT" or bool(_TIMING.fullmatch(line))
+
+    return list(itertools.takewhile(lambda line: not is_sign(line), lines))
 
 
 def loads(text: str, name: str, shift: float = 0) -> Transcript:
@@ -38,7 +48,9 @@ def loads(text: str, name: str, shift: float = 0) -> Transcript:
             body = markup.VOICE.sub("", body)  # the old speakers, which ours replace
             extra["identifier"] = lines[first].strip() if first < row else None
         cues.append(Segment(seconds(match[1]), seconds(match[2]), body, extra=extra))
-    cues = rolling.unrolled(old_speakers.removed(cues))
+    voiced = vtt and markup.VOICE.search(text)
+    cues = old_speakers.removed(cues if voiced else old_speakers.without_names(cues, name))
+    cues = rolling.unrolled(highlighting.merged(cues))
     header = {"header": "\n".join(lines[: bounds[0]]).strip()[6:]} if vtt else {}
     return Transcript("vtt" if vtt else "srt", tuple(_timed(cue, shift) for cue in cues), header)
 
@@ -51,7 +63,7 @@ def _timings(lines: list[str], name: str) -> list[tuple[int, re.Match[str]]]:
     for row, line in enumerate(lines):
         if not line.strip():
             continue
-        match = _TIMING.fullmatch(line)
+        match = _TIMING.fullmatch(line.rstrip())
         follows_times = bool(found) and above == found[-1][0]
         numbered = _is_number(lines, above) and (not in_text or int(lines[above]) == number + 1)
         opens_block = numbered and not in_text
@@ -59,8 +71,10 @@ def _timings(lines: list[str], name: str) -> list[tuple[int, re.Match[str]]]:
         in_text = (in_text and above == row - 1 and not numbered) or (
             follows_times and (above == row - 1 or not (match or _is_number(lines, row)))
         )
-        if in_text:
-            meant = _TIMES_IN_TEXT.match(line)
+        if len(line) > _LONGEST_FAULTY and not match:
+            meant = None
+        elif in_text:
+            meant = _TIMES_IN_TEXT.match(line[:_LONGEST_FAULTY])
         else:
             meant = match or _TIMES_BETWEEN.match(line)
             meant = meant or (_TIMES_AFTER_NUMBER.match(line) if opens_block else None)
@@ -110,7 +124,10 @@ def _timed(cue: Segment, shift: float) -> Segment:
     start, end, text = moved(cue.start), moved(cue.end), cue.text
     if shift:
         text = WORD_TIME.sub(lambda match: f"<{clock(moved(seconds(match[1])))}>", text)
-    return replace(cue, start=start, end=end, text=text, words=_words(text, start, end))
+    words = tuple(
+        replace(word, start=moved(word.start or 0), end=moved(word.end or 0)) for word in cue.words
+    )
+    return replace(cue, start=start, end=end, text=text, words=words or _words(text, start, end))
 
 
 def _words(text: str, start: float, end: float) -> tuple[Word, ...]:
@@ -118,10 +135,12 @@ def _words(text: str, start: float, end: float) -> tuple[Word, ...]:
     marks = [(match.start(), seconds(match[1])) for match in WORD_TIME.finditer(text)]
     if not marks:
         return ()
-    words = [
-        Word(text[first:last], since, until)
-        for (first, since), (last, until) in itertools.pairwise(
-            [(0, start), *marks, (len(text), end)]
-        )
-    ]
-    return tuple(word for word in words if markup.plain(word.text, "vtt").strip())
+    words: list[Word] = []
+    begin = 0  # a stretch of tags alone goes with the next, so that the words add up to the text
+    for (first, since), (last, until) in itertools.pairwise([(0, start), *marks, (len(text), end)]):
+        if markup.plain(text[first:last], "vtt").strip():
+            words.append(Word(text[begin:last], since, until))
+            begin = last
+    if words:
+        words[-1] = replace(words[-1], text=words[-1].text + text[begin:])
+    return tuple(words)

@@ -1,52 +1,69 @@
-"""A row per segment: our CSV, and the CSV and TSV of Whisper's relatives."""
+"""A row per segment: our CSV, those of Whisper's relatives, and people's spreadsheets."""
 
 import csv
 import io
-import re
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
-from diarize.errors import DiarizeError
-from diarize.formats.csv_table import inert
-from diarize.formats.text import seconds
+from diarize.formats import tables, timed_rows
+from diarize.formats.csv_table import inert, revived
 from diarize.transcripts import old_speakers
 from diarize.transcripts.model import Segment, Transcript
 from diarize.transcripts.text import join
+from diarize.transcripts.units import Clock
+
+TEXT = (
+    *("text", "transcript", "transcription", "sentence", "utterance", "content"),
+    *("caption", "subtitle", "dialogue", "speech", "word", "words"),
+)
 
 _COLUMNS = ("start", "end", "speaker", "text")
-_HEADER = re.compile(r'"?start"?([,;\t])"?end"?\1.*\btext\b')
+_WHISPERS_TSV = "start\tend\ttext"  # in milliseconds, and a quotation mark in it is speech
 
 
-def is_table(text: str) -> bool:
-    return _HEADER.match(text) is not None
+def find_header(lines: Sequence[str]) -> tables.Header | None:
+    return timed_rows.find_header(lines, {"text": TEXT})
 
 
-def loads(text: str, name: str, shift: float = 0) -> Transcript:
-    delimiter = text.removeprefix('"')[len("start") :].lstrip('"')[0]
-    # Whisper's TSV quotes nothing, so a quotation mark there is speech.
-    quoting: Any = csv.QUOTE_NONE if delimiter == "\t" else csv.QUOTE_MINIMAL
-    reader = csv.DictReader(io.StringIO(text), delimiter=delimiter, quoting=quoting, restval="")
-    rows, whole = [], True
-    try:
-        for row in reader:
-            if None in row:
-                raise ValueError("it has more cells than the heading")
-            start, end = seconds(row["start"], "start"), seconds(row["end"], "end")
-            whole = whole and row["start"].isdecimal() and row["end"].isdecimal()
-            spoken = re.sub(r"^'(?=\s*[=+@-])", "", row["text"])
-            others = {key: cell for key, cell in row.items() if key not in _COLUMNS}
-            rows.append(Segment(start, end, spoken, extra=others))
-    except (csv.Error, KeyError, ValueError) as error:
-        cause = f"it has no column {error}" if isinstance(error, KeyError) else error
-        raise DiarizeError(f"{name}, line {reader.line_num}: {cause}; correct it") from None
-    # Whisper writes milliseconds; a spreadsheet may have left our seconds without decimals.
-    unit = 1000 if whole and any(row.end - row.start >= 100 for row in rows) else 1
+def loads(lines: Sequence[str], header: tables.Header, name: str, clock: Clock) -> Transcript:
+    header.require([*timed_rows.REQUIRED, ("text",)], name)
+    rows = tables.rows(lines, header, name)
+    timed = timed_rows.read(header, rows, name)
+    whispers = lines[0] == _WHISPERS_TSV and timed.whole
+    if whispers:
+        rows = tables.rows(lines, header, name, quoted=False)
+        timed = timed_rows.read(header, rows, name)
+    used = {header.columns.get(column) for column in _COLUMNS}
+    if "end" not in header.columns:
+        used.add(header.columns["duration"])
+    others = _other_columns(header.headings, used, rows)
+    segments = [
+        Segment(
+            *span,
+            revived(row.cells[header.columns["text"]]),
+            extra={heading: revived(row.cells[place]) for heading, place in others.items()},
+        )
+        for row, span in zip(rows, timed.spans, strict=True)
+    ]
+    usual = "ms" if whispers else None if timed.whole else "s"
+    unit = "s" if timed.stated else clock.unit_of(segments, usual)
+    segments = [
+        replace(one, start=clock.seconds(one.start, unit), end=clock.seconds(one.end, unit))
+        for one in segments
+    ]
+    return Transcript("csv", tuple(old_speakers.removed(segments, numbered_only=True)))
 
-    def moved(time: float) -> float:
-        return max(0.0, round(time / unit + shift, 3))
 
-    rows = [replace(row, start=moved(row.start), end=moved(row.end)) for row in rows]
-    return Transcript("csv", tuple(old_speakers.removed(rows, numbered_only=True)))
+def _other_columns(
+    headings: Sequence[str], used: set[int | None], rows: Sequence[tables.Row]
+) -> dict[str, int]:
+    """Those to pass through, each under a heading of its own."""
+    others: dict[str, int] = {}
+    for place, heading in enumerate(headings):
+        if place not in used and (heading or any(row.cells[place] for row in rows)):
+            taken = heading in others or heading.lower() in _COLUMNS
+            others[f"{heading} {place + 1}" if taken else heading] = place
+    return others
 
 
 def dumps(transcript: Transcript) -> str:

@@ -10,26 +10,55 @@ from typing import Any
 
 from diarize.errors import DiarizeError
 from diarize.formats import json_text
-from diarize.transcripts import old_speakers, whisper_cpp
+from diarize.transcripts import old_speakers, sentences, services, whisper_cpp
 from diarize.transcripts.model import Segment, Transcript, Word
 from diarize.transcripts.text import join
+from diarize.transcripts.units import Clock
 
 # Lists that repeat the segments' words, and so need the speakers too.
 _WORD_LISTS = ("word_segments", "words")
 
 
-def loads(text: str, name: str, shift: float = 0) -> Transcript:
+def loads(text: str, name: str, clock: Clock) -> Transcript:
     document = json_text.parse(text, name)
+    try:
+        converted = services.converted(document)
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        raise _malformed(name, "the transcript", error) from None
+    document = converted.document if converted else document
     if isinstance(document, list):
         document = {"segments": document}
+    if not isinstance(document, dict):
+        document = {}
+    segments, unit = _segments(document, name), "s"
+    if converted and not converted.stated:
+        unit = clock.unit_of(segments, None if _are_whole(segments) else "s")
+    elif not converted and _kind(document) != "transcription":
+        unit = clock.unit_of(segments, "s")
+    if clock.shift or unit != "s":
+        try:
+            document = _retimed(document, clock, unit)
+        except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
+            raise _malformed(name, "the transcript", error) from None
+        segments = _segments(document, name)
+    if converted or _kind(document) == "words":
+        segments = [sentence for segment in segments for sentence in sentences.split(segment)]
+    return Transcript("json", tuple(old_speakers.removed(segments, numbered_only=True)), document)
+
+
+def _are_whole(segments: list[Segment]) -> bool:
+    pieces: list[Segment | Word] = [*segments, *(word for s in segments for word in s.words)]
+    times = [time for one in pieces for time in (one.start, one.end) if time and time < math.inf]
+    return all(time == round(time) for time in times)
+
+
+def _segments(document: dict[str, Any], name: str) -> list[Segment]:
     place = "the transcript"
     try:
-        if shift:
-            document = _shifted(document, shift)
         kind = _kind(document)
         if kind is None:
             raise DiarizeError(
-                f'{name}: has no "segments" with times; give the JSON of Whisper or WhisperX, '
+                f'{name}: has no "segments" with times; give a recogniser\'s JSON with times, '
                 "before the diarization"
             )
         entries = [_whole(document)] if kind == "words" else document[kind]
@@ -51,9 +80,13 @@ def loads(text: str, name: str, shift: float = 0) -> Transcript:
         if listed and not any(segment.words for segment in segments):
             segments = _share_out([_word(entry) for entry in listed], segments)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-        cause = f"it has no {error}" if isinstance(error, KeyError) else error
-        raise DiarizeError(f"{name}: {place} is malformed ({cause}); correct it") from None
-    return Transcript("json", tuple(old_speakers.removed(segments, numbered_only=True)), document)
+        raise _malformed(name, place, error) from None
+    return segments
+
+
+def _malformed(name: str, place: str, error: Exception) -> DiarizeError:
+    cause = f"it has no {error}" if isinstance(error, KeyError) else error
+    return DiarizeError(f"{name}: {place} is malformed ({cause}); correct it")
 
 
 def _kind(document: dict[str, Any]) -> str | None:
@@ -88,16 +121,16 @@ def _whole(document: dict[str, Any]) -> dict[str, Any]:
     return {"start": min(times), "end": max(times), "text": document.get("text"), "words": words}
 
 
-def _shifted(value: Any, shift: float, key: str = "") -> Any:
+def _retimed(value: Any, clock: Clock, unit: str, key: str = "") -> Any:
     """Every time in a document moved, those in fields that only pass through included."""
     if isinstance(value, dict):
-        moved = {name: _shifted(item, shift, name) for name, item in value.items()}
-        return whisper_cpp.shifted(moved, shift)
+        moved = {name: _retimed(item, clock, unit, name) for name, item in value.items()}
+        return whisper_cpp.shifted(moved, clock.shift)
     if isinstance(value, list):
-        return [_shifted(item, shift, key) for item in value]
+        return [_retimed(item, clock, unit, key) for item in value]
     if key in ("start", "end", "timestamp"):
         with contextlib.suppress(ValueError):  # what is no time is reported where it is read
-            return max(0.0, round(json_text.seconds(value) + shift, 6))
+            return clock.seconds(json_text.seconds(value), unit)
     return value
 
 

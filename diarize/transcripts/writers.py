@@ -3,15 +3,19 @@
 import html
 import itertools
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 
 from diarize.transcripts import markup, old_speakers
 from diarize.transcripts.model import Segment, Transcript
 from diarize.transcripts.text import join
 
+_GIVEN_LENGTH = 0.5  # seconds, for a cue that has none: long enough to be seen
+
 
 def srt(transcript: Transcript) -> str:
     cues = []
-    for number, segment in enumerate(transcript.segments, 1):
+    for number, segment in enumerate(playable(transcript.segments), 1):
         name, text = markup.srt_name(_name(segment)), _lines(segment.text)
         if not re.fullmatch(old_speakers.NAME, name):  # or it could not be found again
             name = name.replace("[", "(").replace("]", ")")
@@ -23,22 +27,37 @@ def srt(transcript: Transcript) -> str:
 
 def vtt(transcript: Transcript) -> str:
     blocks = ["WEBVTT" + transcript.extra.get("header", "")]
-    for _, group in itertools.groupby(transcript.segments, lambda segment: id(segment.extra)):
-        pieces = list(group)  # of one cue, which share its identifier and the comment after it
-        extra = pieces[0].extra
-        for number, segment in enumerate(pieces):
-            text = _lines(segment.text)
-            if transcript.format != "vtt":
-                text = html.escape(text, quote=False)
-            elif leading := markup.WORD_TIME.match(text):
-                needless = markup.seconds(leading[1]) <= segment.start
-                text = text[leading.end() :] if needless else text
-            voice = f"<v {html.escape(_name(segment), quote=False)}>"
-            lines = [None if number else extra.get("identifier"), _timing(segment, ".")]
-            blocks.append("\n".join([*filter(None, lines), voice + text.replace("-->", "--&gt;")]))
-        if extra.get("notes"):
-            blocks.append(extra["notes"])
+    cues = playable(transcript.segments)
+    # The pieces of one cue share its identifier and the comment after it.
+    last = {id(cue.extra): cue for cue in cues}
+    first = {id(cue.extra): cue for cue in reversed(cues)}
+    for cue in cues:
+        text = _lines(cue.text)
+        if transcript.format != "vtt":
+            text = html.escape(text, quote=False)
+        elif leading := markup.WORD_TIME.match(text):
+            needless = markup.seconds(leading[1]) <= cue.start
+            text = text[leading.end() :] if needless else text
+        voice = f"<v {html.escape(_name(cue), quote=False)}>"
+        identifier = cue.extra.get("identifier") if first[id(cue.extra)] is cue else None
+        lines = [identifier, _timing(cue, "."), voice + text.replace("-->", "--&gt;")]
+        blocks.append("\n".join(filter(None, lines)))
+        if cue.extra.get("notes") and last[id(cue.extra)] is cue:
+            blocks.append(cue.extra["notes"])
     return "\n\n".join(blocks) + "\n"
+
+
+def playable(segments: Sequence[Segment]) -> list[Segment]:
+    """In order of their starts, and each ending after it starts. Players drop other cues."""
+    cues = sorted(
+        (replace(s, start=max(0, round(s.start, 3)), end=round(s.end, 3)) for s in segments),
+        key=lambda cue: cue.start,
+    )
+    for index, cue in enumerate(cues):
+        if cue.end <= cue.start:
+            later = [one.start for one in cues[index + 1 : index + 2] if one.start > cue.start]
+            cues[index] = replace(cue, end=min([cue.start + _GIVEN_LENGTH, *later]))
+    return cues
 
 
 def paragraphs(transcript: Transcript) -> str:

@@ -81,7 +81,7 @@ def test_what_was_said_twice_stays_twice(labelled, texts):
 
 def test_cues_that_highlight_each_word_do_not_roll(labelled):
     cues = [(0, 1, "<u>a</u> b\nc"), (1, 1.02, "a b\nc"), (1.02, 2, "a <u>b</u>\nc")]
-    assert said(labelled, srt(*cues)) == 3 * ["a b\nc"]
+    assert said(labelled, srt(*cues)) == ["a b\nc"]
 
 
 def test_a_missing_end_is_the_next_start_or_the_end_of_the_speech(labelled):

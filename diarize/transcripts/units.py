@@ -1,0 +1,75 @@
+"""Whether a transcript's bare numbers are seconds or milliseconds. No guess is silent."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from diarize.errors import SettingsError
+from diarize.formats.times import PER_SECOND, UNIT_NAMES
+from diarize.transcripts.model import Segment
+from diarize.turns import Turn
+
+_FASTEST = 100  # letters a second; a fast talker says 25, and the wrong unit gives thousands
+_SHORTEST = 0.05  # seconds that segments last on average, if they are single short words
+_MOST = 0.9  # of the segments must end by the end of the turns, give or take the slack
+_SLACK = 30.0  # seconds: Whisper's last segment may run to the end of its window
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What is known of a transcript's times from outside its file."""
+
+    source: str
+    shift: float = 0
+    turns: Sequence[Turn] = ()
+    unit: str | None = None  # as the user gave it
+
+    def seconds(self, time: float, unit: str) -> float:
+        """A time of the file, on the recording's clock."""
+        return max(0.0, round(time / PER_SECOND[unit] + self.shift, 6))
+
+    def unit_of(self, segments: Sequence[Segment], usual: str | None) -> str:
+        """``segments`` have the numbers as written. ``usual`` is the format's unit, if it has one.
+
+        That holds unless only the other fits.
+        """
+        if self.unit or not segments:
+            return self.unit or "s"
+        speakable = [unit for unit in PER_SECOND if _can_be_said(segments, unit)]
+        within = {unit: self._share_within_turns(segments, unit) for unit in speakable}
+        # The turns may be of an excerpt, so a unit is ruled out only if the other does better.
+        best = max(within.values(), default=0)
+        fitting = [unit for unit in speakable if within[unit] >= min(best, _MOST)]
+        if usual and (usual in fitting or not fitting):
+            return usual
+        if len(fitting) != 1:
+            raise SettingsError(
+                f"{self.source}: its times may be seconds or milliseconds; "
+                "give --time-unit s or --time-unit ms"
+            )
+        (unit,) = fitting
+        (other,) = PER_SECOND.keys() - {unit}
+        fault = "outlast the turns" if other in speakable else "be too short for their words"
+        logging.getLogger("diarize").warning(
+            "%s: its times were read as %s, since as %s the segments would %s; "
+            "--time-unit overrides that",
+            *(self.source, UNIT_NAMES[unit], UNIT_NAMES[other], fault),
+        )
+        return unit
+
+    def _share_within_turns(self, segments: Sequence[Segment], unit: str) -> float:
+        latest = max((turn.end for turn in self.turns), default=math.inf) + _SLACK
+        ends = [one.end if one.end < math.inf else one.start for one in segments]
+        return sum(self.seconds(end, unit) <= latest for end in ends) / len(ends)
+
+
+def _can_be_said(segments: Sequence[Segment], unit: str) -> bool:
+    timed = [one for one in segments if one.start < one.end < math.inf]
+    if not timed:  # then all but the last have ended when the last starts
+        starts = [one.start for one in segments]
+        lasting, timed = max(starts) - min(starts), list(segments[:-1])
+    else:
+        lasting = sum(one.end - one.start for one in timed)
+    letters = sum(len(one.text.strip()) for one in timed)
+    return lasting / PER_SECOND[unit] >= max(letters / _FASTEST, len(timed) * _SHORTEST)
