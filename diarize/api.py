@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from diarize import pipeline
 from diarize.errors import SettingsError
 from diarize.formats.ids import recording_id
 from diarize.result import Result
+from diarize.settings import arguments
 from diarize.settings.marks import Marks
 from diarize.settings.options import FileName, Options
 from diarize.settings.sections import Config, Overrides, load_settings
@@ -62,7 +64,13 @@ def run(
         jobs=jobs,
         progress=progress,
     )
-    return pipeline.run(sources, Marks(speech, uem, hints).apply(options), sample_rate)
+    options = Marks(speech, uem, hints).apply(options)
+    return replace(
+        pipeline.run(sources, options, sample_rate),
+        hints=options.hints,
+        options=arguments.words(options, config, overrides, seed, speech=speech, uem=uem),
+        microphones=arguments.file_names(sources) if combine else (),
+    )
 
 
 def _sources(audio: Any, combine: bool) -> list[Any]:

@@ -43,6 +43,11 @@ class Diarization:
     steps: tuple[Span, ...] = field(default=(), repr=False, compare=False)
     excerpt: tuple[Span, ...] | None = None  # the stretches diarized, unless that was all
     channels: str | None = None  # what several channels were taken for, in words
+    # What a next round of corrections needs, to repeat the run and add to it.
+    hints: tuple[Turn, ...] = field(default=(), repr=False)
+    # The words of ``diarize run``, without inputs, hints and outputs; None if they are unknown.
+    options: tuple[str, ...] | None = field(default=None, repr=False, compare=False)
+    microphones: tuple[str, ...] = field(default=(), repr=False, compare=False)  # files combined
     # Each speaker's embedding, only for linking. No format holds it, as it is personal data.
     voices: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
 

@@ -1,6 +1,7 @@
 """The HTML pages that go with results."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,13 @@ def write(
         write_report(path, result, recording, command=command, hints=hints, **comparison)
 
 
+def repeatable(result: Result, job: Job, flags: Sequence[str]) -> Result:
+    """The result with what ``diarize report`` needs to give the same page as ``write``."""
+    microphones = job.audio if job.options.combine else ()
+    options = (*flags, *_channel(job))
+    return replace(result, hints=job.options.hints, options=options, microphones=microphones)
+
+
 def write_index(path: Path, sheet: Document, pages: Mapping[str, Path]) -> None:
     from diarize import report
 
@@ -45,9 +53,12 @@ def write_index(path: Path, sheet: Document, pages: Mapping[str, Path]) -> None:
 def _command(job: Job, flags: Sequence[str]) -> list[str]:
     """The words that diarize this recording alone."""
     audio = [f"./{file}" if file.startswith("-") and file != "-" else file for file in job.audio]
-    channel = ["--channel", str(job.options.channel)] if job.options.channel else []
     uri = [] if job.uri == recording_id(job.name) else ["--uri", job.uri]
-    return ["diarize", "run", *audio, *flags, *channel, *uri]
+    return ["diarize", "run", *audio, *flags, *_channel(job), *uri]
+
+
+def _channel(job: Job) -> list[str]:
+    return ["--channel", str(job.options.channel)] if job.options.channel else []
 
 
 def clear(paths: Iterable[Path]) -> None:

@@ -36,6 +36,7 @@ def run(
         page_of = {uri: pages.path_in(Path(destination.report), uri) for uri in recordings}
 
     def publish(one: Finished, result: Result) -> list[str]:
+        result = pages.repeatable(result, one.task.job, destination.flags)
         notices = one.task.outputs.write(result, one.reused)
         if page_of:
             try:

@@ -42,7 +42,7 @@ def run(
         if outputs and not outputs.named_by_user and store.is_batch(outputs.path.parent):
             stack.enter_context(store.locked(outputs.path.parent))
         readable = stack.enter_context(_readable_twice(job)) if page else job
-        result = _compute(readable, cluster)
+        result = pages.repeatable(_compute(readable, cluster), job, destination.flags)
         show(result, [*result.notices, *(_write(outputs, result, page) if outputs else ())])
         if page:
             pages.write(page, job, result, destination.flags, readable.audio)

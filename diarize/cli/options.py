@@ -1,6 +1,6 @@
 """Options that several commands share."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import click
@@ -85,6 +85,17 @@ def repeated(without: Collection[str] = ()) -> list[str]:
                 if one is not None and one is not False:
                     words += [flag] if one is True else [flag, str(one)]
     return words
+
+
+def repeatable(words: Sequence[str], run: click.Command) -> list[str]:
+    """Those of a result's options that ``repeated`` could have given. Anyone may have edited it."""
+    wanted = [param for param in run.params if param.name in (*_REPEATED, "channel")]
+    is_flag = {flag: getattr(param, "is_flag", False) for param in wanted for flag in param.opts}
+    kept, rest = [], iter(words)
+    for word in rest:
+        if word in is_flag:
+            kept += [word] if is_flag[word] else [word, next(rest, "")]
+    return kept
 
 
 def style(as_json: bool, as_csv: bool) -> str:

@@ -1,10 +1,13 @@
 """``diarize report``: open any diarization in the page."""
 
+from dataclasses import replace
+
 import click
 
 from diarize.cli.console import Console
 from diarize.cli.label import shift_option, time_unit_option
-from diarize.cli.options import COUNT
+from diarize.cli.options import COUNT, repeatable
+from diarize.diarization import Diarization
 
 
 @click.command("report")
@@ -14,6 +17,11 @@ from diarize.cli.options import COUNT
 @click.option("--transcript", metavar="FILE", help="Show these words beside the lanes.")
 @shift_option
 @time_unit_option
+@click.option(
+    "--hints",
+    metavar="FILE",
+    help="The hints that the run was given. Default: those in a JSON result.",
+)
 @click.option("--uem", metavar="FILE", help="Embed only these stretches.")
 @click.option(
     "--uri",
@@ -30,6 +38,7 @@ def command(
     transcript: str | None,
     shift: float,
     time_unit: str | None,
+    hints: str | None,
     uem: str | None,
     uri: str | None,
     channel: int | None,
@@ -38,15 +47,14 @@ def command(
 ) -> None:
     """Make a page to listen to a diarization and correct it.
 
-    DIARIZATION is RTTM or JSON, ours or another tool's. The page is one file that works offline,
-    and it contains the sound.
+    DIARIZATION is in any format that `run` writes, ours or another tool's. The page is one file
+    that works offline, and it contains the sound.
     """
     if shift and not transcript:
         raise click.UsageError("--shift moves a transcript; give one with --transcript")
-    from dataclasses import replace
-
     from diarize import transcripts
     from diarize.audio import open_audio
+    from diarize.cli import run
     from diarize.files import check_output
     from diarize.formats import diarizations, rttm
     from diarize.formats import uem as uems
@@ -56,8 +64,12 @@ def command(
 
     console = Console(quiet)
     output = "/dev/stdout" if output == "-" else output
-    check_output(output, [audio, diarization, transcript, uem])
+    check_output(output, [audio, diarization, transcript, uem, hints])
     result = diarizations.read(diarization, uri, audio)
+    if result.options is not None:
+        result = replace(result, options=tuple(repeatable(result.options, run.command)))
+    if hints is not None:
+        result = _with_hints(result, hints)
     excerpt = None if uem is None else rttm.select(uems.read(uem), result.uri, uem)
     words = transcripts.read(transcript, shift, result.turns, time_unit) if transcript else None
     notices = []
@@ -67,11 +79,32 @@ def command(
         # Words outside an excerpt are far from every turn, and rightly so.
         found = [] if excerpt or result.excerpt else doubts.notices(words, result.turns, shift)
         notices += [f"{transcript}: {notice}" for notice in found]
-    again = rerun.guess(audio, result, channel, track) + (["--uem", uem] if uem else [])
+    again = rerun.guess(audio, result, channel, track, uem)
+    given = {"--transcript": transcript, "--shift": shift, "--time-unit": time_unit}
+    given |= {"--channel": channel, "--track": track}
+    with_words = ["diarize", "report", rerun.as_argument(audio)]
+    with_words += [word for flag, value in given.items() if value for word in (flag, str(value))]
     result = replace(result, notices=(*result.notices, *notices))
     with open_audio(audio, channel=channel, track=track) as recording:
         notices += write_report(
-            output, result, recording, uem=excerpt, command=again, transcript=words
+            output,
+            result,
+            recording,
+            uem=excerpt,
+            command=again,
+            transcript=words,
+            words_command=with_words if transcript else None,
         )
     for notice in (*recording.notices, *notices):
         console.warn(notice)
+
+
+def _with_hints(result: Diarization, path: str) -> Diarization:
+    from diarize.formats.ids import as_field
+    from diarize.settings.marks import Marks
+
+    hints = Marks(hints=path).hints_of(result.uri)
+    # RTTM has underscores for the spaces in a name, and the hints have it as it was typed.
+    names = {as_field(hint.speaker): hint.speaker for hint in hints}
+    turns = [replace(t, speaker=names.get(as_field(t.speaker), t.speaker)) for t in result.turns]
+    return replace(result, turns=tuple(turns), hints=hints)

@@ -45,8 +45,8 @@ def command(
     references = folders.read_all(diarizations.expand(reference), diarizations.read_labels)
     if not any(labels.turns for labels in references.values()):
         raise DiarizeError(
-            f"{', '.join(reference)}: has no SPEAKER lines or other turns, so there is nothing to score; "
-            "check the reference"
+            f"{', '.join(reference)}: has no SPEAKER lines or other turns, so there is "
+            "nothing to score; check the reference"
         )
     outputs = folders.read_all(diarizations.expand(system), diarizations.read_turns)
     if len(references) == len(outputs) == 1:

@@ -154,11 +154,10 @@ def _diarization(uri: str | None, turns: Sequence[Turn]) -> Diarization:
 def _as_ours(document: Any) -> Any:
     """Written by hand, ours may lack the version. Others, WhisperX among them, write a list of
     ``{"start", "end", "speaker"}``, and leave out the speaker where they know none."""
-    if isinstance(document, dict) and "turns" in document:
-        turns = document["turns"]
-        if "version" in document or not isinstance(turns, list) or all(map(_has_speaker, turns)):
-            return {"version": json_result.VERSION} | document
-    lists = [document.get(key) for key in _LISTS] if isinstance(document, dict) else [document]
+    own = document if isinstance(document, dict) else {}
+    if "turns" in own and ("version" in own or not own["turns"]):
+        return {"version": json_result.VERSION} | own
+    lists = [own.get(key) for key in _LISTS] if own else [document]
     if _has_speaker(document):  # a single line of ``diarize live``
         lists.append([document])
     for entries in lists:
@@ -168,7 +167,8 @@ def _as_ours(document: Any) -> Any:
                 for entry in filter(_has_speaker, entries)
             ]
             if turns:
-                return {"version": json_result.VERSION, "turns": turns}
+                named = {"uri": own["uri"]} if own.get("uri") else {}
+                return {"version": json_result.VERSION, "turns": turns} | named
     return document
 
 

@@ -30,6 +30,9 @@ def dumps(result: Diarization) -> str:
         "notices": result.notices,
         "turns": [asdict(turn) for turn in result.turns],
         "alternatives": [[asdict(turn) for turn in turns] for turns in result.alternatives],
+        "hints": [{"start": h.start, "end": h.end, "speaker": h.speaker} for h in result.hints],
+        "options": result.options,
+        "microphones": result.microphones,
         "seed": result.seed,
         "settings": result.settings,
         "diagnostics": asdict(result.diagnostics),
@@ -102,6 +105,9 @@ def _result(document: dict[str, Any], default_uri: str) -> Diarization:
         ),
         excerpt=None if excerpt is None else tuple(map(_span, excerpt)),
         channels=None if channels is None else str(channels),
+        hints=_turns(document.get("hints") or []),
+        options=None if document.get("options") is None else _words(document, "options"),
+        microphones=_words(document, "microphones"),
     )
 
 
@@ -124,6 +130,13 @@ def _turns(entries: Any) -> tuple[Turn, ...]:
             raise ValueError(f"turn {number}: {error}") from None
         turns.append(Turn(start, end, str(speaker), confidence))
     return tuple(turns)
+
+
+def _words(document: dict[str, Any], key: str) -> tuple[str, ...]:
+    words = document.get(key) or []
+    if not isinstance(words, list) or not all(isinstance(word, str) for word in words):
+        raise ValueError(f"the {key} are not a list of strings")
+    return tuple(words)
 
 
 def _span(pair: Any) -> Span:

@@ -46,11 +46,13 @@ def write_report(
     index: PathLike | None = None,
     transcript: Transcript | None = None,
     hints: Sequence[Turn] = (),
+    words_command: Sequence[str] | None = None,
 ) -> list[str]:
     """Write the page, which holds only ``uem`` or else the result's excerpt. Returns its doubts.
 
     With a ``reference`` it shows the errors under ``protocol``, by default with no collar.
-    ``command`` repeats the run, without its outputs, and ``hints`` are what that was held to.
+    ``command`` repeats the run, without its outputs, and ``hints`` are what that was held to,
+    by default the result's. ``words_command`` makes this page again, given a result and ``-o``.
     A ``Recording`` is left open; ``channel`` applies only to a path.
     """
     check_output(path, [audio.name if isinstance(audio, Recording) else audio])
@@ -77,7 +79,7 @@ def write_report(
         "start": heard.start,
         "end": end,
         "turns": [(turn.start, turn.end, turn.speaker, turn.confidence) for turn in turns],
-        "hints": [(turn.start, turn.end, turn.speaker) for turn in hints],
+        "hints": [(turn.start, turn.end, turn.speaker) for turn in hints or result.hints],
     }
     segments = transcript and words.timed(transcript, turns, excerpt)
     data = edited | {
@@ -95,9 +97,13 @@ def write_report(
         "comparison": reference
         and comparison.compare(reference, turns, uem, protocol or Protocol(collar=0)),
         "stem": rerun.stem(result.uri),
-        "command": rerun.with_hints(
-            command or rerun.guess(audio.name, result, channel), result.uri
-        ),
+        "command": rerun.quoted(command or rerun.guess(audio.name, result, channel)),
+        "wordsCommand": words_command and rerun.quoted(words_command),
+        # For the corrected result to carry on.
+        "run": {
+            "options": rerun.options_of(result),
+            "microphones": result.microphones,
+        },
         "index": index and link(path, index),
     }
     write_atomically(path, _fill(result.uri, data, heard.mp3))

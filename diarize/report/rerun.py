@@ -1,4 +1,4 @@
-"""The command that applies the hints which the page saves."""
+"""The commands of the next round. The page adds the names of that round's files."""
 
 import os
 import re
@@ -15,23 +15,37 @@ def stem(uri: str) -> str:
 
 
 def guess(
-    audio: str, result: Diarization, channel: int | None, track: int | None = None
+    audio: str,
+    result: Diarization,
+    channel: int | None,
+    track: int | None = None,
+    uem: str | None = None,
 ) -> list[str]:
     """The run that gave ``result``, as far as the result tells."""
-    words = ["diarize", "run", os.path.join(".", audio) if re.match("-.", audio) else audio]
-    if result.settings.get("front_end") == "neural":
-        words += ["-c", "neural"]
-    if channel:
-        words += ["--channel", str(channel)]
-    if track:
-        words += ["--track", str(track)]
-    return words if recording_id(audio) == result.uri else [*words, "--uri", result.uri]
+    options = options_of(result)
+    for flag, value in (("--channel", channel), ("--track", track), ("--uem", uem)):
+        if value and flag not in options:
+            options += [flag, str(value)]
+    files = result.microphones or [audio]
+    words = ["diarize", "run", *map(as_argument, files), *options]
+    return words if recording_id(files[0]) == result.uri else [*words, "--uri", result.uri]
 
 
-def with_hints(command: Sequence[str], uri: str) -> str:
-    name = stem(uri)
-    words = [*map(str, command), "--hints", f"{name}.hints.json"]
-    words += ["-o", f"{name}.hinted.json", "--report", f"{name}.hinted.html"]
+def options_of(result: Diarization) -> list[str]:
+    """The run's options; or for a result that lacks them, the little that its settings tell."""
+    if result.options is not None:
+        return list(result.options)
+    neural = ["-c", "neural"] if result.settings.get("front_end") == "neural" else []
+    return neural + (["--seed", str(result.seed)] if result.seed else [])
+
+
+def as_argument(path: str) -> str:
+    """A file's name that cannot be taken for an option."""
+    return os.path.join(".", path) if re.match("-.", path) else path
+
+
+def quoted(command: Sequence[str]) -> str:
+    words = list(map(str, command))
     return " ".join(map(_for_powershell, words)) if os.name == "nt" else shlex.join(words)
 
 

@@ -40,6 +40,9 @@ class Marks:
             hints=() if hints is None else hints,
         )
 
+    def hints_of(self, uri: str) -> tuple[Turn, ...]:
+        return tuple(self._hints(uri, uri) or ())
+
     def share_hints(self, names: Mapping[str, str]) -> list[str]:
         """Prepare for a batch, in which only some recordings need have hints. Returns warnings.
 

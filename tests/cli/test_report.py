@@ -1,11 +1,14 @@
 import json
 import re
+import shlex
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 import soundfile
 
+from diarize import api, pipeline
 from diarize.result import Result
 from diarize.turns import Turn
 from tests import commands, needs
@@ -57,7 +60,7 @@ def test_the_command_survives_a_shell(report):
     report(name, "d.rttm", "-o", "page.html")
     script = "diarize() { printf '%s\\n' \"$@\"; }; " + data()["command"]
     words = subprocess.check_output([needs.tool("sh"), "-c", script], text=True).splitlines()
-    assert words[:6] == ["run", name, "--uri", "talk", "--hints", "talk.hints.json"]
+    assert words == ["run", name, "--uri", "talk"]
 
 
 @pytest.mark.parametrize(
@@ -77,3 +80,56 @@ def test_failures_are_one_line(report, arguments, status, cause):
     assert (done.status, done.err.count("\n")) == (status, 1)
     assert cause in done.err
     assert not Path("page.html").exists()
+
+
+def test_hints_are_given_for_a_result_that_cannot_carry_them(report):
+    Result("talk", 4, (Turn(0, 4, "Ann Lee"),)).write("d.rttm")
+    Path("h.txt").write_text("1\t2\tAnn Lee\n")
+    assert report("talk.wav", "d.rttm", "-o", "page.html", "--hints", "h.txt").status == 0
+    assert (data()["turns"], data()["hints"]) == ([[0, 4, "Ann Lee", None]], [[1, 2, "Ann Lee"]])
+
+
+def test_only_options_that_bear_on_the_result_are_repeated(report):
+    options = ("--scheduler", "elsewhere", "--combine", "-o", "x", "--seed", "3", "y.wav")
+    Result("talk", 4, (), options=options, microphones=("talk.wav", "-b.wav")).write("d.json")
+    report("talk.wav", "d.json", "-o", "page.html")
+    assert data()["command"] == "diarize run talk.wav ./-b.wav --combine --seed 3"
+
+
+def test_a_result_of_the_api_is_repeated_by_its_command(report, monkeypatch):
+    asked = []
+    monkeypatch.setattr(
+        pipeline,
+        "run",
+        lambda _, options, rate=None: asked.append(options) or Result("talk", 4, ()),
+    )
+    config = {"extends": "paper", "sampler": {"chains": 3}}
+    given = {"overrides": {"speech.detector": "silero"}, "seed": 5, "max_speakers": 4, "channel": 1}
+    api.run("talk.wav", config=config, uem="late.uem", hints=[(1, 2, "Ann")], **given).write(
+        "d.json"
+    )
+    report("talk.wav", "d.json", "-o", "page.html")
+    assert data()["hints"] == [[1, 2, "Ann"]]
+    assert commands.diarize(*shlex.split(data()["command"])[1:]).status == 0
+    assert asked[1] == replace(asked[0], hints=())
+
+
+def test_a_batch_gives_each_result_its_own_hints(report, monkeypatch):
+    commands.stand_in(monkeypatch)
+    Path("other.wav").write_text("other")
+    commands.diarize(
+        "run",
+        "talk.wav",
+        "other.wav",
+        "-o",
+        "out",
+        "--format",
+        "json",
+        "--hints",
+        "d.rttm",
+        "--seed",
+        1,
+    )
+    talk, other = (json.loads(Path(f"out/{name}.json").read_text()) for name in ("talk", "other"))
+    assert ([hint["speaker"] for hint in talk["hints"]], other["hints"]) == (["Ann", "Bo"], [])
+    assert talk["options"] == other["options"] == ["--seed", "1"]

@@ -15,11 +15,14 @@ words.forEach((word, number) => Object.assign(word, { number, speaker: null }));
 
 // A search for the turns that touch a span, and the nearest on either side.
 function nearby(turns) {
-  const reach = runningMax(turns.map((turn) => turn.end));
+  // For each turn, the earlier ones that are still going on when it starts.
+  const open = [[]];
+  for (let i = 1; i < turns.length; i++) {
+    open.push([...open[i - 1], turns[i - 1]].filter((turn) => turn.end >= turns[i].start));
+  }
   return ({ start, end }) => {
-    const before = countWhile(reach, (time) => time < start);
-    const first = before && countWhile(reach, (time) => time < reach[before - 1]);
-    return turns.slice(first, countWhile(turns, (turn) => turn.start <= end) + 1);
+    const last = Math.max(0, countWhile(turns, (turn) => turn.start <= start) - 1);
+    return open[last].concat(turns.slice(last, countWhile(turns, (turn) => turn.start <= end) + 1));
   };
 }
 

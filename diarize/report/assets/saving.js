@@ -15,12 +15,21 @@ let savedAt; // the last step that a saved result holds
 function download(kind) {
   const [ending, text] = FILES[kind];
   const href = URL.createObjectURL(new Blob([text()], { type: "application/octet-stream" }));
-  element("a", { href, download: `${data.stem}.${ending}` }).click();
+  element("a", { href, download: `${kind === "hints" ? roundName() : data.stem}.${ending}` }).click();
+  showCommands(); // another tab may have edited since the dialog opened
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
   if (ending.startsWith("corrected")) savedAt = log.steps[log.done - 1];
 }
 
+function showCommands() {
+  const name = roundName(); // which no shell needs quoted
+  const [result, page] = [`${name}.hinted.json`, `${name}.hinted.html`];
+  $("command").textContent = `${data.command} --hints ${name}.hints.json -o ${result} --report ${page}`;
+  $("words-command").textContent = `${data.wordsCommand} ${result} -o ${page}`;
+}
+
 function openSaving() {
+  showCommands();
   const hinted = [...hintsBySpeaker().values()].some((spans) => spans.length);
   $("hint-summary").textContent = hintSummary();
   $("hint-steps").hidden = $("save-hints").disabled = $("copy").disabled = !hinted;
@@ -33,10 +42,10 @@ function openSaving() {
 function watchSaving() {
   for (const kind of Object.keys(FILES)) $(`save-${kind}`).onclick = () => download(kind);
   $("saving-transcript").hidden = !words.length;
-  $("command").textContent = data.command;
+  $("words-step").hidden = !data.wordsCommand;
   $("copy").onclick = async () => {
     try {
-      await navigator.clipboard.writeText(data.command);
+      await navigator.clipboard.writeText($("command").textContent);
       $("copy").textContent = "Copied";
     } catch {
       getSelection().selectAllChildren($("command")); // for the user to copy

@@ -3,6 +3,7 @@
 const UNSPACED = /[\u2e80-\u2fdf\u3001-\u312f\u31f0-\u9fff\uf900-\ufaff\uff01-\uff9f\u{20000}-\u{323af}]/u;
 const SRT_TAG = /<\/?(?:[biu]|font(?:\s[^<>]*)?)>|\{\\an\d\}/gi;
 const JOINER = "\u2060"; // invisible, and a tag or arrow that holds one is just text
+const GIVEN_LENGTH = 0.5; // seconds, for a cue that has none
 
 const nameOf = (speaker) => state.names[speaker] ?? "Nobody";
 const oneLine = (text) => text.trim().replace(/\s+/g, " ");
@@ -33,6 +34,15 @@ function cues() {
   }));
 }
 
+// In order of their starts, and each ending after it starts. Players drop other cues.
+function playable() {
+  const rounded = cues().map((cue) => ({ ...cue, start: Math.max(0, toMs(cue.start)), end: toMs(cue.end) }));
+  return rounded.sort((a, b) => a.start - b.start).map((cue, i, all) => {
+    const later = all[i + 1]?.start > cue.start ? all[i + 1].start : Infinity;
+    return cue.end > cue.start ? cue : { ...cue, end: Math.min(cue.start + GIVEN_LENGTH, later) };
+  });
+}
+
 function timing(cue, mark) {
   return [cue.start, cue.end].map((seconds) => {
     const ms = Math.max(0, Math.round(1000 * seconds));
@@ -48,7 +58,7 @@ function transcriptText() {
 }
 
 function transcriptSrt() {
-  return cues().map((cue, i) => {
+  return playable().map((cue, i) => {
     let name = oneLine(cue.speaker).replace(/[<{]|-(?=>)/g, (sign) => sign + JOINER);
     if (!/^(?:[^[\]]|\[[^[\]]*\])+$/.test(name)) name = name.replaceAll("[", "(").replaceAll("]", ")");
     const text = linesOf(cue.text).join("\n")
@@ -60,7 +70,7 @@ function transcriptSrt() {
 
 function transcriptVtt() {
   const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-  return "WEBVTT\n" + cues().map((cue) => (
+  return "WEBVTT\n" + playable().map((cue) => (
     `\n${timing(cue, ".")}\n<v ${escaped(oneLine(cue.speaker))}>${escaped(linesOf(cue.text).join("\n"))}\n`
   )).join("");
 }
