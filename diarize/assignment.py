@@ -4,12 +4,13 @@ SciPy has this, and the tests check against it, but importing ``scipy.optimize``
 than reading and scoring a whole corpus, or than all of a run's alignments of samples.
 """
 
-import heapq
-import random
-from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
+
+_MOST_DENSE = 100  # rows or columns, beyond which SciPy is worth its import
+# SciPy's sparse solver can circle for long among gains that differ only by rounding.
+_LEVELS = 2**30
 
 
 def best_pairs(gain: np.ndarray) -> list[tuple[int, int]]:
@@ -45,39 +46,33 @@ def best_pairs(gain: np.ndarray) -> list[tuple[int, int]]:
 
 
 def best_sparse_pairs(gains: Mapping[tuple[int, int], float]) -> list[tuple[int, int]]:
-    """``best_pairs`` where only these pairs gain anything. The work goes with their number."""
-    # The same method, with a heap. A row that stays single takes a column of its own, -1 - row.
-    edges: dict[int, list[tuple[int, float]]] = defaultdict(list)
-    for (row, column), gain in gains.items():
-        edges[row].append((column, gain))
-    # In order of time, each row of a chain of overlapping speakers would search the whole chain.
-    order = random.Random(0).sample(sorted(edges), len(edges))
-    row_price: dict[int, float] = defaultdict(float)
-    column_price: dict[int, float] = defaultdict(float)
-    owner: dict[int, int] = {}
-    for entering in order:
-        settled: dict[int, tuple[float, int | None]] = {}  # distance, and the column before
-        frontier: list[tuple[float, bool, int, int, int | None]] = []
-        row, before, reached = entering, None, 0.0
-        while True:
-            for column, gain in [*edges[row], (-1 - row, 0.0)]:
-                if column not in settled:
-                    through = reached - gain - row_price[row] - column_price[column]
-                    # Among equals a free column comes first, and ends the search.
-                    heapq.heappush(frontier, (through, column in owner, column, row, before))
-            while frontier[0][2] in settled:
-                heapq.heappop(frontier)
-            reached, taken, last, _, previous = heapq.heappop(frontier)
-            settled[last] = reached, previous
-            if not taken:
-                break
-            row, before = owner[last], last
-        row_price[entering] += reached
-        for column, (distance, _) in settled.items():
-            if column in owner:
-                row_price[owner[column]] += reached - distance
-                column_price[column] -= reached - distance
-        while (previous := settled[last][1]) is not None:
-            owner[last], last = owner[previous], previous
-        owner[last] = entering
-    return sorted((row, column) for column, row in owner.items() if column >= 0)
+    """``best_pairs`` where only these pairs gain anything. The memory goes with their number."""
+    if not gains:
+        return []
+    (rows, row_of), (columns, column_of) = (
+        np.unique(side, return_inverse=True) for side in zip(*gains, strict=True)
+    )
+    values = np.array(list(gains.values()))
+    if max(len(rows), len(columns)) <= _MOST_DENSE:
+        dense = np.zeros((len(rows), len(columns)))
+        dense[row_of, column_of] = values
+        found = best_pairs(dense)
+    elif len(rows) <= len(columns):
+        found = _by_scipy(row_of, column_of, values)
+    else:
+        found = [(row, column) for column, row in _by_scipy(column_of, row_of, values)]
+    pairs = ((int(rows[row]), int(columns[column])) for row, column in found)
+    return sorted(pair for pair in pairs if pair in gains)
+
+
+def _by_scipy(rows: np.ndarray, columns: np.ndarray, gains: np.ndarray) -> list[tuple[int, int]]:
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+    # It pairs every row, so each gets a column of its own in which to stay single.
+    height, width = rows.max() + 1, columns.max() + 1
+    own = np.arange(height)
+    levels = np.concatenate([np.round(gains / gains.max() * _LEVELS), np.zeros(height)])
+    places = np.concatenate([rows, own]), np.concatenate([columns, width + own])
+    paired = min_weight_full_bipartite_matching(csr_matrix((_LEVELS + 1 - levels, places)))
+    return [(row, column) for row, column in zip(*paired, strict=True) if column < width]

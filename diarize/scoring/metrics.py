@@ -15,8 +15,9 @@ from diarize.turns import Span, Turn, overcrowding
 
 # Seconds. Anything shorter is what rounding leaves between boundaries that were meant to meet.
 _SLIVER = 1e-6
-# In one recording. pyannote.metrics compares every speaker with every other.
-MOST_PYANNOTE_SPEAKERS = 500
+# On either side of one recording. Pairing them grows with the square: slowly in ours, and fast in
+# pyannote.metrics.
+MOST_SPEAKERS = {"nist": 50_000, "pyannote": 500}
 
 
 def score(
@@ -86,11 +87,12 @@ def _check_size(sides: Mapping[str, Sequence[Turn]], protocol: Protocol) -> None
     for side, turns in sides.items():
         if problem := overcrowding(turns):
             raise DiarizeError(f"in the {side}, {problem}")
-        speakers = len({turn.speaker for turn in turns})
-        if protocol.scorer == "pyannote" and speakers > MOST_PYANNOTE_SPEAKERS:
+        speakers, most = len({turn.speaker for turn in turns}), MOST_SPEAKERS[protocol.scorer]
+        if speakers > most:
+            other = ", or use --scorer nist" if speakers <= MOST_SPEAKERS["nist"] else ""
             raise DiarizeError(
-                f"the {side} has {speakers} speakers, and --scorer pyannote takes at most "
-                f"{MOST_PYANNOTE_SPEAKERS}; use --scorer nist"
+                f"the {side} has {speakers} speakers, and --scorer {protocol.scorer} takes at most "
+                f"{most}; check the names{other}"
             )
 
 
