@@ -5,6 +5,7 @@ import io
 import logging
 import re
 import statistics
+import unicodedata
 from collections.abc import Sequence
 
 from diarize.diarization import Diarization
@@ -40,7 +41,7 @@ def loads(
     found: dict[str | None, list[Turn]] = {}
     uri = None
     for row, (start, end) in zip(rows, timed.spans, strict=True):
-        cells = {name: revived(row.cells[place]) for name, place in header.columns.items()}
+        cells = {name: _as_name(row.cells[place]) for name, place in header.columns.items()}
         if not cells["speaker"]:
             raise tables.malformed(source, row.line, "it has no speaker")
         if not 0 <= start <= end:
@@ -69,6 +70,11 @@ def _unit(timed: timed_rows.Spans, source: object) -> str:
         "%s: its times were read as %s, since %s", source, times.UNIT_NAMES[unit], reason
     )
     return unit
+
+
+def _as_name(cell: str) -> str:
+    """One spelling for what looks the same."""
+    return unicodedata.normalize("NFC", revived(cell)).replace("\xa0", " ")
 
 
 def _share(cell: str | None) -> float | None:

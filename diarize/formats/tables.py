@@ -130,8 +130,10 @@ def _rows(lines: Sequence[str], header: Header, source: object, quoted: bool) ->
             if read > len(body) or (quoted and _misquoted(body[first:read], header)):
                 raise _OpenQuoteError(source, line)
             cells = [cell.strip() for cell in raw]
-            comment = body[first].lstrip().startswith(COMMENTS) and header.headings[0] != "#"
-            if comment and (0 not in prose or not any(cells[1:])):
+            # A full row may begin with "#1 fan", or with a spreadsheet's "#REF!".
+            opening = body[first].lstrip()
+            struck_out = opening.startswith("# ") and 0 not in prose
+            if opening.startswith(COMMENTS) and (struck_out or not any(cells[1:])):
                 continue
             if not any(cell.strip(",;") for cell in cells) or cells == header.headings:
                 continue

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -19,6 +20,7 @@ TEXT = (
 
 _COLUMNS = ("start", "end", "speaker", "text")
 _WHISPERS_TSV = "start\tend\ttext"  # in milliseconds, and a quotation mark in it is speech
+_WHISPERS_ROW = re.compile(r"\d+\t\d+\t[^\t]*")
 
 
 def find_header(lines: Sequence[str]) -> tables.Header | None:
@@ -27,12 +29,11 @@ def find_header(lines: Sequence[str]) -> tables.Header | None:
 
 def loads(lines: Sequence[str], header: tables.Header, name: str, clock: Clock) -> Transcript:
     header.require([*timed_rows.REQUIRED, ("text",)], name)
-    rows = tables.rows(lines, header, name)
+    whispers = lines[0] == _WHISPERS_TSV and all(
+        map(_WHISPERS_ROW.fullmatch, filter(None, lines[1:]))
+    )
+    rows = tables.rows(lines, header, name, quoted=not whispers)
     timed = timed_rows.read(header, rows, name)
-    whispers = lines[0] == _WHISPERS_TSV and timed.whole
-    if whispers:
-        rows = tables.rows(lines, header, name, quoted=False)
-        timed = timed_rows.read(header, rows, name)
     used = {header.columns.get(column) for column in _COLUMNS}
     if "end" not in header.columns:
         used.add(header.columns["duration"])

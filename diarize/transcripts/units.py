@@ -11,7 +11,7 @@ from diarize.transcripts.model import Segment
 from diarize.turns import Turn
 
 _FASTEST = 100  # letters a second; a fast talker says 25, and the wrong unit gives thousands
-_SHORTEST = 0.05  # seconds that segments last on average, if they are single short words
+_SHORTEST = 0.05  # seconds of a segment that is one short word
 _MOST = 0.9  # of the segments must end by the end of the turns, give or take the slack
 _SLACK = 30.0  # seconds: Whisper's last segment may run to the end of its window
 
@@ -32,7 +32,7 @@ class Clock:
     def unit_of(self, segments: Sequence[Segment], usual: str | None) -> str:
         """``segments`` have the numbers as written. ``usual`` is the format's unit, if it has one.
 
-        That holds unless only the other fits.
+        That holds unless the other fits far better.
         """
         if self.unit or not segments:
             return self.unit or "s"
@@ -41,7 +41,7 @@ class Clock:
         # The turns may be of an excerpt, so a unit is ruled out only if the other does better.
         best = max(within.values(), default=0)
         fitting = [unit for unit in speakable if within[unit] >= min(best, _MOST)]
-        if usual and (usual in fitting or not fitting):
+        if usual and (not fitting or 2 * within.get(usual, -1) >= best):
             return usual
         if len(fitting) != 1:
             raise SettingsError(
@@ -65,11 +65,11 @@ class Clock:
 
 
 def _can_be_said(segments: Sequence[Segment], unit: str) -> bool:
-    timed = [one for one in segments if one.start < one.end < math.inf]
-    if not timed:  # then all but the last have ended when the last starts
-        starts = [one.start for one in segments]
-        lasting, timed = max(starts) - min(starts), list(segments[:-1])
-    else:
-        lasting = sum(one.end - one.start for one in timed)
-    letters = sum(len(one.text.strip()) for one in timed)
-    return lasting / PER_SECOND[unit] >= max(letters / _FASTEST, len(timed) * _SHORTEST)
+    """Whether most segments that have a length are long enough for their text."""
+    following = [*(one.start for one in segments[1:]), -math.inf]
+    enough = [
+        (end - one.start) / PER_SECOND[unit] >= max(len(one.text.strip()) / _FASTEST, _SHORTEST)
+        for one, later in zip(segments, following, strict=True)
+        if (end := one.end if one.end < math.inf else later) > one.start
+    ]
+    return 2 * sum(enough) > len(enough) if enough else unit == "s"
