@@ -13,7 +13,7 @@ from diarize.errors import DiarizeError
 from diarize.formats import tables, timed_rows, times
 from diarize.formats.ids import as_field
 from diarize.formats.text import is_number
-from diarize.turns import Turn
+from diarize.turns import Span, Turn
 
 REQUIRED = (*timed_rows.REQUIRED, ("speaker",))
 
@@ -53,11 +53,17 @@ def loads(
     return found or {None: []}
 
 
+def are_long(spans: Sequence[Span]) -> bool:
+    """Whether these numbers would still make turns if they counted milliseconds."""
+    typical = statistics.median(end - start for start, end in spans) if spans else 0
+    return typical / 1000 >= _SHORTEST_TYPICAL_TURN
+
+
 def _unit(timed: timed_rows.Spans, source: object) -> str:
     """Whole numbers may be seconds or milliseconds, and here nothing but their size tells."""
     if timed.stated or not timed.whole or not timed.spans:
         return "s"
-    if statistics.median(end - start for start, end in timed.spans) < 1000 * _SHORTEST_TYPICAL_TURN:
+    if not are_long(timed.spans):
         unit, reason = "s", "as milliseconds the turns would be too short"
     elif max(end for _, end in timed.spans) > _LONGEST_RECORDING:
         unit, reason = "ms", "as seconds they would pass 48 hours"

@@ -1,5 +1,6 @@
 """Turns from a file in any format that we write, ours or another tool's, told by its content."""
 
+import logging
 import os
 import re
 import unicodedata
@@ -124,20 +125,32 @@ def _unless_rttm(text: str, path: FilePath) -> dict[str | None, Diarization] | N
     if textgrid.is_textgrid(text):
         return {None: _diarization(None, textgrid.loads(text, path))}
     if _is_json(text):
-        document = _as_ours(json_text.parse(text, path))
+        parsed = json_text.parse(text, path)
+        document = _as_ours(parsed)
         result = json_result.from_document(document, path)
+        if "version" not in parsed and _could_be_milliseconds(result.turns):
+            logging.getLogger("diarize").warning(
+                "%s: its times were read as seconds, though they look like milliseconds", path
+            )
         return {as_field(result.uri) if document.get("uri") else None: result}
     lines = text.split("\n")
-    if header := csv_table.find_header(lines):
+    header, is_rttm = csv_table.find_header(lines), _RTTM.search(text)
+    # An RTTM's comment may name its fields, and a table's row may begin with "Speaker 1".
+    if header and not (is_rttm and lines[header.line - 1].lstrip().startswith(";")):
         tables = csv_table.loads(lines, header, path)
         return {uri: _diarization(uri, turns) for uri, turns in tables.items()}
-    if _RTTM.search(text):
+    if is_rttm:
         return None
     if Path(path).suffix.lower() == ".csv" and text.strip():
         raise DiarizeError(f"{path}: has no header; name its columns start, end and speaker")
     if _TIME_FIRST.match(text):
         return {None: _diarization(None, audacity.loads(text, path))}
     return None
+
+
+def _could_be_milliseconds(turns: Sequence[Turn]) -> bool:
+    whole = all(time == round(time) for turn in turns for time in (turn.start, turn.end))
+    return whole and csv_table.are_long([(turn.start, turn.end) for turn in turns])
 
 
 def _is_json(text: str) -> bool:

@@ -16,6 +16,7 @@ Entry = dict[str, Any]
 
 _WHISPERS = ("segments", "transcription", "chunks", "word_segments", "words")
 _FIELDS = {**timed_rows.SPELLINGS, "text": ("punctuated_word", *TEXT[:-1], "value")}
+_ASSEMBLYAIS = ("words", "utterances", "sentences", "paragraphs")
 _TICKS = 10_000_000  # Azure's, in a second
 _DEEPEST = 4  # levels at which a list of timed texts is looked for
 
@@ -102,6 +103,14 @@ def _by_channel(words: list[Entry]) -> Iterator[Entry]:
         yield from _passage(own)
 
 
+def _is_assemblyai(document: Entry) -> bool:
+    """Its layout is like others' that count seconds, so its whole numbers are checked too."""
+    if "audio_duration" not in document or {"status", "id", "audio_url"}.isdisjoint(document):
+        return False
+    starts = (entry.get("start") for key in _ASSEMBLYAIS for entry in document.get(key) or ())
+    return all(isinstance(start, int) for start in starts)
+
+
 def _assemblyai(document: Entry) -> Iterator[Entry]:
     if document.get("words"):
         yield from _by_channel([_timed(word, "ms") for word in document["words"]])
@@ -179,8 +188,8 @@ _SERVICES: tuple[
     tuple[Callable[[Entry], bool], tuple[str, ...], Callable[[Entry], Iterable[Entry]]], ...
 ] = (
     (
-        lambda d: "audio_duration" in d and not {"status", "id", "audio_url"}.isdisjoint(d),
-        ("words", "utterances", "sentences", "paragraphs"),
+        _is_assemblyai,
+        _ASSEMBLYAIS,
         _assemblyai,
     ),
     (lambda d: _holds(d, "results", "channels"), ("results",), _deepgram),

@@ -98,3 +98,19 @@ def test_a_textgrid_that_is_cut_short():
     Path("t.TextGrid").write_text("".join(lines[:20]), "utf-8")
     with pytest.raises(DiarizeError, match="line 20: a number is missing"):
         diarizations.read_each("t.TextGrid")
+
+
+def test_rttm_and_tables_that_look_like_each_other():
+    Path("a").write_text(
+        ";; type, file, tbeg, tdur, name\nSPEAKER x 1 0.5 1 <NA> <NA> A <NA> <NA>\n"
+    )
+    Path("b").write_text("speaker\tstart\tend\nSpeaker 1\t0.5\t1.5\n")
+    assert diarizations.read_turns("a") == {"x": [Turn(0.5, 1.5, "A")]}
+    assert diarizations.read_turns("b") == {"b": [Turn(0.5, 1.5, "Speaker 1")]}
+
+
+def test_json_turns_that_look_like_milliseconds_get_a_notice(caplog):
+    for end, doubted in ((5, False), (3900, True)):
+        Path("a").write_text(json.dumps([{"start": 0, "end": end, "speaker": "A"}]))
+        assert diarizations.read_turns("a") == {"a": [Turn(0, end, "A")]}
+        assert ("look like milliseconds" in caplog.text) == doubted

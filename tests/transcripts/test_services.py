@@ -62,6 +62,7 @@ DOCUMENTS = {
         "words": [w | {"word": bare(w["word"])} for w in listed("word", "start", "end")],
     },
     "nested": {"data": {"tokens": listed("content", "start_ms", "end_ms", ms)}},
+    "like assemblyai": {"id": 1, "audio_duration": 9, "words": listed("text", "start", "end")},
     "list": listed("word", "start", "end"),
     "durations": [{"text": text, "start": a, "duration": b - a} for a, b, _, text in CUES],
     "clock": {"segments": [{"text": t, "start": f"0:{a}", "end": f"0:{b}"} for a, b, _, t in CUES]},
