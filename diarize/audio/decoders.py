@@ -12,12 +12,20 @@ import numpy as np
 
 from diarize.audio import headers
 from diarize.audio.sndfile import open_sndfile
-from diarize.audio.source import DAMAGED, UNFINISHED, Notify, Source, Track, truncated
+from diarize.audio.source import (
+    DAMAGED,
+    SHORT_AIFF,
+    SHORT_WAV,
+    UNFINISHED,
+    NoSamples,
+    Notify,
+    Source,
+    Track,
+    truncated,
+)
 from diarize.audio.tags import Content
-from diarize.errors import DiarizeError
 
-_CHUNKED = (b"RIFF", b"RIFX", b"RF64", b"BW64", b"FORM")
-_FOR_SNDFILE = (*_CHUNKED, b"riff", b"fLaC", b"OggS", b"NIST", b"caff", b".snd")
+_FOR_SNDFILE = (*headers.CHUNKED, b"riff", b"fLaC", b"OggS", b"NIST", b"caff", b".snd")
 
 
 def open_file(path: str, name: str, notify: Notify) -> list[Track]:
@@ -25,14 +33,13 @@ def open_file(path: str, name: str, notify: Notify) -> list[Track]:
     with content.open() as file:
         magic = file.read(4)
         if not magic and not content.start:
-            raise DiarizeError(f"{name}: is empty; check that it was saved or copied whole")
+            raise NoSamples(f"{name}: is empty; check that it was saved or copied whole")
         plain = magic in _FOR_SNDFILE
-        if magic in _CHUNKED and (chunk := headers.data_chunk(file)):
+        if magic in headers.CHUNKED and (chunk := headers.data_chunk(file)):
             if chunk.claimed < chunk.present and magic == b"FORM":
-                # Only for WAV can a decoder be told to ignore the length.
-                notify("the file holds more than its AIFF header gives; the rest may be left out")
+                notify(SHORT_AIFF)
             elif chunk.claimed < chunk.present:
-                notify("the header gives too short a length; the file is read to its end")
+                notify(SHORT_WAV)
                 return _ffmpeg(content, name, notify, ignore_length=True)
             if chunk.claimed > chunk.present:
                 notify(UNFINISHED)

@@ -1,7 +1,7 @@
 """Decoding with the FFmpeg libraries that PyAV ships."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import chain
@@ -13,6 +13,8 @@ import numpy as np
 from diarize.audio import headers, packets
 from diarize.audio.source import (
     MAX_SECONDS,
+    Gaps,
+    Marks,
     Notify,
     Source,
     Track,
@@ -22,6 +24,7 @@ from diarize.audio.source import (
     truncated,
 )
 from diarize.audio.tags import Content
+from diarize.audio.timeline import SLACK, Timeline
 from diarize.errors import DiarizeError
 
 # Self-contained formats only: a playlist would have FFmpeg open other files and addresses.
@@ -30,10 +33,7 @@ CONTAINERS = (
     "mxf,nistsphere,ogg,rm,shn,tta,voc,w64,wav,wv"
 )
 _EXACT_DURATION = {"flac", "mov", "nistsphere", "wv"}
-_UNTIMED = {"aac", "ac3", "eac3", "loas", "mp3", "wav"}  # FFmpeg makes their timestamps up
-_SLACK = 0.25  # seconds by which codec delay and rounded timestamps may mislead
 _EXTRAS = ("dub", "comment", "visual_impaired", "hearing_impaired", "descriptions", "karaoke")
-_LONGEST_GAP = 3600  # a larger jump is a broken clock, not a pause
 # Before version 19, PyAV refuses tags that are not UTF-8 unless told; from 19 the option is gone.
 LENIENT_TAGS: dict[str, Any] = (
     {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
@@ -45,20 +45,34 @@ def ffmpeg_tracks(
 ) -> list[Track]:
     """``ignore_length`` reads a WAV to its end; ``rate`` replaces the file's own."""
     with _container(content, name, ignore_length) as container:
-        streams = container.streams.audio
-        if not streams:
-            kind = "video" if container.streams.video else "file"
-            raise DiarizeError(f"{name}: the {kind} has no audio track; export it again with sound")
-        marks = av.stream.Disposition
         return [
             Track(
                 partial(_open, content, stream.index, name, notify, ignore_length, rate),
-                bool(stream.disposition & marks.default),
-                None if stream.language in ("und", "unk", "") else stream.language,
-                any(stream.disposition & getattr(marks, mark) for mark in _EXTRAS),
+                marks_of(stream),
             )
-            for stream in streams
+            for stream in audio_streams(container, name)
         ]
+
+
+def open_container(file: Any, options: dict[str, str], format: str | None) -> Any:
+    options = options | {"format_whitelist": CONTAINERS, "protocol_whitelist": "none"}
+    return av.open(file, "r", format, container_options=options, **LENIENT_TAGS)
+
+
+def audio_streams(container: Any, name: str) -> list[Any]:
+    if not container.streams.audio:
+        kind = "video" if container.streams.video else "file"
+        raise DiarizeError(f"{name}: the {kind} has no audio track; export it again with sound")
+    return list(container.streams.audio)
+
+
+def marks_of(stream: Any) -> Marks:
+    marks = av.stream.Disposition
+    return Marks(
+        bool(stream.disposition & marks.default),
+        None if stream.language in ("und", "unk", "") else stream.language,
+        any(stream.disposition & getattr(marks, mark) for mark in _EXTRAS),
+    )
 
 
 def _open(
@@ -80,23 +94,27 @@ def _open(
         if expected > MAX_SECONDS and _reaches(container, stream, MAX_SECONDS):
             raise too_long(name)
 
+    gaps: Gaps = {}
+
     def decode() -> Iterator[np.ndarray]:
         count = 0
         with _container(content, name, ignore_length) as container:
             stream = container.streams[index]
             frames = packets.frames(container, stream, content, notify)
-            clock = None if container.format.name in _UNTIMED else _origin(container)
-            for block in _samples(frames, stream.codec_context.layout, rate, clock, notify):
+            layout = stream.codec_context.layout
+            timeline = Timeline(container, _origin(container), layout, rate, notify, rate)
+            for block in timeline.samples(frames):
                 count += len(block)
                 yield block
-        if promised and count / rate < promised - _SLACK:
+        gaps.update(timeline.gaps)
+        if promised and count / rate < promised - SLACK:
             notify(truncated(count / rate, promised))
 
     def peek(first: int) -> Iterator[np.ndarray]:
         with _container(content, name, ignore_length) as container:
             stream, wanted = container.streams[index], _origin(container) + first / rate
             try:
-                container.seek(int(max(wanted - _SLACK, 0) / stream.time_base), stream=stream)
+                container.seek(int(max(wanted - SLACK, 0) / stream.time_base), stream=stream)
             except (av.FFmpegError, OSError):
                 yield from skip(decode(), first)
                 return
@@ -105,11 +123,12 @@ def _open(
             if (head := next(frames, None)) is not None:
                 clock = wanted if head.time is None else min(head.time, wanted)
                 layout = stream.codec_context.layout
-                samples = _samples(chain([head], frames), layout, rate, clock, _unsaid)
+                timeline = Timeline(container, clock, layout, rate, _unsaid, rate)
+                samples = timeline.samples(chain([head], frames))
                 yield from skip(samples, round((wanted - clock) * rate))
 
     duration = expected if 0 < expected <= MAX_SECONDS and not ignore_length else None
-    return Source(rate, channels, duration, lambda first: skip(decode(), first), peek)
+    return Source(rate, channels, duration, lambda first: skip(decode(), first), peek, gaps)
 
 
 def _unsaid(notice: str) -> None:
@@ -118,12 +137,13 @@ def _unsaid(notice: str) -> None:
 
 @contextmanager
 def _container(content: Content, name: str, ignore_length: bool) -> Iterator[Any]:
-    options = {"format_whitelist": CONTAINERS, "protocol_whitelist": "none"}
-    if ignore_length:
-        options["ignore_length"] = "1"
     with content.open() as file:
+        format = headers.bare_format(file)
+        file.seek(0)
         try:
-            container = av.open(file, "r", container_options=options, **LENIENT_TAGS)
+            container = open_container(
+                file, {"ignore_length": "1"} if ignore_length else {}, format
+            )
         except (av.FFmpegError, OSError):
             raise _not_audio(content, name) from None
         with container:
@@ -175,47 +195,3 @@ def _reaches(container: Any, stream: Any, seconds: float) -> bool:
         )
     except (av.FFmpegError, OSError):
         return False
-
-
-def _samples(
-    frames: Iterable[av.AudioFrame], layout: Any, rate: int, clock: float | None, notify: Notify
-) -> Iterator[np.ndarray]:
-    """The frames at one rate and layout, with silence in the gaps so that times stay true.
-
-    ``clock`` is the timestamp of the first sample wanted, or None to ignore timestamps.
-    """
-    channels = layout.nb_channels
-    converter: av.AudioResampler | None = None
-    coding = None
-
-    def convert(frame: av.AudioFrame | None) -> Iterator[np.ndarray]:
-        for out in converter.resample(frame) if converter else []:
-            yield out.to_ndarray().reshape(-1, channels)
-
-    for number, frame in enumerate(frames):
-        gap = 0.0 if clock is None or frame.time is None else frame.time - clock
-        pause = _SLACK < gap < _LONGEST_GAP
-        if pause and number == 0:
-            notify(
-                f"the sound starts {gap:.1f} s into the file, and times count from the file's "
-                "start; for a transcript that counts from the first sound, as Whisper's does, "
-                f"give `diarize label` --shift {gap:.1f}"
-            )
-        found = (frame.format.name, frame.layout.name, frame.sample_rate)
-        if pause or found != coding:
-            yield from convert(None)
-            converter, coding = av.AudioResampler("flt", layout, rate, frame_size=rate), found
-        if pause:
-            for left in range(round(gap * rate), 0, -rate):
-                yield np.zeros((min(left, rate), channels), np.float32)
-        if clock is not None:
-            clock += frame.samples / frame.sample_rate + (gap if abs(gap) > _SLACK else 0)
-        frame.pts = None
-        try:
-            yield from convert(frame)
-        except av.FFmpegError:
-            notify(
-                "parts of the file change to a coding that cannot be converted, and are left out"
-            )
-            converter, coding = None, None
-    yield from convert(None)

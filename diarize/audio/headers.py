@@ -7,6 +7,13 @@ import zlib
 from dataclasses import dataclass
 from typing import BinaryIO, Literal
 
+CHUNKED = (b"RIFF", b"RIFX", b"RF64", b"BW64", b"FORM")
+
+_LONGEST_METADATA = 1 << 26  # bytes in one chunk
+_SIGNATURE = re.compile(rb"RIF[FX]|OggS|fLaC|\x1aE\xdf\xa3|....ftyp|G.{187}G|#!AMR", re.DOTALL)
+_ADTS = re.compile(rb"\xff[\xf0\xf1\xf8\xf9]")
+_LONGEST_ADTS = 1536  # bytes in a frame of two channels
+_ADTS_RUN = 5  # frames that each end where the next begins, which chance never gives
 _CHUNK_NAME = re.compile(rb"[\w ]{4}")
 _FIRST_PAGE, _LAST_PAGE = 2, 4
 _OPUS_FRAME = 3 * (480, 960, 1920, 2880) + 2 * (480, 960) + 4 * (120, 240, 480, 960)  # at 48 kHz
@@ -23,6 +30,15 @@ class DataChunk:
 
 def data_chunk(file: BinaryIO) -> DataChunk | None:
     size = file.seek(0, os.SEEK_END)
+    if not (found := find_data(file)):
+        return None
+    start, length, order = found
+    whole = start + length <= size and ends_audio(file, start + length, order, size)
+    return DataChunk(length, length if whole else size - start)
+
+
+def find_data(file: BinaryIO) -> tuple[int, int, str] | None:
+    """Where the samples start, the bytes that the header claims for them, and the byte order."""
     file.seek(0)
     order = ">" if file.read(12)[:4] in (b"FORM", b"RIFX") else "<"
     long_length = None
@@ -35,25 +51,47 @@ def data_chunk(file: BinaryIO) -> DataChunk | None:
         if name == b"ds64":
             long_length = int.from_bytes(file.read(16)[8:], "little")
         elif name in (b"data", b"SSND"):
-            length = length if long_length is None else long_length
-            whole = start + length <= size and _ends_audio(file, start + length, size, order)
-            return DataChunk(length, length if whole else size - start)
+            return start, length if long_length is None else long_length, order
+        if length > _LONGEST_METADATA:  # a stream would be held until then
+            break
         file.seek(start + length + length % 2)
     return None
 
 
-def _ends_audio(file: BinaryIO, position: int, size: int, order: str) -> bool:
+def ends_audio(file: BinaryIO, position: int, order: str, size: int | None = None) -> bool:
     """Whether what follows is the end or metadata, not samples that the header missed."""
-    if size - position < 16:
+    file.seek(position)
+    rest = file.read(130)
+    if len(rest) < 16:
         return True
+    room = _LONGEST_METADATA if size is None else size - position - 8
     for padding in (0, 1):
-        file.seek(position + padding)
-        name, length = struct.unpack(order + "4sI", file.read(8))
-        if name[:3] == b"ID3" or (name[:3] == b"TAG" and size - position <= 129):
+        name, length = struct.unpack_from(order + "4sI", rest, padding)
+        if name[:3] == b"ID3" or (name[:3] == b"TAG" and len(rest) < 130):
             return True
-        if name == b"LIST" or (_CHUNK_NAME.fullmatch(name) and file.tell() + length <= size):
+        if name == b"LIST" or (_CHUNK_NAME.fullmatch(name) and padding + length <= room):
             return True
     return False
+
+
+def bare_format(file: BinaryIO) -> str | None:
+    """FFmpeg's name for bare AAC, which it is slow to know if it starts inside a frame."""
+    file.seek(0)
+    head = file.read(_LONGEST_ADTS)
+    if _SIGNATURE.match(head):
+        return None
+    for found in _ADTS.finditer(head):
+        position, fixed = found.start(), head[found.start() :][:3]
+        for _ in range(_ADTS_RUN):
+            file.seek(position)
+            header = file.read(7)
+            length = int.from_bytes(header[3:6], "big") >> 5 & 0x1FFF
+            if len(header) < 7 or header[:3] != fixed or length < 7:
+                break
+            position += length
+        else:
+            return "aac"
+    return None
 
 
 def ogg_state(file: BinaryIO) -> tuple[Literal["intact", "truncated", "damaged"], bool]:

@@ -1,12 +1,13 @@
 """From FFmpeg's packets to frames, telling damage from what its decoders merely refuse."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import av
 import numpy as np
 
 from diarize.audio import tags
+from diarize.audio.pipe import Pipe
 from diarize.audio.source import DAMAGED, Notify
 
 # Bytes in each type of AMR frame (RFC 4867), and the first type that holds no speech.
@@ -18,27 +19,42 @@ _NO_DATA = 15
 _AMR_FRAMES_PER_SECOND = 50
 _JOINABLE = ("aac", "mp3")  # bare streams, which people join with cat
 
+Bytes = tags.Content | Pipe
 
-def frames(
-    container: Any, stream: Any, content: tags.Content, notify: Notify
-) -> Iterator[av.AudioFrame]:
-    """Every frame that decodes: one bad packet does not end the recording."""
-    codec = stream.codec_context
-    amr = codec.codec.canonical_name in _AMR
+
+def frames(container: Any, stream: Any, content: Bytes, notify: Notify) -> Iterator[av.AudioFrame]:
+    """Every frame of one track that decodes."""
+    for packet in demuxed(container, [stream], content, notify):
+        yield from decoded(packet, stream.codec_context, notify)
+
+
+def demuxed(
+    container: Any, streams: Sequence[Any], content: Bytes, notify: Notify
+) -> Iterator[av.Packet]:
+    end = 0
     try:
-        packets = container.demux(stream)
-        if container.format.name in _JOINABLE:
-            packets = _without_tags(packets, content)
-        for packet in packets:
-            try:
-                yield from _amr(packet, codec, notify) if amr else codec.decode(packet)
-            except av.FFmpegError:
-                notify(DAMAGED)
+        packets = container.demux(*streams)
+        joinable = container.format.name in _JOINABLE
+        for packet in _without_tags(packets, content) if joinable else packets:
+            end = (packet.pos or 0) + packet.size
+            yield packet
     except (av.FFmpegError, IndexError):  # PyAV's answer to a track that begins in mid-file
+        with content.open() as file:
+            # In a stream, FFmpeg meets a closing tag unprepared.
+            if end <= 0 or tags.tags_end(file, end) == end:
+                notify(DAMAGED)
+
+
+def decoded(packet: av.Packet, codec: Any, notify: Notify) -> Iterator[av.AudioFrame]:
+    """One bad packet does not end the recording."""
+    try:
+        amr = codec.codec.canonical_name in _AMR
+        yield from _amr(packet, codec, notify) if amr else codec.decode(packet)
+    except av.FFmpegError:
         notify(DAMAGED)
 
 
-def _without_tags(packets: Iterator[av.Packet], content: tags.Content) -> Iterator[av.Packet]:
+def _without_tags(packets: Iterator[av.Packet], content: Bytes) -> Iterator[av.Packet]:
     """Where files were joined, FFmpeg hands on the tags between them as if they were sound."""
     end, lost = 0, False
     for packet in packets:
@@ -53,7 +69,9 @@ def _without_tags(packets: Iterator[av.Packet], content: tags.Content) -> Iterat
             # A picture in a tag can pass for a frame that runs on into the real ones.
             data, lost = data[end - position :], True
             if len(data) > 4 and _starts_frame(data):
-                yield av.Packet(data)
+                rest = av.Packet(data)
+                rest.stream = packet.stream
+                yield rest
         elif not lost or _starts_frame(data):
             lost = False
             yield packet

@@ -1,7 +1,7 @@
 """What every decoder provides, and the limits that all are held to."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,8 +14,16 @@ MIN_RATE, MAX_RATE = 4_000, 384_000
 
 DAMAGED = "parts of the file are damaged or truncated; what decodes is used"
 UNFINISHED = "the file is truncated, or its header was never finished; it is read as far as it goes"
+SHORT_WAV = "the header gives too short a length; the file is read to its end"
+# Only for WAV can a decoder be told to ignore the length.
+SHORT_AIFF = "the file holds more than its AIFF header gives; the rest may be left out"
 
 Notify = Callable[[str], None]
+Gaps = dict[float, float]  # from the second at which silence was put in, to its length
+
+
+class NoSamples(DiarizeError):
+    """A file is empty, or a header and no more."""
 
 
 @dataclass(frozen=True)
@@ -28,16 +36,24 @@ class Source:
     read: Callable[[int], Iterator[np.ndarray]]
     # Only where ``read`` must decode all that comes before: a quick way that may land a little off.
     peek: Callable[[int], Iterator[np.ndarray]] | None = None
+    gaps: Gaps = field(default_factory=dict)  # in its timestamps; known once it has all been read
+
+
+@dataclass(frozen=True)
+class Marks:
+    """What a header says of a track."""
+
+    default: bool = True
+    language: str | None = None
+    extra: bool = False  # marked as a dub, a commentary or a description
 
 
 @dataclass(frozen=True)
 class Track:
-    """One of a file's audio tracks, as its header describes it."""
+    """One of a file's audio tracks."""
 
     open: Callable[[], Source]
-    default: bool = True
-    language: str | None = None
-    extra: bool = False  # marked as a dub, a commentary or a description
+    marks: Marks = Marks()
 
 
 def check_layout(name: str, rate: float, channels: int) -> None:

@@ -19,13 +19,22 @@ def tags_end(file: BinaryIO, start: int = 0) -> int:
         if not (length := _tag_length(file.read(32), inside=start > 0)):
             break
         position += length
-        file.seek(position)
-        if file.read(1) == b"\0":
-            rest = b"\0" + file.read(_MOST_PADDING)
-            zeros = len(rest) - len(rest.lstrip(b"\0"))
-            box = rest.find(b"ftyp", zeros, zeros + 8)  # an MP4 begins with zeros of its own
-            position += box - 4 if box >= 4 else zeros
+        position += _padding(file, position)
     return position
+
+
+def _padding(file: BinaryIO, start: int) -> int:
+    """Read in small pieces, since a stream would wait for a large one."""
+    file.seek(start)
+    zeros = 0
+    while zeros < _MOST_PADDING and (piece := file.read(256)):
+        rest = piece.lstrip(b"\0")
+        zeros += len(piece) - len(rest)
+        if rest:
+            break
+    file.seek(start + zeros)
+    box = file.read(8).find(b"ftyp")  # an MP4 begins with zeros of its own
+    return zeros + box - 4 if box >= 0 and zeros + box >= 4 else zeros
 
 
 def _tag_length(head: bytes, inside: bool) -> int:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from diarize.audio.part import RATE, Part, excerpts, spread
-from diarize.audio.source import Notify, Track, unreadable
+from diarize.audio.source import Marks, Notify, Track, unreadable
 from diarize.errors import DiarizeError
 
 _EXCERPTS, _SECONDS = 20, 4
@@ -19,11 +19,10 @@ def choose(
     tracks: Sequence[Track], name: str, notify: Notify, track: int | None, channel: int | None
 ) -> list[Part]:
     """``track`` and ``channel`` count from 1. A channel alone is one of the default track."""
-    if track is not None and not 1 <= track <= len(tracks):
-        raise DiarizeError(f"{name}: has no track {track}; choose from 1 to {len(tracks)}")
-    order = sorted(range(len(tracks)), key=lambda index: not tracks[index].default)
+    marks = [one.marks for one in tracks]
+    order = _in_order(marks, name, track)
     parts, errors = {}, []
-    for index in order if track is None else [track - 1]:
+    for index in order:
         try:
             source, number = tracks[index].open(), index + 1 if len(tracks) > 1 else 0
             parts[index] = Part(name, source, tuple(range(source.channels)), notify, number)
@@ -33,31 +32,69 @@ def choose(
             errors.append(unreadable(name, error))
     if not parts:
         raise errors[0]
-    left_out = dict.fromkeys(set(order) - set(parts) if errors else (), "unreadable")
+    left_out = dict.fromkeys(set(order) - set(parts), "unreadable")
     main = next(iter(parts))
     if channel is not None:
-        if not 1 <= channel <= len(parts[main].channels):
-            raise DiarizeError(
-                f"{name}: has no channel {channel}; choose from 1 to {len(parts[main].channels)}"
-            )
-        if len(tracks) > 1 and track is None:
-            notify(f"the file has {len(tracks)} audio tracks; track {main + 1} is used")
-        return [replace(parts[main], channels=(channel - 1,))]
+        used = channels_used(len(parts[main].channels), name, channel)
+        announce(len(tracks), [main], {}, notify, track is None)
+        return [replace(parts[main], channels=used)]
     if len(parts) > 1:
-        left_out |= _versions(tracks, parts)
+        left_out |= _versions(marks, parts)
     kept = sorted(set(parts) - set(left_out))
-    if left_out:
-        causes = ", ".join(f"track {index + 1} is {left_out[index]}" for index in sorted(left_out))
-        used = " and ".join(str(index + 1) for index in kept)
-        verb = f"track {used} is" if len(kept) == 1 else f"tracks {used} are"
-        notify(
-            f"the file has {len(tracks)} audio tracks; {verb} used, as {causes}; "
-            "--track picks another"
-        )
+    announce(len(tracks), kept, left_out, notify, False)
     return [parts[index] for index in kept]
 
 
-def _versions(tracks: Sequence[Track], parts: dict[int, Part]) -> dict[int, str]:
+def by_headers(
+    tracks: Sequence[Marks], name: str, track: int | None, channel: int | None
+) -> tuple[list[int], dict[int, str]]:
+    """The choice without listening: those to read, the default first, and what the others are."""
+    order = _in_order(tracks, name, track)
+    kept, left_out = order[:1], {}
+    for index in order[1:] if channel is None else ():
+        if cause := _marked(tracks, index, kept):
+            left_out[index] = cause
+        else:
+            kept.append(index)
+    return kept, left_out
+
+
+def channels_used(count: int, name: str, channel: int | None) -> tuple[int, ...]:
+    if channel is not None and not 1 <= channel <= count:
+        raise DiarizeError(f"{name}: has no channel {channel}; choose from 1 to {count}")
+    return tuple(range(count)) if channel is None else (channel - 1,)
+
+
+def announce(
+    count: int, kept: Sequence[int], left_out: dict[int, str], notify: Notify, always: bool
+) -> None:
+    """Say which tracks are used, if some are left out, or ``always`` where there are several."""
+    used = " and ".join(str(index + 1) for index in sorted(kept))
+    verb = f"track {used} is" if len(kept) == 1 else f"tracks {used} are"
+    notice = f"the file has {count} audio tracks; {verb} used"
+    if left_out:
+        causes = ", ".join(f"track {index + 1} is {left_out[index]}" for index in sorted(left_out))
+        notify(f"{notice}, as {causes}; --track picks another")
+    elif always and count > 1:
+        notify(notice)
+
+
+def _in_order(tracks: Sequence[Marks], name: str, track: int | None) -> list[int]:
+    if track is None:
+        return sorted(range(len(tracks)), key=lambda index: not tracks[index].default)
+    if not 1 <= track <= len(tracks):
+        raise DiarizeError(f"{name}: has no track {track}; choose from 1 to {len(tracks)}")
+    return [track - 1]
+
+
+def _marked(tracks: Sequence[Marks], index: int, kept: Sequence[int]) -> str | None:
+    """What its header says that a track is, if not a microphone beside those kept."""
+    if len({tracks[other].language for other in (*kept, index)} - {None}) > 1:
+        return "in another language"
+    return "a dub, commentary or description" if kept and tracks[index].extra else None
+
+
+def _versions(tracks: Sequence[Marks], parts: dict[int, Part]) -> dict[int, str]:
     """The tracks that are no further microphone, and what each is instead. The first one stays."""
     main, *others = parts
     last = round((parts[main].end or _EXCERPTS * _SECONDS) * RATE)
@@ -65,11 +102,8 @@ def _versions(tracks: Sequence[Track], parts: dict[int, Part]) -> dict[int, str]
     kept: dict[int, np.ndarray] = {}
     causes = {}
     for index in [main, *others]:
-        languages = {tracks[other].language for other in (*kept, index)} - {None}
-        if len(languages) > 1:
-            causes[index] = "in another language"
-        elif kept and tracks[index].extra:
-            causes[index] = "a dub, commentary or description"
+        if cause := _marked(tracks, index, list(kept)):
+            causes[index] = cause
         elif (sound := _sample(parts[index], firsts)) is None:
             causes[index] = "empty"
         elif any(_is_copy(sound, other) for other in kept.values()):

@@ -19,7 +19,17 @@ from diarize.turns import Turn
 if TYPE_CHECKING:
     from diarize.live.session import Live
 
-_SHARED = ("config", "overrides", "seed", "max_speakers", "uri", "enroll", "quiet")
+_SHARED = (
+    "config",
+    "overrides",
+    "seed",
+    "max_speakers",
+    "uri",
+    "enroll",
+    "channel",
+    "track",
+    "quiet",
+)
 
 
 @click.command("live", params=[param for param in run.command.params if param.name in _SHARED])
@@ -45,6 +55,8 @@ def command(
     output: str | None,
     format: str | None,
     uri: str | None,
+    channel: int | None,
+    track: int | None,
     quiet: bool,
     **given: Any,  # keywords of Live
 ) -> None:
@@ -60,6 +72,8 @@ def command(
     console, stop = Console(quiet), Stop()
     if output == "-" or (format and not output):
         raise click.UsageError("standard output is always JSON lines; give -o FILE for a result")
+    if rate and (channel or track):
+        raise click.UsageError("raw samples are mono; leave out --channel and --track, or --rate")
     if output:
         format = format_for(output, format)
         clips = [clip for clips in given["enroll"].values() for clip in clips]
@@ -71,7 +85,7 @@ def command(
     live = None
     with stop.catching():
         try:
-            with pipes.opened(audio, rate, screen.notify, stop.waiting) as stream:
+            with pipes.opened(audio, rate, screen.notify, stop.waiting, track, channel) as stream:
                 live = session.Live(stream.rate, uri=uri, keep=bool(output), **given)
                 for block in stream.blocks:
                     screen.show(live.push(block), live)

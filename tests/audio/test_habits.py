@@ -41,7 +41,7 @@ def test_a_gap_in_an_ogg_stream_becomes_silence(tmp_path, codec, gap):
     late = np.abs(samples[round((8 + gap) * 16000) :][:64000]).reshape(-1, 800).mean(axis=1)
     true = np.abs(sound[8 * 16000 :][:64000]).reshape(-1, 800).mean(axis=1)
     assert np.corrcoef(late, true)[0, 1] > 0.8
-    assert notices == []
+    assert len(notices) == 1 and "timestamps skip" in notices[0] and "--gaps-of" in notices[0]
 
 
 @pytest.mark.parametrize(
