@@ -14,7 +14,7 @@ from diarize.audio import cleaning, tracks
 from diarize.audio.arrays import open_array
 from diarize.audio.decoders import open_file
 from diarize.audio.part import RATE, Part, Reader, excerpts, side_by_side, spread
-from diarize.audio.source import MAX_CHANNELS, MAX_SECONDS, Notify, Track, unreadable
+from diarize.audio.source import MAX_CHANNELS, MAX_SECONDS, Notify, Source, Track, unreadable
 from diarize.audio.streams import copied, regular_file
 from diarize.errors import DiarizeError, SettingsError
 
@@ -130,6 +130,8 @@ class Recording:
         self.close()
 
     def _open(self, source: Any, rate: float | None, name: str, notify: Notify) -> list[Track]:
+        if isinstance(source, Source):
+            return [Track(lambda: source)]
         if not _is_file(source):
             return [Track(lambda: open_array(source, rate, name))]
         if rate is not None:

@@ -2,13 +2,14 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from diarize.audio import RATE, Recording, open_audio, open_together
 from diarize.errors import DiarizeError
 from diarize.frontend import microphones
 from diarize.frontend.microphones.listening import FrontEnd, Heard
+from diarize.frontend.observations import Observations
 from diarize.progress import progress_bar
 from diarize.settings.options import Options
 
@@ -33,7 +34,9 @@ def open_recording(
     return open_audio(audio[0], sample_rate, channel=options.channel, track=options.track)
 
 
-def listen(recording: Recording, options: Options) -> Heard:
+def listen(
+    recording: Recording, options: Options, mix: Callable[[], Observations] | None = None
+) -> Heard:
     """The front end's view of the excerpt."""
     start, end = options.excerpt
     expected = min(end or math.inf, recording.expected_duration or math.inf) - start
@@ -55,6 +58,7 @@ def listen(recording: Recording, options: Options) -> Heard:
             options.in_excerpt(options.uem),
             options.cores,
             advance,
+            mix,
         )
 
 

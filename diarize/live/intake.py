@@ -84,6 +84,21 @@ class Cleaner:
         return mono if self._resampler is None else self._resampler.resample_chunk(mono, last)
 
 
+class Apart:
+    """The channels at 16 kHz, unmixed."""
+
+    def __init__(self, rate: int, channels: int, notify: Notify) -> None:
+        self._notify, self._resampler = notify, None
+        if rate != RATE:
+            self._resampler = soxr.ResampleStream(rate, RATE, channels, "float32")
+
+    def __call__(self, hop: np.ndarray, last: bool) -> np.ndarray:
+        if len(hop):
+            (hop,) = cleaning.silence_invalid([hop], self._notify)
+        hop = np.ascontiguousarray(hop)
+        return hop if self._resampler is None else self._resampler.resample_chunk(hop, last)
+
+
 def _drained(waiting: deque[np.ndarray]) -> Iterator[np.ndarray]:
     while True:
         yield waiting.popleft()

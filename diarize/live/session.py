@@ -12,9 +12,11 @@ from threadpoolctl import ThreadpoolController
 from diarize.audio.source import MAX_RATE, MAX_SECONDS, MIN_RATE, too_long
 from diarize.errors import DiarizeError, SettingsError
 from diarize.frontend import detectors, hearing
+from diarize.frontend.observations import Observations
 from diarize.hdphmm import messages
 from diarize.live import labels
-from diarize.live.intake import Cleaner, Hops
+from diarize.live.channels import PlacingEar, Spool
+from diarize.live.intake import Apart, Cleaner, Hops
 from diarize.live.keeper import Keeper
 from diarize.live.steps import Ear
 from diarize.live.tracker import Tracker
@@ -55,12 +57,15 @@ class Live:
         self._options = options
         self._threads = ThreadpoolController()
         with self._threads.limit(limits=1):
-            self._ear, self._prints = _ear(options)
+            ear, self._prints = _ear(options)
+        self._ear = PlacingEar(ear, options.settings.microphones)
         self._tracker = Tracker(self._ear, options, self._prints)
         self._latency = min(float(latency), self._ear.patience) * (1 - _SLACK)
         size = int(self._rate * min(self._ear.hop, latency / 2))
         self._hops = Hops(options.uri, self._rate, size)
         self._cleaner: Cleaner | None = None
+        self._apart: Apart | None = None
+        self._spool: Spool | None = None
         self._keeper: Keeper | None = None
         self._unkept: np.ndarray | None = None
         self._given: list[Turn] = []
@@ -106,7 +111,7 @@ class Live:
             raise DiarizeError(f"{options.uri}: is empty; push at least one sample")
         with self._threads.limit(limits=1):
             self._catch_up()
-            observations = self._keeper.observations()
+            observations, channels = self._observations(self._keeper)
             if len(observations.values):
                 jobs = options.cores if self.seconds < _LONG else 1
                 speakers = infer(observations, options.settings, options.allowed, 0, jobs)
@@ -116,8 +121,16 @@ class Live:
             threshold = options.settings.neural.enroll_threshold
             names = recognise(self._prints, observations.voices, speakers.labels, threshold)
         result = describe(observations, speakers, options, self.seconds, names)
-        result = replace(result, notices=(*self.notices, *result.notices))
+        result = replace(result, notices=(*self.notices, *result.notices), channels=channels)
         return labels.carried_over(result, self._given, self._prints, options.allowed.most)
+
+    def _observations(self, keeper: Keeper) -> tuple[Observations, str | None]:
+        """And what the channels were taken for."""
+        if self._spool is None or (recording := self._spool.recording()) is None:
+            return keeper.observations(), None
+        with recording:
+            heard = hearing.listen(recording, self._options, keeper.observations)
+        return heard.observations, heard.summary
 
     def _hear(self, hop: np.ndarray, last: bool) -> list[Turn]:
         if self._keep and self._frames + len(hop) > MAX_SECONDS * self._rate:
@@ -129,13 +142,21 @@ class Live:
             self._cleaner = Cleaner(*layout, notify)
             if self._keep:
                 self._keeper = Keeper(self._options.uri, *layout, self._options.settings, notify)
+            if hop.shape[1] > 1 and self._options.settings.microphones.use == "places":
+                self._apart = Apart(*layout, notify)
+                self._spool = Spool(hop.shape[1], notify) if self._keep else None
         self._frames += len(hop)
         # Whatever would be overdue at the next hop is decided now.
         due = (self._frames + self._hops.size) / self._rate - self._latency
         until = math.floor(100 * self.seconds) / 100 if last else math.ceil(100 * due) / 100
         with self._threads.limit(limits=1):
             self._catch_up()
+            if self._apart is not None:
+                self._ear.compare(channels := self._apart(hop, last))
+                if self._spool is not None:
+                    self._spool.add(channels)
             turns = self._tracker.advance(self._ear.hear(self._cleaner(hop, last)), until)
+            turns = self._ear.recut(turns)
         if self._keep:
             self._unkept = hop
             self._remember(turns)

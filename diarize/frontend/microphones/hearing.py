@@ -24,6 +24,7 @@ class Hearing:
     within: Spans
     jobs: int
     advance: Callable[[float], object]
+    mix: Callable[[], Observations] | None = None  # of all the channels, if it was heard already
     samples: int = 0  # in the excerpt, once it has been read
     share: float = 1.0  # of the progress, for each pass over the audio
 
@@ -31,6 +32,8 @@ class Hearing:
         return self.front_end(signal, self.settings, self.given, self.within, self.jobs)
 
     def hear_mix(self, channels: Sequence[int] | None = None) -> Observations:
+        if self.mix and (channels is None or len(channels) == self.recording.channels):
+            return self.mix()
         return self.hear(self._counted(self._only(channels).blocks(*self.excerpt)))
 
     def channel_blocks(self, channels: Sequence[int] | None = None) -> Iterator[np.ndarray]:

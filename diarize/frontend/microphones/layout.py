@@ -20,7 +20,7 @@ _CLUSTER = 6  # under the largest difference in level that a pair shows
 _CLOSE = 11  # the least swing: each microphone hears its own speaker half of this better
 _PLAINLY_CLOSE = 26
 _EMPTY = 36  # under the strongest band
-_LEAD = 4
+LEAD = 4
 _LED_SHARE = 0.7  # of the speech, in which one close microphone must lead by that much
 
 
@@ -31,6 +31,7 @@ class Close:
     channels: list[int]
     spectra: np.ndarray  # (M, bands) the usual power of each one's own speech
     own: list[np.ndarray]  # for each, the windows in which it leads
+    balance: np.ndarray  # (M,) the gains in dB, without which crosstalk is alike in both directions
 
     @property
     def telephone(self) -> bool:
@@ -88,11 +89,11 @@ class Comparison:
             a, b = chosen[i], chosen[j]
             own = self._own(a, b)
             broad[i, j] = np.median(self.level[b, own] - self.level[a, own])
-        # The gains that make crosstalk the same in both directions.
-        even = self.level[chosen] - (broad - broad.T).mean(axis=0)[:, None] / 2
+        balance = (broad - broad.T).mean(axis=0) / 2
+        even = self.level[chosen] - balance[:, None]
         second, best = np.sort(even, axis=0)[-2:]
         loud = self.loud[chosen].any(axis=0)
-        led = loud & (best - second > _LEAD)
+        led = loud & (best - second > LEAD)
         leader = even.argmax(axis=0)
         owns = [np.flatnonzero(led & self.loud[c] & (leader == i)) for i, c in enumerate(chosen)]
         idle = min(range(count), key=lambda i: len(owns[i]))
@@ -104,7 +105,7 @@ class Comparison:
         spectra = [
             np.median(self._power[c, own], axis=0) for c, own in zip(chosen, owns, strict=True)
         ]
-        return Close(chosen, np.array(spectra), owns)
+        return Close(chosen, np.array(spectra), owns, balance)
 
     def _own(self, a: int, b: int) -> np.ndarray:
         """The windows in which a hears speech best, compared with b."""

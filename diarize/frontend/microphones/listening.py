@@ -31,9 +31,13 @@ def listen(
     within: Spans,
     jobs: int,
     advance: Callable[[float], object] = lambda seconds: None,
+    mix: Callable[[], Observations] | None = None,
 ) -> Heard:
-    """``given`` and ``within`` are the front end's. ``advance`` is told of the seconds done."""
-    hearing = Hearing(recording, front_end, settings, excerpt, given, within, jobs, advance)
+    """``given`` and ``within`` are the front end's. ``advance`` is told of the seconds done.
+
+    ``mix`` gives the observations of the channels' average, if the caller has them.
+    """
+    hearing = Hearing(recording, front_end, settings, excerpt, given, within, jobs, advance, mix)
     use = settings.microphones.use
     if recording.channels == 1 or use == "average" or (use == "signal" and not recording.combined):
         observations, taken_for = hearing.hear_mix(), "averaged"
