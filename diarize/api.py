@@ -13,6 +13,7 @@ from diarize.formats.ids import recording_id
 from diarize.result import Result
 from diarize.settings import arguments
 from diarize.settings.marks import Marks
+from diarize.settings.offsets import by_place
 from diarize.settings.options import FileName, Options
 from diarize.settings.sections import Config, Overrides, load_settings
 from diarize.turns import Span, Turn
@@ -37,6 +38,7 @@ def run(
     channel: int | None = None,
     track: int | None = None,
     combine: bool = False,
+    offsets: Mapping[Any, float] | None = None,
     alternatives: int = 0,
     enroll: Mapping[str, Any] | None = None,
     jobs: int | None = None,
@@ -46,7 +48,8 @@ def run(
 
     The options are those of ``diarize run``. ``config`` is a preset's name, a YAML file or a
     mapping, and ``overrides`` is ``--set``. ``speech`` and ``uem`` also take (start, end) pairs,
-    and ``hints`` takes Turns or (start, end, name). With ``combine``, ``audio`` is a list of files.
+    and ``hints`` takes Turns or (start, end, name). With ``combine``, ``audio`` is a list of files,
+    and ``offsets`` gives the seconds by which some start late, by file or by place from 1.
     Raises SettingsError for an impossible option, and DiarizeError for an unreadable input.
     """
     sources = _sources(audio, combine)
@@ -59,6 +62,7 @@ def run(
         channel=channel,
         track=track,
         combine=bool(combine),
+        offsets=by_place(offsets or {}, sources),
         alternatives=alternatives,
         enroll=enroll or {},
         jobs=jobs,

@@ -1,18 +1,24 @@
 """Put separately recorded files on one clock, by the sound that they share.
 
 The rise and fall of loudness finds the start to 10 ms anywhere in a file. GCC-PHAT on excerpts
-then confirms it, and measures start and drift to a fraction of a sample.
+then confirms it, and measures start and drift to a fraction of a sample. Where a recorder lost
+time, each stretch is measured in the same way.
 """
 
-from collections.abc import Iterator, Sequence
+import os
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy import fft
 
+from diarize.audio import dropouts
 from diarize.audio.cleaning import regroup
 from diarize.audio.part import RATE, Part, excerpts, side_by_side, spread
+from diarize.turns import clock
 
 _HOP = RATE // 100
 _MOST_DRIFT = 1e-3  # crystals differ by a tenth of this; video's 1000/1001 pull-down by all of it
@@ -22,6 +28,8 @@ _EXCERPTS, _WINDOW, _WINDOWS = 128, 8192, 3  # the last is per excerpt
 _REACH = 1024  # samples by which the coarse line may be wrong
 _CLEAR = 7.0  # standard deviations; chance reaches about 4
 _LOST_SECONDS = 5
+_STRETCH_EXCERPTS = 8
+_LEAST_CUT = 0.03  # seconds; less may be the way that sound takes from another seat
 
 
 @dataclass(eq=False)
@@ -53,7 +61,7 @@ class _File:
     def windows(self, firsts: Sequence[int], keep: bool) -> np.ndarray:
         """(excerpts * _WINDOWS, _WINDOW). Reading again may mean decoding all, hence ``keep``."""
         size, heard = _WINDOWS * _WINDOW, self._heard if keep else {}
-        missing = [first for first in firsts if first not in heard]
+        missing = sorted(set(firsts) - set(heard))
         seeks = all(part.seeks for part in self.parts)
         heard.update(zip(missing, excerpts(self._read, seeks, missing, size), strict=False))
         rows = np.zeros((len(firsts), size), np.float32)
@@ -69,28 +77,38 @@ class _File:
         return (block.sum(axis=1) for block in mixes)
 
 
-def align(opened: Sequence[list[Part]]) -> list[list[Part]]:
-    """Each file's parts on the first file's clock, and at one level of speech."""
+def align(opened: Sequence[list[Part]], starts: Mapping[int, float]) -> list[list[Part]]:
+    """Each file's parts on the first file's clock, and at one level of speech.
+
+    ``starts`` are the seconds at which the user says that some of them began, by their index.
+    """
     files = [_File(parts) for parts in opened]
     clocks: dict[int, tuple[float, float]] = {}
     groups = []
-    for anchor in range(len(files)):
+    for anchor in dict.fromkeys([0, *starts, *range(len(files))]):
         if anchor in clocks:
             continue
-        clocks[anchor], group = (0.0, 1.0), [anchor]
+        clocks[anchor], group = (starts.get(0, 0.0) - starts.get(anchor, 0.0), 1.0), [anchor]
         for placed in group:  # grows: a file may share sound only with one that was placed later
             for index in range(len(files)):
-                if index not in clocks and (match := _match(files[placed], files[index])):
+                if index in clocks or index in starts:
+                    continue
+                if match := _match(files[placed], files[index]):
+                    files[index], match = _mend(files[placed], files[index], match)
                     offset, speed = clocks[placed]
                     clocks[index] = match[0] + match[1] * offset, match[1] * speed
                     group.append(index)
         groups.append(group)
-    largest = max(groups, key=len)
+    largest = groups[0] if starts else max(groups, key=len)
     for group in groups:
-        if group is not largest:
+        if group is not largest and group[0] not in starts:
             others = "the others" if len(group) == 1 else files[largest[0]].parts[0].name
-            files[group[0]].parts[0].notify(
-                f"shares no sound with {others}, so they are taken to start together"
+            part = files[group[0]].parts[0]
+            name = os.path.basename(part.name)
+            unique = sum(os.path.basename(file.parts[0].name) == name for file in files) == 1
+            part.notify(
+                f"shares no sound with {others}, so they are taken to start together; if it "
+                f"started later, give --offset {shlex.quote(name if unique else part.name)}=SECONDS"
             )
 
     levels = [file.level() for file in files]
@@ -108,7 +126,7 @@ def align(opened: Sequence[list[Part]]) -> list[list[Part]]:
             loud = level or max(wanted, 100 * float(file.power.mean()) if len(file.power) else 0)
             gain = float(np.sqrt(wanted / loud))
         changes: dict[str, Any] = {"offset": offset, "speed": speed, "gain": gain}
-        if [index] not in groups:
+        if [index] not in groups or index in starts:
             changes["extent"] = -offset / speed, (len(file.power) * _HOP / RATE - offset) / speed
         aligned.append([replace(part, **changes) for part in file.parts])
     return aligned
@@ -128,16 +146,93 @@ def _match(a: _File, b: _File) -> tuple[float, float] | None:
     theirs = np.rint(offset + speed * ours).astype(int)
     if not len(ours):
         return None
-    lags, clarity = _delays(a.windows(ours.tolist(), True), b.windows(theirs.tolist(), False))
-    clear = clarity > _CLEAR
-    if clear.sum() < max(2, 0.02 * len(clear)):
+    times, lags, clear = _measure(a, b, ours, theirs)
+    if clear.sum() < max(2, 0.02 * clear.size):
         return None
-    times = (ours[:, None] + _WINDOW * (np.arange(_WINDOWS) + 0.5)).ravel()[clear]
-    lags = (lags + np.repeat(theirs - ours, _WINDOWS))[clear]
+    times, lags = times[clear], lags[clear]
     drift = _drift(times, lags, speed - 1)
-    # Each seat has its own delay; the middle leaves all of them within the beamformer's reach.
-    middle = np.percentile(lags - drift * times, [10, 90]).mean()
-    return round(middle) / RATE, 1 + drift
+    return _middle(lags - drift * times) / RATE, 1 + drift
+
+
+def _measure(
+    a: _File, b: _File, ours: np.ndarray, theirs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(excerpts, _WINDOWS) each: a's time, b's lag in samples, and whether that is clear."""
+    lags, clarity = _delays(a.windows(ours.tolist(), True), b.windows(theirs.tolist(), False))
+    times = ours[:, None] + _WINDOW * (np.arange(_WINDOWS) + 0.5)
+    lags = lags.reshape(times.shape) + (theirs - ours)[:, None]
+    return times, lags, clarity.reshape(times.shape) > _CLEAR
+
+
+def _middle(lags: np.ndarray) -> int:
+    """Each seat has its own delay; the middle leaves all of them within the beamformer's reach."""
+    return round(np.percentile(lags, [10, 90]).mean())
+
+
+def _mend(a: _File, b: _File, line: tuple[float, float]) -> tuple[_File, tuple[float, float]]:
+    """b as if neither recorder had lost any time, and its (offset, speed) then."""
+    offset, speed = line[0] * RATE, line[1]
+    onsets = dropouts.Onsets(a.onsets(), b.onsets(), offset / _HOP, speed)
+    stretches = onsets.stretches()
+    if len(stretches) < 2:
+        return b, line
+    excerpts = np.array(
+        [
+            (number, round(((start + one.shift) * _HOP - offset) / speed), start * _HOP)
+            for number, one in enumerate(stretches)
+            for start in one.probes[:: -(-len(one.probes) // _STRETCH_EXCERPTS)]
+        ]
+    )
+    # From the middle of each probe, since the first and last may hold the cut.
+    excerpts[:, 1:] += (dropouts.PROBE * _HOP - _WINDOWS * _WINDOW) // 2
+    numbers, ours, theirs = excerpts[excerpts[:, 1] >= 0].T
+    times, lags, clear = _measure(a, b, ours, theirs)
+    confirmed = [
+        (one, own)
+        for number, one in enumerate(stretches)
+        if (own := clear & (numbers == number)[:, None]).sum() >= _WINDOWS
+    ]
+    if len(confirmed) < 2:
+        return b, line
+
+    cuts, drift = [], speed - 1
+    lags -= drift * times
+    known = lags[confirmed[0][1]]  # of the stretches so far, once mended
+    lost = 0
+    for (before, _), (after, own) in pairwise(confirmed):
+        more = _commonest((known[:, None] - lags[own]).ravel()) - lost
+        if abs(more) >= _LEAST_CUT * RATE:
+            cuts.append((onsets.cut(before, after) * _HOP / RATE, more / RATE))
+            lost += more
+        known = np.append(known, lags[own] + lost)
+    if not cuts:
+        return b, line
+    b.parts[0].notify(_describe(cuts, a.parts[0].name))
+    parts = [replace(part, source=dropouts.mended(part.source, cuts)) for part in b.parts]
+    whole = _File(parts)
+    # One stretch alone gave a rough speed.
+    return whole, _match(a, whole) or (_middle(known) / RATE, speed)
+
+
+def _commonest(differences: np.ndarray) -> int:
+    """The shift, in samples, that brings most seats of one stretch onto those of the others."""
+    values = np.sort(np.rint(differences))
+    near = np.searchsorted(values, values + 1, "right") - np.searchsorted(values, values - 1)
+    return round(np.median(values[np.abs(values - values[near.argmax()]) <= 1]))
+
+
+def _describe(cuts: Sequence[dropouts.Cut], other: str) -> str:
+    def listed(some: list[dropouts.Cut]) -> str:
+        named = ", ".join(f"{abs(length):.2f} s at {clock(round(at))}" for at, length in some[:3])
+        return named + (f" and at {len(some) - 3} more places" if len(some) > 3 else "")
+
+    clauses = []
+    if missing := [cut for cut in cuts if cut[1] > 0]:
+        clauses.append(f"lacks {listed(missing)}, which is filled with silence")
+    if extra := [cut for cut in cuts if cut[1] < 0]:
+        clauses.append(f"has {listed(extra)} that {other} lacks, which is left out")
+    remedy = "; name it first to keep all of it" if extra else ""
+    return f"{', and '.join(clauses)}, so that the rest stays aligned{remedy}"
 
 
 def _coarse(a: np.ndarray, b: np.ndarray) -> tuple[float, float] | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from diarize.audio.source import MAX_SECONDS, Source, check_layout, too_long
+from diarize.audio.source import MAX_SECONDS, NoSamples, Source, check_layout, too_long
 from diarize.errors import DiarizeError, SettingsError
 
 
@@ -30,7 +30,7 @@ def open_array(audio: Any, rate: float | None, name: str) -> Source:
         raise SettingsError(f"an array needs its sample_rate as a whole number of Hz, not {rate!r}")
     samples = as_samples(audio, name, "a path")
     if samples.size == 0:
-        raise DiarizeError(f"{name}: is empty; give at least one sample")
+        raise NoSamples(f"{name}: is empty; give at least one sample")
     if samples.ndim == 1:
         samples = samples[:, None]
     elif samples.shape[0] < samples.shape[1]:

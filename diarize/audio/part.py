@@ -8,8 +8,7 @@ import numpy as np
 import soxr
 
 from diarize.audio import cleaning
-from diarize.audio.source import MAX_SECONDS, Notify, Source, skip, too_long, unreadable
-from diarize.errors import DiarizeError
+from diarize.audio.source import MAX_SECONDS, NoSamples, Notify, Source, skip, too_long, unreadable
 
 RATE = 16_000
 
@@ -84,7 +83,7 @@ class Part:
         except OSError as error:
             raise unreadable(self.name, error) from None
         if frame == 0:
-            raise DiarizeError(f"{self.name}: holds no audio that decodes; check that it plays")
+            raise NoSamples(f"{self.name}: holds no audio that decodes; check that it plays")
 
 
 def _resample(blocks: Iterable[np.ndarray], rate: float, row: tuple) -> Iterator[np.ndarray]:

@@ -3,7 +3,7 @@
 import copy
 import os
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Self
@@ -14,7 +14,16 @@ from diarize.audio import cleaning, tracks
 from diarize.audio.arrays import open_array
 from diarize.audio.decoders import open_file
 from diarize.audio.part import RATE, Part, Reader, excerpts, side_by_side, spread
-from diarize.audio.source import MAX_CHANNELS, MAX_SECONDS, Notify, Source, Track, unreadable
+from diarize.audio.source import (
+    MAX_CHANNELS,
+    MAX_SECONDS,
+    Gaps,
+    NoSamples,
+    Notify,
+    Source,
+    Track,
+    unreadable,
+)
 from diarize.audio.streams import copied, regular_file
 from diarize.errors import DiarizeError, SettingsError
 
@@ -32,19 +41,35 @@ class Recording:
         channel: int | None,
         track: int | None,
         combined: bool,
+        offsets: Mapping[int, float] | None = None,
     ) -> None:
         self.notices: list[str] = []
         self.name = _name(sources[0])
         self.combined = combined  # whether the caller said that these are microphones
         self._cleanup = ExitStack()
         weakref.finalize(self, self._cleanup.close)
-        files = []
+        files: list[list[Part]] = []
+        starts, empty = {}, []
         try:
-            for source in sources:
+            for place, source in enumerate(sources, 1):
                 name = _name(source)
                 notify = _notifier(self.notices, f"{name}: " if len(sources) > 1 else "")
-                found = self._open(source, sample_rate, name, notify)
-                files.append(tracks.choose(found, name, notify, track, channel))
+                said = len(self.notices)
+                try:
+                    found = self._open(source, sample_rate, name, notify)
+                    parts = tracks.choose(found, name, notify, track, channel)
+                    if len(sources) > 1:
+                        next(parts[0].apart(0), None)
+                except NoSamples as error:
+                    empty.append(error)
+                    if len(empty) == len(sources):
+                        raise empty[0] from None
+                    del self.notices[said:]
+                    notify("holds no samples, and is left out")
+                    continue
+                if offsets and place in offsets:
+                    starts[len(files)] = offsets[place]
+                files.append(parts)
                 count = sum(len(part.channels) for parts in files for part in parts)
                 if count > MAX_CHANNELS:
                     raise DiarizeError(
@@ -54,7 +79,7 @@ class Recording:
             if len(files) > 1:
                 from diarize.audio.alignment import align
 
-                files = align(files)
+                files = align(files, starts)
         except BaseException:
             self.close()
             raise
@@ -90,6 +115,13 @@ class Recording:
     def extents(self) -> list[tuple[float, float]]:
         """When each channel's file starts and ends, if the files were found to share sound."""
         return [part.extent for part in self._parts for _ in part.channels]
+
+    def gaps(self) -> Gaps:
+        """Where the first track's timestamps called for silence, found by decoding all of it."""
+        source = self._parts[0].source
+        for _ in source.read(0):
+            pass
+        return dict(source.gaps)
 
     def blocks(self, start: float = 0, end: float | None = None) -> Iterator[np.ndarray]:
         """Mono float32 at ``RATE``, a few seconds at a time, from ``start`` to ``end`` seconds."""
@@ -174,14 +206,16 @@ def open_together(
     *,
     channel: int | None = None,
     track: int | None = None,
+    offsets: Mapping[int, float] | None = None,
 ) -> Recording:
     """Open several sources as the microphones of one recording, on the clock of the first.
 
+    ``offsets`` are the seconds by which some start later than the first, by their place from 1.
     The other arguments apply to each of them.
     """
     if not len(sources):
         raise SettingsError("there is nothing to combine; give one or more recordings")
-    return Recording(sources, sample_rate, channel, track, combined=True)
+    return Recording(sources, sample_rate, channel, track, combined=True, offsets=offsets)
 
 
 def _is_file(source: Any) -> bool:

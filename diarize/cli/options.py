@@ -11,7 +11,7 @@ COUNT = click.IntRange(min=1)
 
 _REPEATED = (
     *("config", "overrides", "seed", "num_speakers", "min_speakers", "max_speakers"),
-    *("speech", "uem", "track", "combine", "enroll"),
+    *("speech", "uem", "track", "combine", "offsets", "enroll"),
 )
 
 
@@ -79,7 +79,9 @@ def repeated(without: Collection[str] = ()) -> list[str]:
     for param in context.command.params:
         if param.name in _REPEATED and param.name not in without:
             flag, value = param.opts[0], context.params[str(param.name)]
-            if isinstance(value, dict):
+            if param.name == "offsets":
+                value = tuple(f"{file}={seconds}" for file, seconds in value.items())
+            elif isinstance(value, dict):
                 value = tuple(f"{name}={clip}" for name in value for clip in value[name])
             for one in value if isinstance(value, tuple) else [value]:
                 if one is not None and one is not False:

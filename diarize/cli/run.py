@@ -30,6 +30,19 @@ def _enrolments(ctx: click.Context, param: click.Parameter, values: tuple[str, .
     return dict(clips)
 
 
+def _offsets(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> Any:
+    offsets = {}
+    for value in values:
+        file, _, seconds = value.rpartition("=")
+        try:
+            offsets[file] = float(seconds)
+        except ValueError:
+            file = ""
+        if not file:
+            raise click.BadParameter(f"{value!r} is not FILE=SECONDS, such as guest.wav=1.5")
+    return offsets
+
+
 @click.command("run")
 @click.argument("audio", nargs=-1, required=True)
 @click.option(
@@ -40,6 +53,14 @@ def _enrolments(ctx: click.Context, param: click.Parameter, values: tuple[str, .
 )
 @click.option("-c", "--config", metavar="PRESET_OR_YAML", help="Settings.  [default: default]")
 @options.model
+@click.option(
+    "--offset",
+    "offsets",
+    multiple=True,
+    callback=_offsets,
+    metavar="FILE=SECONDS",
+    help="With --combine: this file starts so much later than the first. May be repeated.",
+)
 @click.option("--speech", metavar="RTTM", help="Take the speech regions from this reference.")
 @click.option("--uem", metavar="FILE", help="Diarize only the stretches in this UEM.")
 @click.option(
@@ -90,6 +111,7 @@ def command(
     report: str | None,
     scheduler: str | None,
     quiet: bool,
+    offsets: dict[str, float],
     **given: Any,  # fields of Options
 ) -> None:
     """Say who spoke when.
@@ -102,12 +124,14 @@ def command(
     from diarize.batch.outputs import Destination
     from diarize.cli import batches, summary
     from diarize.settings.marks import Marks
+    from diarize.settings.offsets import by_place
     from diarize.settings.options import Options
     from diarize.settings.sections import load_settings
 
     console = batches.BatchConsole(quiet)
     settings = load_settings(config, overrides, seed)
-    chosen = Options(settings, progress=console.shows_bars, **given)
+    placed = by_place(offsets, inputs.audio_files(audio)) if offsets else {}
+    chosen = Options(settings, progress=console.shows_bars, offsets=placed, **given)
     found = inputs.recordings(audio, chosen.combine, uri)
     execute = batches.executor(chosen.jobs, scheduler, console)
     marks = Marks(speech, uem, hints)

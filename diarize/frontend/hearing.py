@@ -30,7 +30,13 @@ def open_recording(
     audio: Sequence[Any], options: Options, sample_rate: float | None = None
 ) -> Recording:
     if options.combine:
-        return open_together(audio, sample_rate, channel=options.channel, track=options.track)
+        return open_together(
+            audio,
+            sample_rate,
+            channel=options.channel,
+            track=options.track,
+            offsets=options.offsets,
+        )
     return open_audio(audio[0], sample_rate, channel=options.channel, track=options.track)
 
 

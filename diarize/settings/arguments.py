@@ -28,6 +28,7 @@ def words(
         pairs.append(("--" + name.replace("_", "-"), getattr(options, name)))
     pairs += [(f"--{name}", file) for name, given in marks.items() for file in file_names([given])]
     pairs += [("--enroll", f"{name}={c}") for name, clips in options.enroll.items() for c in clips]
+    pairs += [("--offset", f"{place}={seconds}") for place, seconds in options.offsets.items()]
     spelled = [word for flag, value in pairs if value is not None for word in (flag, str(value))]
     return (*spelled, *(["--combine"] if options.combine else []))
 

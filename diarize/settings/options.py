@@ -42,6 +42,7 @@ class Options:
     channel: int | None = None
     track: int | None = None
     combine: bool = False  # the inputs are the microphones of one recording
+    offsets: Mapping[int, float] = field(default_factory=dict)  # as ``offsets.by_place`` gives
     alternatives: int = 0
     enroll: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each person's clips
     link: bool = field(default=False, compare=False)  # keep the speakers' voices in the result
@@ -95,6 +96,8 @@ class Options:
                 f"--hints names {named} people, but at most {most or MOST_SPEAKERS} may speak; "
                 "check the names and the number of speakers"
             )
+        if self.offsets and not self.combine:
+            raise SettingsError("--offset places one of several files; add --combine")
         for name in ("enroll", "link"):
             if getattr(self, name) and self.settings.front_end != "neural":
                 raise SettingsError(f"--{name} needs speaker embeddings; add -c neural")

@@ -78,13 +78,34 @@ def test_a_file_that_shares_no_sound_starts_with_the_others(tmp_path, other, pla
     assert snr(*pair[33000:].T) > 15
 
 
+@pytest.mark.parametrize("name", ["none.wav", "bare.wav", "bare.ogg", "bare.aiff"])
+def test_a_file_without_samples_is_left_out(tmp_path, name):
+    good, empty = record(tmp_path / "a.wav", end=2), tmp_path / name
+    empty.touch() if name == "none.wav" else soundfile.write(empty, SOUND[:0], 16000)
+    for files in ([good, empty], [empty, good]):
+        recording = open_together(files)
+        assert recording.notices == [f"{empty}: holds no samples, and is left out"]
+        assert read_channels(recording).shape == (32000, 1)
+    with pytest.raises(DiarizeError, match=name):
+        open_together([empty, empty])
+
+
+@pytest.mark.parametrize(("offsets", "late"), [({2: 1.5}, 1.5), ({2: -2}, -2), ({1: 1, 2: 3}, 2)])
+def test_an_offset_places_a_file_that_shares_no_sound(tmp_path, offsets, late):
+    other = chatter(12, 1)
+    files = [record(tmp_path / "a.wav", end=12), record(tmp_path / "b.wav", other)]
+    assert "give --offset b.wav=SECONDS" in open_together(files).notices[0]
+    recording = open_together(files, offsets=offsets)
+    assert not any("shares no sound" in notice for notice in recording.notices)
+    heard = read_channels(recording, 4, 8)[:, 1]
+    assert np.corrcoef(heard, other[round((4 - late) * 16000) :][: len(heard)])[0, 1] > 0.99
+
+
 def test_a_bad_file_is_named(tmp_path):
     good = record(tmp_path / "a.wav", end=2)
-    (tmp_path / "empty.wav").touch()
     (tmp_path / "text.wav").write_text(99 * "minutes ")
-    soundfile.write(tmp_path / "bare.wav", SOUND[:0], 16000)
     soundfile.write(tmp_path / "wide.wav", np.zeros((99, 64)), 16000)
-    causes = {"empty": "is empty", "text": "is not audio", "bare": "holds no audio"}
-    for name, cause in (causes | {"gone": "no such", "wide": "brings the channels to 65"}).items():
+    causes = {"text": "is not audio", "gone": "no such", "wide": "brings the channels to 65"}
+    for name, cause in causes.items():
         with pytest.raises(DiarizeError, match=rf"{name}\.wav: {cause}"):
             open_together([good, tmp_path / f"{name}.wav"])
