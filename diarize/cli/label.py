@@ -16,6 +16,11 @@ shift_option = click.option(
     metavar="SECONDS",
     help="Add this to the transcript's times, if its clock differs from the recording's.",
 )
+gaps_option = click.option(
+    "--gaps-of",
+    metavar="AUDIO",
+    help="The recogniser skipped the gaps in this recording's timestamps; put them back.",
+)
 time_unit_option = click.option(
     "--time-unit",
     type=click.Choice(["s", "ms"], case_sensitive=False),
@@ -41,6 +46,7 @@ time_unit_option = click.option(
     "--rename", "renames", multiple=True, metavar="OLD=NEW", help="Give a speaker another name."
 )
 @shift_option
+@gaps_option
 @time_unit_option
 @click.option("-q", "--quiet", is_flag=True, help="Print no notices.")
 def command(
@@ -51,6 +57,7 @@ def command(
     uri: str | None,
     renames: tuple[str, ...],
     shift: float,
+    gaps_of: str | None,
     time_unit: str | None,
     quiet: bool,
 ) -> None:
@@ -67,14 +74,14 @@ def command(
     console = Console(quiet)
     output = None if output == "-" else output
     if output is not None:
-        check_output(output, [transcript, diarization])
+        check_output(output, [transcript, diarization, gaps_of])
         format = format or _format_named(output)
     try:
         turns = diarizations.read(diarization, uri, transcript).turns
     except DiarizeError:
         transcripts.read(transcript, shift, unit="s")  # which says so if the two are swapped
         raise
-    words = transcripts.read(transcript, shift, turns, time_unit)
+    words = transcripts.read(transcript, shift, turns, time_unit, gaps_in(gaps_of, console))
     if words.segments and not turns:
         raise DiarizeError(
             f"{diarization}: has no turns, so no speaker can be given; "
@@ -88,6 +95,18 @@ def command(
         write_atomically(output, text)
     for notice in () if quiet else doubts.notices(words, turns, shift):
         console.warn(f"{transcript}: {notice}")
+
+
+def gaps_in(audio: str | None, console: Console, track: int | None = None) -> dict[float, float]:
+    if audio is None:
+        return {}
+    from diarize.audio import open_audio
+
+    with open_audio(audio, channel=1, track=track) as recording:  # of the default track
+        gaps = recording.gaps()
+    if not gaps:
+        console.warn(f"{audio}: its timestamps have no gaps, so --gaps-of changes nothing")
+    return gaps
 
 
 def _format_named(output: str) -> str | None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import click
 
 from diarize.cli.console import Console
-from diarize.cli.label import shift_option, time_unit_option
+from diarize.cli.label import gaps_in, gaps_option, shift_option, time_unit_option
 from diarize.cli.options import COUNT, repeatable
 from diarize.diarization import Diarization
 
@@ -16,6 +16,7 @@ from diarize.diarization import Diarization
 @click.option("-o", "--output", required=True, metavar="FILE.html", help="Where the page goes.")
 @click.option("--transcript", metavar="FILE", help="Show these words beside the lanes.")
 @shift_option
+@gaps_option
 @time_unit_option
 @click.option(
     "--hints",
@@ -37,6 +38,7 @@ def command(
     output: str,
     transcript: str | None,
     shift: float,
+    gaps_of: str | None,
     time_unit: str | None,
     hints: str | None,
     uem: str | None,
@@ -50,8 +52,9 @@ def command(
     DIARIZATION is in any format that `run` writes, ours or another tool's. The page is one file
     that works offline, and it contains the sound.
     """
-    if shift and not transcript:
-        raise click.UsageError("--shift moves a transcript; give one with --transcript")
+    if (shift or gaps_of) and not transcript:
+        flag = "--shift" if shift else "--gaps-of"
+        raise click.UsageError(f"{flag} moves a transcript; give one with --transcript")
     from diarize import transcripts
     from diarize.audio import open_audio
     from diarize.cli import run
@@ -64,14 +67,17 @@ def command(
 
     console = Console(quiet)
     output = "/dev/stdout" if output == "-" else output
-    check_output(output, [audio, diarization, transcript, uem, hints])
+    check_output(output, [audio, diarization, transcript, uem, hints, gaps_of])
     result = diarizations.read(diarization, uri, audio)
     if result.options is not None:
         result = replace(result, options=tuple(repeatable(result.options, run.command)))
     if hints is not None:
         result = _with_hints(result, hints)
     excerpt = None if uem is None else rttm.select(uems.read(uem), result.uri, uem)
-    words = transcripts.read(transcript, shift, result.turns, time_unit) if transcript else None
+    words = None
+    if transcript:
+        gaps = gaps_in(gaps_of, console, track)
+        words = transcripts.read(transcript, shift, result.turns, time_unit, gaps)
     notices = []
     if uri is None and audio != "-" and not candidates(recording_id(audio), [result.uri]):
         notices.append(f"{diarization} is of {result.uri}; check that this is {audio}")
@@ -81,7 +87,7 @@ def command(
         notices += [f"{transcript}: {notice}" for notice in found]
     again = rerun.guess(audio, result, channel, track, uem)
     given = {"--transcript": transcript, "--shift": shift, "--time-unit": time_unit}
-    given |= {"--channel": channel, "--track": track}
+    given |= {"--gaps-of": gaps_of, "--channel": channel, "--track": track}
     with_words = ["diarize", "report", rerun.as_argument(audio)]
     with_words += [word for flag, value in given.items() if value for word in (flag, str(value))]
     result = replace(result, notices=(*result.notices, *notices))

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from diarize.errors import DiarizeError, SettingsError
 from diarize.formats.text import MAX_SECONDS, decode, read_bytes
@@ -26,23 +26,25 @@ def read(
     shift: float = 0,
     turns: Sequence[Turn] = (),
     unit: str | None = None,
+    gaps: Mapping[float, float] | None = None,
 ) -> Transcript:
     """The format is recognised from the content. ``shift`` is added to every time.
 
     ``unit``, "s" or "ms", is that of times whose format states none. Without it, the one that
-    fits ``turns`` is taken.
+    fits ``turns`` is taken. ``gaps`` are the start and length of each silence in the recording
+    that the recogniser skipped.
     """
     if not abs(shift) < MAX_SECONDS:
         raise SettingsError(f"the shift cannot be {shift}; give a number of seconds")
     data, name = read_bytes(path), os.fspath(path)
     text = whisper_cpp.decode(data) or decode(data, path)
-    clock = Clock(name, shift, turns, unit)
+    clock = Clock(name, shift, turns, unit, gaps or {})
     if re.match(r"\s*(\{|\[\s*[{\]])", text):
         return whisper.loads(text, name, clock)
     lines = text.split("\n")
     if header := table.find_header(subtitles.before_cues(lines)):
         return table.loads(lines, header, name, clock)
-    transcript = subtitles.loads(text, name, shift)
+    transcript = subtitles.loads(text, name, clock)
     if not transcript.segments and name.lower().endswith(".json"):
         return whisper.loads(text, name, clock)  # for its account of what is wrong
     # Whisper writes an empty SRT for a silent recording.

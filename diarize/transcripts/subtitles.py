@@ -8,6 +8,7 @@ from diarize.errors import DiarizeError
 from diarize.transcripts import highlighting, markup, old_speakers, rolling
 from diarize.transcripts.markup import TIME, WORD_TIME, clock, seconds
 from diarize.transcripts.model import Segment, Transcript, Word
+from diarize.transcripts.units import Clock
 
 _TIMING = re.compile(rf"\s*({TIME})\s*[-\u2013\u2014]{{1,3}} ?>\s*({TIME})(?:\s++(.+)?)?")
 # What is taken for a cue's times, however faulty: among a cue's text, between cues, and after
@@ -28,7 +29,7 @@ def before_cues(lines: list[str]) -> list[str]:
     return list(itertools.takewhile(lambda line: not is_sign(line), lines))
 
 
-def loads(text: str, name: str, shift: float = 0) -> Transcript:
+def loads(text: str, name: str, timing: Clock) -> Transcript:
     lines = text.split("\n")
     vtt = text.lstrip()[:6].upper() == "WEBVTT"
     timings = _timings(lines, name)
@@ -52,7 +53,7 @@ def loads(text: str, name: str, shift: float = 0) -> Transcript:
     cues = old_speakers.removed(cues if voiced else old_speakers.without_names(cues, name))
     cues = rolling.unrolled(highlighting.merged(cues))
     header = {"header": "\n".join(lines[: bounds[0]]).strip()[6:]} if vtt else {}
-    return Transcript("vtt" if vtt else "srt", tuple(_timed(cue, shift) for cue in cues), header)
+    return Transcript("vtt" if vtt else "srt", tuple(_timed(cue, timing) for cue in cues), header)
 
 
 def _timings(lines: list[str], name: str) -> list[tuple[int, re.Match[str]]]:
@@ -117,12 +118,12 @@ def _body(lines: list[str], vtt: bool) -> tuple[str, str]:
     return "\n".join(text), "\n\n".join(notes)
 
 
-def _timed(cue: Segment, shift: float) -> Segment:
+def _timed(cue: Segment, timing: Clock) -> Segment:
     def moved(time: float) -> float:
-        return max(0.0, round(time + shift, 3))
+        return round(timing.seconds(time, "s"), 3)
 
     start, end, text = moved(cue.start), moved(cue.end), cue.text
-    if shift:
+    if timing.moves:
         text = WORD_TIME.sub(lambda match: f"<{clock(moved(seconds(match[1])))}>", text)
     words = tuple(
         replace(word, start=moved(word.start or 0), end=moved(word.end or 0)) for word in cue.words

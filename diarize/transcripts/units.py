@@ -1,9 +1,12 @@
 """Whether a transcript's bare numbers are seconds or milliseconds. No guess is silent."""
 
+import bisect
 import logging
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
 
 from diarize.errors import SettingsError
 from diarize.formats.times import PER_SECOND, UNIT_NAMES
@@ -24,10 +27,25 @@ class Clock:
     shift: float = 0
     turns: Sequence[Turn] = ()
     unit: str | None = None  # as the user gave it
+    # The silences that the recording has and the transcript lacks: each one's start and length.
+    gaps: Mapping[float, float] = field(default_factory=dict)
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.shift or self.gaps)
 
     def seconds(self, time: float, unit: str) -> float:
         """A time of the file, on the recording's clock."""
-        return max(0.0, round(time / PER_SECOND[unit] + self.shift, 6))
+        time = time / PER_SECOND[unit] + self.shift
+        seams, skipped = self._closed_gaps
+        return max(0.0, round(time + skipped[bisect.bisect_right(seams, max(time, 0))], 6))
+
+    @cached_property
+    def _closed_gaps(self) -> tuple[list[float], list[float]]:
+        """Where they lie once closed, and the seconds in none of them, in the first, and so on."""
+        starts = sorted(self.gaps)
+        skipped = [0.0, *accumulate(self.gaps[start] for start in starts)]
+        return [start - before for start, before in zip(starts, skipped, strict=False)], skipped
 
     def unit_of(self, segments: Sequence[Segment], usual: str | None) -> str:
         """``segments`` have the numbers as written. ``usual`` is the format's unit, if it has one.

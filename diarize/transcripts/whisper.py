@@ -35,7 +35,7 @@ def loads(text: str, name: str, clock: Clock) -> Transcript:
         unit = clock.unit_of(segments, None if _are_whole(segments) else "s")
     elif not converted and _kind(document) != "transcription":
         unit = clock.unit_of(segments, "s")
-    if clock.shift or unit != "s":
+    if clock.moves or unit != "s":
         try:
             document = _retimed(document, clock, unit)
         except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
@@ -125,7 +125,7 @@ def _retimed(value: Any, clock: Clock, unit: str, key: str = "") -> Any:
     """Every time in a document moved, those in fields that only pass through included."""
     if isinstance(value, dict):
         moved = {name: _retimed(item, clock, unit, name) for name, item in value.items()}
-        return whisper_cpp.shifted(moved, clock.shift)
+        return whisper_cpp.retimed(moved, clock)
     if isinstance(value, list):
         return [_retimed(item, clock, unit, key) for item in value]
     if key in ("start", "end", "timestamp"):

@@ -9,6 +9,7 @@ from diarize.formats import json_text
 from diarize.transcripts.markup import clock
 from diarize.transcripts.model import Segment, Word
 from diarize.transcripts.text import UNSPACED
+from diarize.transcripts.units import Clock
 
 Entry = dict[str, Any]
 
@@ -76,13 +77,13 @@ def entries(segments: Sequence[Segment]) -> list[Entry]:
     return written
 
 
-def shifted(entry: Entry, shift: float) -> Entry:
+def retimed(entry: Entry, timing: Clock) -> Entry:
     """A segment or token moved in time; any other object as it is."""
     if isinstance(entry.get("t_dtw"), int) and entry["t_dtw"] >= 0:  # in hundredths of a second
-        entry = entry | {"t_dtw": max(0, entry["t_dtw"] + round(100 * shift))}
+        entry = entry | {"t_dtw": round(100 * timing.seconds(entry["t_dtw"] / 100, "s"))}
     if not _has_times(entry):
         return entry
-    return _timed(entry, *(max(0, time + shift) for time in _span(entry)))
+    return _timed(entry, *(timing.seconds(time, "s") for time in _span(entry)))
 
 
 def _has_times(entry: Entry) -> bool:
