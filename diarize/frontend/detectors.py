@@ -14,7 +14,7 @@ from diarize.settings.sections import SpeechSettings
 SPEECH_LEVEL = 0.1  # what `level` should measure once a recording is normalised
 _WEBRTC_WINDOW = 480
 _SHORTEST_DISPUTE = 50  # frames
-_CERTAIN, _DENIED = 0.95, 0.1  # our network's usual score over a stretch
+_CERTAIN, DENIED = 0.95, 0.1  # our network's usual score over a stretch
 
 
 def level(samples: np.ndarray) -> float:
@@ -42,7 +42,7 @@ def detect(
             scores[start:end] = second[start:end]
     # Music, as on hold, half convinces Silero. It is dropped where our network hears nothing.
     for start, end in speech.runs(scores > settings.offset):
-        if second[start:end].mean() < _DENIED and not speech.is_sure(scores[start:end]):
+        if second[start:end].mean() < DENIED and not speech.is_sure(scores[start:end]):
             scores[start:end] = 0
     return scores
 
@@ -60,8 +60,10 @@ def _any_band(samples: np.ndarray, narrowband: bool) -> np.ndarray:
 
 def best(samples: np.ndarray) -> np.ndarray:
     """Silero where it is installed, and otherwise our own network."""
-    if network.available():
-        return silero(samples)
+    return silero(samples) if network.available() else own(samples)
+
+
+def own(samples: np.ndarray) -> np.ndarray:
     bands, loudness = log_mel(np.pad(samples, MARGIN))
     return voice.per_frame(voice.hear(picture(bands, loudness))[1], len(bands))
 
