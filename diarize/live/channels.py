@@ -11,7 +11,7 @@ import numpy as np
 
 from diarize.audio import RATE, Recording, open_audio
 from diarize.audio.source import Notify, Source
-from diarize.frontend.microphones import places
+from diarize.frontend.microphones import handovers, places
 from diarize.frontend.observations import Observations, Scales
 from diarize.live.steps import Ear, Heard, Step
 from diarize.settings.sections import MicrophoneSettings
@@ -63,6 +63,7 @@ class PlacingEar:
             return observations, scales
         sources = self._sources(close, steps)
         where = places.of_close(sources, len(close.channels), close.telephone)
+        where = handovers.allowed_for(where, observations)
         joined = places.joined(observations, where, self._weight)
         if not joined.placed:
             return observations, scales

@@ -49,7 +49,7 @@ class Comparison:
         self._present = present
         self.level = decibels(self._power)
         noise = decibels(floors).repeat(counts, axis=0).T
-        audible = present & (self.level > noise + _AUDIBLE)
+        self.audible = audible = present & (self.level > noise + _AUDIBLE)
         self.live = [c for c in range(len(audible)) if audible[c].sum() >= 2]
         self.loud = np.zeros_like(audible)
         self.speech, self.clarity = np.zeros((2, len(audible)))  # dB, and dB over the noise

@@ -10,12 +10,22 @@ from diarize.audio import RATE
 from diarize.audio.cleaning import regroup, remove_offset
 from diarize.frontend import detectors, silero
 from diarize.frontend.chunks import ordered_map
-from diarize.frontend.microphones import activity, delays, levels, places, room, seats
+from diarize.frontend.microphones import (
+    activity,
+    delays,
+    handovers,
+    levels,
+    outages,
+    places,
+    room,
+    seats,
+)
 from diarize.frontend.microphones.hearing import Hearing
 from diarize.frontend.microphones.layout import Close, Comparison
 from diarize.frontend.microphones.spectra import CHUNK, chunks
 from diarize.frontend.microphones.unfolding import Unfolding
 from diarize.frontend.observations import Observations
+from diarize.turns import clock
 
 _WINDOW_SECONDS = levels.WINDOW * levels.FRAME_SECONDS
 _TRIES = 30  # seconds of a channel in which speech is looked for
@@ -58,8 +68,9 @@ def hear_several(hearing: Hearing, sample: Sequence[tuple[float, np.ndarray]]) -
     if hearing.settings.microphones.use == "signal":
         return hearing.hear_mix(), "taken for close microphones and averaged"
     active = activity.activity(measured, close, hearing.jobs)
+    suspected = outages.suspected(compared, close, active.shape[1])
     del measured, compared
-    observations, taken_for = _close(hearing, close, active)
+    observations, taken_for = _close(hearing, close, active, suspected)
     return observations, taken_for + _left_out(hearing, live)
 
 
@@ -93,7 +104,9 @@ def _distant(hearing: Hearing, layout: room.Room) -> Taken:
     return heard, taken_for + without
 
 
-def _close(hearing: Hearing, close: Close, active: np.ndarray) -> Taken:
+def _close(
+    hearing: Hearing, close: Close, active: np.ndarray, suspected: list[outages.Outage]
+) -> Taken:
     settings, wanted = hearing.settings, hearing.settings.microphones
     if hearing.given is not None:
         active = activity.fitted(active, activity.frames_of(hearing.given, active.shape[1]))
@@ -109,9 +122,26 @@ def _close(hearing: Hearing, close: Close, active: np.ndarray) -> Taken:
     given = None if hearing.given is None else unfolding.spans
     unfolded = hearing.front_end(signal, settings, given, unfolding.spans, hearing.jobs)
     heard, sources = unfolding.folded(unfolded, wanted.bridge, overlap)
-    heard = places.joined(
-        heard, places.of_close(sources, len(gains), close.telephone), wanted.weight
-    )
+
+    def hear_crosstalk(wanted: np.ndarray, through: list[int]) -> tuple[Observations, np.ndarray]:
+        pieces = Unfolding(wanted)
+        blocks = hearing.recording.only(close.channels).channel_blocks(*hearing.excerpt)
+        sound = pieces.signal(blocks, weights[through])
+        found = hearing.front_end(sound, settings, pieces.spans, pieces.spans, hearing.jobs)
+        return pieces.folded(found, 0, False)
+
+    heard, restored = outages.restored(heard, sources, active, suspected, hear_crosstalk)
+    for source in np.unique(restored[restored != sources]).tolist():
+        spans = heard.spans[(restored != sources) & (restored == source)]
+        notice = (
+            f"{hearing.recording.labels[close.channels[source]]} is silent at "
+            f"{clock(hearing.excerpt[0] + spans.min())} while its people speak; wherever that is "
+            "so, they are heard through another microphone"
+        )
+        heard = replace(heard, notices=(*heard.notices, notice))
+    sources = restored
+    where = places.of_close(sources, len(gains), close.telephone)
+    heard = places.joined(heard, handovers.allowed_for(where, heard), wanted.weight)
     count = "" if len(gains) == hearing.recording.channels else f"{len(gains)} "
     return heard, f"taken for {count}close microphones"
 
