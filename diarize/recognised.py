@@ -1,0 +1,34 @@
+"""What a speech recogniser heard, before any word has a speaker."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+
+class TimedWord(NamedTuple):
+    text: str  # with the space before it, in a script that has spaces
+    start: float
+    end: float
+    probability: float
+
+
+class Passage(NamedTuple):
+    """Words that were recognised together."""
+
+    channel: int | None  # of a close microphone, counted from 1; None for the mix
+    words: tuple[TimedWord, ...]
+
+
+@dataclass(frozen=True)
+class Recognised:
+    model: str
+    language: str | None  # None if none was given and there was no speech to tell it from
+    passages: tuple[Passage, ...]
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Recognised":
+        """The inverse of ``asdict``, after a trip through JSON."""
+        passages = tuple(
+            Passage(channel, tuple(TimedWord(*word) for word in words))
+            for channel, words in stored["passages"]
+        )
+        return cls(stored["model"], stored["language"], passages)

@@ -1,0 +1,120 @@
+"""Downloading a model from Hugging Face, and checking every file against the hub's listing."""
+
+import fnmatch
+import hashlib
+import logging
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from diarize.errors import DiarizeError, unexpected
+
+_SHARED = ("config.json", "tokenizer.json", "preprocessor_config.json")
+# In order of preference: a converted model, the publisher's in one file, and that in shards.
+_LAYOUTS = (
+    ("model.bin", "vocabulary.json", "vocabulary.txt"),
+    ("model.safetensors", "generation_config.json"),
+    ("model-*-of-*.safetensors", "generation_config.json"),
+)
+_PATIENCE = 30  # seconds to wait for the listing, which the client would otherwise do for ever
+
+
+def download(name: str, folder: Path, say: Callable[[str], None], bar: bool) -> Path:
+    """Returns where the files are. Those already whole in ``folder`` are not fetched again."""
+    os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
+    import huggingface_hub as hub
+
+    logging.getLogger("huggingface_hub").setLevel(logging.ERROR)  # such as its plea for a token
+    try:
+        listing = hub.model_info(name, files_metadata=True, timeout=_PATIENCE)
+    except Exception as error:  # its HTTP library, and so the classes, differ between releases
+        cached = hub.try_to_load_from_cache(name, "tokenizer.json")
+        if isinstance(cached, str):  # another program has fetched it
+            return Path(cached).parent
+        raise _failed(name, error) from None
+    files = _wanted(name, listing)
+    total = sum(file.size or 0 for file in files)
+    say(f"Downloading {name} from Hugging Face ({total / 1e6:,.0f} MB), this once...")
+    with tqdm(total=total, unit="B", unit_scale=True, disable=not bar, leave=False) as progress:
+        done = 0
+        for file in files:
+            path = folder / file.rfilename
+            if not _is_intact(path, file):
+                try:
+                    hub.hf_hub_download(
+                        name,
+                        file.rfilename,
+                        revision=listing.sha,
+                        local_dir=folder,
+                        force_download=path.exists(),
+                        tqdm_class=_feeding(progress),
+                    )
+                except Exception as error:
+                    raise _failed(name, error) from None
+                if not _is_intact(path, file):
+                    path.unlink(missing_ok=True)
+                    raise DiarizeError(
+                        f"{name}: {file.rfilename} arrived damaged; run the command again"
+                    )
+            done += file.size or 0
+            progress.update(done - progress.n)
+    return folder
+
+
+def _wanted(name: str, listing: Any) -> list[Any]:
+    files = {file.rfilename: file for file in listing.siblings or () if "/" not in file.rfilename}
+    if (listing.config or {}).get("model_type", "whisper") != "whisper":
+        raise DiarizeError(f"{name}: is not a Whisper model; choose one that is")
+    for layout in _LAYOUTS:
+        if fnmatch.filter(files, layout[0]):
+            if "tokenizer.json" not in files:
+                raise DiarizeError(f"{name}: has no tokenizer.json; choose another model")
+            return [files[one] for kind in _SHARED + layout for one in fnmatch.filter(files, kind)]
+    raise DiarizeError(
+        f"{name}: has neither CTranslate2's model.bin nor safetensors; choose another model"
+    )
+
+
+def _is_intact(path: Path, listed: Any) -> bool:
+    """Large files are listed with their SHA-256, and small ones with their id in Git."""
+    if not path.is_file() or listed.size not in (None, path.stat().st_size):
+        return False
+    with open(path, "rb") as file:
+        if listed.lfs:
+            return hashlib.file_digest(file, "sha256").hexdigest() == listed.lfs.sha256
+        content = file.read()
+    blob = hashlib.sha1(b"blob %d\0" % len(content) + content, usedforsecurity=False)
+    return listed.blob_id in (None, blob.hexdigest())
+
+
+def _feeding(whole: tqdm) -> type[tqdm]:
+    """A class for the client's bar of one file, which moves ours instead."""
+
+    class Silent(tqdm):
+        def __init__(self, *_: Any, initial: float = 0, **ignored: Any) -> None:
+            super().__init__(disable=True)
+            whole.update(initial)
+
+        def update(self, n: float | None = 1) -> None:
+            whole.update(n or 0)
+
+    return Silent
+
+
+def _failed(name: str, error: Exception) -> DiarizeError:
+    status = getattr(getattr(error, "response", None), "status_code", None)
+    if status in (401, 403, 404):
+        return DiarizeError(
+            f"{name}: is no folder here, and no public model on Hugging Face (HTTP {status}); "
+            "check the name"
+        )
+    if isinstance(error, OSError) and error.strerror and not isinstance(error, ConnectionError):
+        return DiarizeError(f"{name}: cannot be downloaded: {unexpected(error)}")
+    cause = " ".join(str(error).split()) or type(error).__name__
+    return DiarizeError(
+        f"{name}: cannot be downloaded ({cause:.120}); check the connection and run the command "
+        "again, or give --model a folder"
+    )

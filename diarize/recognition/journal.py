@@ -1,0 +1,114 @@
+"""The finished pieces of a recording, kept so that no speech is recognised twice.
+
+CACHE/recognition/KEY.jsonl has a line for each piece, and one for the language if it was found.
+The key is a digest of the sound, the weights, the terms and the beam. The words are personal data:
+only their owner can read them, and they are removed when unused for a month.
+"""
+
+import contextlib
+import json
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from diarize.recognised import TimedWord
+from diarize.recognition import ranges
+from diarize.recognition.ranges import Range
+
+VERSION = 1
+KEPT_DAYS = 30
+
+
+@dataclass(frozen=True)
+class Entry:
+    language: str
+    channels: tuple[int, ...]
+    parts: list[Range]
+    words: tuple[TimedWord, ...]  # in seconds of the whole file
+
+
+def folder() -> Path:
+    root = os.environ.get("DIARIZE_CACHE")
+    cache = platformdirs.user_cache_path("diarize", appauthor=False)
+    return (Path(root).expanduser() if root else cache) / "recognition"
+
+
+class Journal:
+    """Without a ``key`` nothing is read or written."""
+
+    def __init__(self, key: str | None) -> None:
+        self.notices: list[str] = []
+        self.found_language: tuple[str, float] | None = None  # and its probability
+        self._entries: list[Entry] = []
+        self._heard: dict[tuple[str, tuple[int, ...]], list[Range]] = {}
+        self._path = folder() / f"{key}.jsonl" if key else None
+        if self._path:
+            with contextlib.suppress(OSError):
+                for line in self._path.read_bytes().splitlines():
+                    self._load(line)
+                os.utime(self._path)
+            _prune()
+
+    def entries(self, language: str | None, channels: tuple[int, ...]) -> list[Entry]:
+        return [e for e in self._entries if (e.language, e.channels) == (language, channels)]
+
+    def heard(self, language: str | None, channels: tuple[int, ...]) -> list[Range]:
+        return self._heard.get((language or "", channels), [])
+
+    def add(self, entry: Entry) -> None:
+        self._hold(entry)
+        self._append(vars(entry))
+
+    def add_language(self, language: str, probability: float) -> None:
+        self.found_language = language, probability
+        self._append({"language": language, "probability": probability})
+
+    def _hold(self, entry: Entry) -> None:
+        heard = self.heard(entry.language, entry.channels)
+        if not ranges.intersection(entry.parts, heard):  # two runs at once write some twice
+            self._entries.append(entry)
+            self._heard[entry.language, entry.channels] = ranges.union(heard + entry.parts)
+
+    def _load(self, line: bytes) -> None:
+        """A line that a kill cut short, or of another version, is passed over."""
+        with contextlib.suppress(KeyError, TypeError, ValueError):
+            stored = json.loads(line)
+            if stored["version"] != VERSION:
+                return
+            language = str(stored["language"])
+            if "probability" in stored:
+                self.found_language = self.found_language or (language, stored["probability"] + 0.0)
+                return
+            parts = [(int(start), int(end)) for start, end in stored["parts"]]
+            words = tuple(TimedWord(str(text), *map(float, rest)) for text, *rest in stored["words"])
+            self._hold(Entry(language, tuple(stored["channels"]), parts, words))
+
+    def _append(self, record: dict[str, Any]) -> None:
+        if self._path is None:
+            return
+        try:
+            self._path.parent.mkdir(0o700, parents=True, exist_ok=True)
+            with open(self._path, "ab") as file:
+                # The line break comes first, to end any line that was cut short.
+                file.write(b"\n" + json.dumps({"version": VERSION, **record}).encode())
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            cause = (error.strerror or str(error)).lower()
+            self.notices.append(
+                f"finished pieces cannot be kept in {self._path.parent} ({cause}), so another run "
+                "would start again; set DIARIZE_CACHE to another folder"
+            )
+            self._path = None
+
+
+def _prune() -> None:
+    oldest = time.time() - KEPT_DAYS * 24 * 3600
+    with contextlib.suppress(OSError):
+        for path in folder().glob(f"{'[0-9a-f]' * 64}.jsonl"):
+            if path.stat().st_mtime < oldest:
+                path.unlink()

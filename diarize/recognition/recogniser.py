@@ -1,0 +1,178 @@
+"""A recording's speech to words: use what is kept, recognise the rest, and keep it as it comes."""
+
+import hashlib
+import itertools
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from diarize.audio import RATE, Recording
+from diarize.frontend.chunks import ordered_map
+from diarize.recognised import Passage, Recognised, TimedWord
+from diarize.recognition import journal, models, pieces, ranges, sources
+from diarize.recognition.journal import Entry, Journal
+from diarize.recognition.pieces import Piece
+from diarize.recognition.ranges import Range
+from diarize.recognition.sources import Source
+from diarize.settings.options import Options
+from diarize.settings.recognition import Recognition
+from diarize.turns import Span
+
+if TYPE_CHECKING:
+    from diarize.recognition.whisper import Encoded, Whisper
+
+_MOST_WORKERS = 4  # pieces at once. Each takes memory, so further cores share a piece instead
+_SURE_OF_LANGUAGE, _DOUBTFUL_LANGUAGE = 0.9, 0.7
+_LANGUAGE_PIECES = 4  # heard at most, to find the language
+_SLIVER = RATE  # other settings move the edges of speech by less, which is not worth a new word
+_BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
+
+
+def recognise(
+    recording: Recording,
+    options: Options,
+    speech: Sequence[Span],
+    changes: Sequence[float],
+    taken_for: str | None,
+) -> tuple[Recognised, list[str]]:
+    """The words and notices. ``speech`` and ``changes`` of speaker count from the excerpt's start.
+
+    ``taken_for`` is the front end's account of the channels.
+    """
+    wanted = options.recognition or Recognition()
+    if not speech:
+        return Recognised(wanted.model, wanted.language, ()), []
+    with threadpool_limits(1, "blas"):
+        heard = sources.find(recording, options, speech, taken_for)
+        kept = Journal(_key(recording, options, wanted) if wanted.cache else None)
+        notices = _catch_up(recording, options, wanted, heard, changes, kept)
+    language = _language(wanted, kept)
+    if not wanted.language and kept.found_language and kept.found_language[1] < _DOUBTFUL_LANGUAGE:
+        notices.append(
+            f"the language was taken for {language}, with a probability of only "
+            f"{kept.found_language[1]:.0%}; give --language if that is wrong"
+        )
+    passages = [
+        Passage(source.channels[0] + 1 if source.close else None, words)
+        for source in heard
+        for entry in kept.entries(language, source.channels)
+        if (words := _in_speech(entry.words, source.speech, options.excerpt[0]))
+    ]
+    passages.sort(key=lambda passage: passage.words[0].start)
+    return Recognised(wanted.model, language, tuple(passages)), [*notices, *kept.notices]
+
+
+def _catch_up(
+    recording: Recording,
+    options: Options,
+    wanted: Recognition,
+    heard: Sequence[Source],
+    changes: Sequence[float],
+    kept: Journal,
+) -> list[str]:
+    """Add to the journal whatever it lacks, and return notices."""
+    language = _language(wanted, kept)
+    todo = [_unheard(source.speech, kept.heard(language, source.channels)) for source in heard]
+    if not (left := sum(map(ranges.length, todo))):
+        return []
+    from diarize.recognition.whisper import Whisper
+
+    workers = _workers(options.cores, -(-left // pieces.WINDOW))
+    folder = models.pinned(wanted).folder
+    whisper = Whisper(folder, wanted.terms, wanted.beam_size, workers, options.cores // workers)
+    cuts = sorted(round(time * RATE) for time in changes)
+    stream = pieces.pack(sources.blocks(recording, options, heard), todo, cuts)
+    total = sum(ranges.length(source.speech) for source in heard)
+    shown = {"disable": not options.progress, "leave": False, "bar_format": _BAR, "smoothing": 0}
+    with tqdm(desc="recognising", total=total, initial=total - left, **shown) as bar:
+        encoded: dict[Piece, Encoded] = {}
+        if language is None:
+            language, probability = _find_language(whisper, stream, encoded)
+            kept.add_language(language, probability)
+
+        def work(piece: Piece) -> Entry:
+            states = encoded.pop(piece, None) or whisper.encode(piece.samples)
+            words = tuple(_placed(whisper.words(states, language), piece, options.excerpt[0]))
+            return Entry(language, heard[piece.source].channels, piece.parts, words)
+
+        for entry in ordered_map(work, itertools.chain(list(encoded), stream), workers):
+            kept.add(entry)
+            bar.update(ranges.length(entry.parts))
+    if len(whisper.terms) < len(wanted.terms):
+        return [f"Whisper has room for only the first {len(whisper.terms)} of the terms"]
+    return []
+
+
+def _language(wanted: Recognition, kept: Journal) -> str | None:
+    return wanted.language or (kept.found_language[0] if kept.found_language else None)
+
+
+def _find_language(
+    whisper: "Whisper", stream: Iterator[Piece], encoded: dict[Piece, "Encoded"]
+) -> tuple[str, float]:
+    """From the first pieces, which go into ``encoded`` so that their work is not done twice."""
+    votes: Counter[str] = Counter()
+    language, probability = "en", 0.0
+    for piece in itertools.islice(stream, _LANGUAGE_PIECES):
+        encoded[piece] = whisper.encode(piece.samples)
+        found = whisper.languages(encoded[piece])
+        votes.update({code: share * len(piece.samples) for code, share in found.items()})
+        ((language, most),) = votes.most_common(1)
+        if (probability := most / votes.total()) >= _SURE_OF_LANGUAGE:
+            break
+    return language, round(probability, 3)
+
+
+def _workers(cores: int, count: int) -> int:
+    """As many as there are pieces for, of those that leave the fewest cores idle."""
+    able = range(1, min(cores, count, _MOST_WORKERS) + 1)
+    return max(able, key=lambda workers: (-(cores % workers), workers))
+
+
+def _unheard(speech: Sequence[Range], heard: Sequence[Range]) -> list[Range]:
+    """What is left of the speech, without slivers beside a part that another run ended there."""
+    last = heard[-1][1] if heard else 0
+    left = ranges.difference(speech, heard)
+    return [
+        (start, end)
+        for start, end in left
+        if end - start >= _SLIVER
+        or not ranges.within(heard, start - 1, end + 1)
+        or (start == last and end < left[-1][1])  # where a killed run stopped
+    ]
+
+
+def _placed(words: Iterable[TimedWord], piece: Piece, offset: float) -> Iterator[TimedWord]:
+    earliest = 0
+    for word in words:
+        start, end = (max(earliest, sample) for sample in piece.place(word.start, word.end))
+        times = (round(offset + sample / RATE, 3) for sample in (start, end))
+        yield TimedWord(word.text, next(times), next(times), round(word.probability, 3))
+        earliest = end
+
+
+def _in_speech(
+    words: Iterable[TimedWord], speech: Sequence[Range], offset: float
+) -> tuple[TimedWord, ...]:
+    """An earlier run, with other settings, may have taken more for speech."""
+
+    def touches(word: TimedWord) -> bool:
+        start, end = (round((time - offset) * RATE) for time in (word.start, word.end))
+        rounding = RATE // 1000
+        return bool(ranges.within(speech, start - rounding, end + rounding))
+
+    return tuple(filter(touches, words))
+
+
+def _key(recording: Recording, options: Options, wanted: Recognition) -> str:
+    """By the samples, so that it holds for a renamed file, a pipe or an array."""
+    described = journal.VERSION, wanted.weights, wanted.terms, wanted.beam_size, options.excerpt[0]
+    digest = hashlib.sha256(json.dumps([*described, recording.channels]).encode())
+    for block in recording.channel_blocks(*options.excerpt):
+        digest.update(np.ascontiguousarray(block).data)
+    return digest.hexdigest()

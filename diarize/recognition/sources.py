@@ -1,0 +1,92 @@
+"""What Whisper is to hear: the mix, or on a call or headsets each channel while its people speak."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from diarize.audio import RATE, Recording
+from diarize.recognition import ranges
+from diarize.recognition.ranges import Range
+from diarize.settings.options import Options
+from diarize.turns import Span
+
+# Samples kept on each side of speech: detectors clip soft edges, and Whisper punctuates by pauses.
+_MARGIN = round(0.15 * RATE)
+_SHORTEST_UNCLAIMED = RATE  # of sound that is no microphone's own; less is a breath or an echo
+
+
+@dataclass(frozen=True)
+class Source:
+    channels: tuple[int, ...]  # those that are mixed, counted from 0
+    speech: list[Range]  # from the start of the excerpt
+    close: bool = False  # whether it is one of several close microphones
+
+
+def find(
+    recording: Recording, options: Options, speech: Sequence[Span], taken_for: str | None
+) -> list[Source]:
+    """``speech`` and ``taken_for`` are what the front end found, and its account of the channels."""
+    found = _samples(speech)
+    allowed = _samples(options.in_excerpt(options.uem) or [])
+
+    def padded(parts: Sequence[Range]) -> list[Range]:
+        wider = ranges.union((max(0, start - _MARGIN), end + _MARGIN) for start, end in parts)
+        return ranges.intersection(wider, allowed) if allowed else wider
+
+    kind, _, left_out = (taken_for or "").partition(" (left out as silent or noisy: ")
+    listed = f", {left_out.removesuffix(')')}, "
+    used = tuple(c for c, label in enumerate(recording.labels) if f", {label}, " not in listed)
+    used = used if left_out else tuple(range(recording.channels))
+    active = _activity(recording, options, used) if kind.endswith("close microphones") else {}
+    if not active:
+        return [Source(used, padded(found))]
+    own = {channel: ranges.intersection(active[channel], found) for channel in active}
+    sources = [Source((c,), padded(parts), close=True) for c, parts in own.items() if c is not None]
+    unclaimed = [(start, end) for start, end in own[None] if end - start >= _SHORTEST_UNCLAIMED]
+    return [*sources, Source(used, padded(unclaimed))]
+
+
+def blocks(
+    recording: Recording, options: Options, sources: Sequence[Source]
+) -> Iterator[list[np.ndarray]]:
+    """The same few seconds of every source, through the excerpt."""
+    if not any(source.close for source in sources):
+        for block in recording.only(sources[0].channels).blocks(*options.excerpt):
+            yield [block]
+        return
+    for block in recording.channel_blocks(*options.excerpt):
+        yield [block[:, source.channels].mean(axis=1) for source in sources]
+
+
+def _activity(
+    recording: Recording, options: Options, used: Sequence[int]
+) -> dict[int | None, list[Range]]:
+    """When each close microphone hears its own people; under None, sound that is nobody's."""
+    from diarize.frontend.chunks import ordered_map
+    from diarize.frontend.microphones import activity, layout, levels, spectra
+    from diarize.frontend.speech import runs
+
+    chunks = spectra.chunks(recording.channel_blocks(*options.excerpt))
+    measured = list(ordered_map(levels.measure, chunks, options.cores))
+    window = levels.WINDOW * levels.FRAME_SECONDS
+    times = options.excerpt[0] + np.concatenate(
+        [
+            number * spectra.CHUNK / RATE + window * np.arange(one.windows.shape[1])
+            for number, one in enumerate(measured)
+        ]
+    )
+    first, last = np.array(recording.extents).T[..., None]
+    compared = layout.Comparison(measured, (first <= times) & (times + window <= last))
+    close = compared.close([channel for channel in compared.live if channel in used])
+    if close is None:
+        return {}
+    rows = activity.activity(measured, close, options.cores)
+    return {
+        channel: [(start * levels.HOP, end * levels.HOP) for start, end in runs(row).tolist()]
+        for channel, row in zip([*close.channels, None], rows, strict=True)
+    }
+
+
+def _samples(spans: Sequence[Span]) -> list[Range]:
+    return ranges.union((round(start * RATE), round(end * RATE)) for start, end in spans)

@@ -1,0 +1,82 @@
+"""Choosing the form that a labelled transcript is written in, for ``label`` and ``transcribe``."""
+
+import importlib.util
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from diarize import transcripts
+from diarize.errors import DiarizeError, SettingsError
+from diarize.files import PathLike
+from diarize.transcripts import layouts, marks, markup
+from diarize.transcripts.model import Transcript
+from diarize.turns import Turn
+
+FORMATS = (*transcripts.FORMATS, "docx", "eaf")
+
+_PACKAGES = {"docx": ("docx", "python-docx"), "eaf": ("pympi", "pympi-ling")}
+
+
+@dataclass(frozen=True)
+class Document:
+    format: str
+    layout: str = "turns"
+    mark_doubts: bool = False
+
+    def __post_init__(self) -> None:
+        for kind, value, known in (
+            ("format", self.format, FORMATS),
+            ("layout", self.layout, layouts.LAYOUTS),
+        ):
+            if value not in known:
+                raise SettingsError(f"unknown {kind} {value!r}; choose from {', '.join(known)}")
+        if self.layout != "turns" and self.format not in ("docx", "txt"):
+            raise SettingsError(f"--layout {self.layout} is for .docx and .txt, not {self.format}")
+        module, package = _PACKAGES.get(self.format, (None, None))
+        if module and importlib.util.find_spec(module) is None:
+            raise DiarizeError(
+                f"writing .{self.format} needs {package}; "
+                "run `pip install '.[transcribe]'` in diarize's folder"
+            )
+
+    def render(
+        self,
+        labelled: Transcript,
+        turns: Sequence[Turn],
+        title: str,
+        media: Path | None = None,
+        folder: Path = Path(),
+    ) -> bytes:
+        """``turns`` gave the labels. ``media`` is the recording, and ``folder`` the file's own."""
+        if self.format == "docx":
+            from diarize.transcripts import word
+
+            language = labelled.extra.get("language")
+            language = language if isinstance(language, str) else None
+            doubts = turns if self.mark_doubts else None
+            return word.dumps(markup.removed(labelled), self.layout, title, language, doubts)
+        if self.format != labelled.format:
+            subtitles = labelled.format in ("srt", "vtt") and self.format in ("srt", "vtt")
+            labelled = labelled if subtitles else markup.removed(labelled)
+        if self.mark_doubts and self.format != "json":  # which has the figures themselves
+            labelled = marks.written_in(labelled, turns)
+        if self.format == "eaf":
+            from diarize.transcripts import elan
+
+            text = elan.dumps(labelled, media, folder)
+        elif self.layout != "turns":
+            text = (layouts.nvivo if self.layout == "nvivo" else layouts.f4)(labelled)
+        else:
+            text = transcripts.dumps(labelled, self.format)
+        return text.encode("utf-8", "replace")
+
+
+def format_named(output: PathLike | None) -> str | None:
+    """By its extension, if it has one."""
+    extension = Path(output or "").suffix.lower().removeprefix(".")
+    if extension and extension not in FORMATS:
+        raise SettingsError(
+            f"{output}: a transcript cannot be written as .{extension}; "
+            f"use one of .{', .'.join(FORMATS)}, or give --format"
+        )
+    return extension or None
