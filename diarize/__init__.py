@@ -7,18 +7,32 @@ from diarize.result import Result
 from diarize.turns import Turn
 
 if TYPE_CHECKING:
-    from diarize.api import run
+    from diarize.api import run, transcribe
     from diarize.live.session import Live
+    from diarize.transcription import Transcription
 
-__all__ = ["DiarizeError", "Live", "Result", "SettingsError", "Turn", "run"]
+__all__ = [
+    "DiarizeError",
+    "Live",
+    "Result",
+    "SettingsError",
+    "Transcription",
+    "Turn",
+    "run",
+    "transcribe",
+]
 
 
 def __getattr__(name: str) -> Any:
     # Deferred, so that `diarize --help` loads no numerical library.
-    if name == "run":
-        from diarize.api import run
+    if name in ("run", "transcribe"):
+        from diarize import api
 
-        return run
+        return getattr(api, name)
+    if name == "Transcription":
+        from diarize.transcription import Transcription
+
+        return Transcription
     if name == "Live":
         from diarize.live.session import Live
 

@@ -1,9 +1,11 @@
-"""``diarize.run``: its keywords become the options of a run."""
+"""``diarize.run`` and ``diarize.transcribe``: their keywords become the options of a run."""
 
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import IO, Any
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,8 +17,12 @@ from diarize.settings import arguments
 from diarize.settings.marks import Marks
 from diarize.settings.offsets import by_place
 from diarize.settings.options import FileName, Options
+from diarize.settings.recognition import DEFAULT_BEAM, DEFAULT_MODEL, Recognition
 from diarize.settings.sections import Config, Overrides, load_settings
 from diarize.turns import Span, Turn
+
+if TYPE_CHECKING:
+    from diarize.transcription import Transcription
 
 Audio = FileName | IO[bytes] | np.ndarray
 
@@ -43,6 +49,7 @@ def run(
     enroll: Mapping[str, Any] | None = None,
     jobs: int | None = None,
     progress: bool = False,
+    _recognition: Recognition | None = None,
 ) -> Result:
     """Say who spoke when in a file, named or open, or in an array of samples at ``sample_rate``.
 
@@ -65,6 +72,7 @@ def run(
         offsets=by_place(offsets or {}, sources),
         alternatives=alternatives,
         enroll=enroll or {},
+        recognition=_recognition,
         jobs=jobs,
         progress=progress,
     )
@@ -75,6 +83,34 @@ def run(
         options=arguments.words(options, config, overrides, seed, speech=speech, uem=uem),
         microphones=arguments.file_names(sources) if combine else (),
     )
+
+
+def transcribe(
+    audio: Audio | Sequence[Audio],
+    sample_rate: float | None = None,
+    *,
+    model: FileName = DEFAULT_MODEL,
+    language: str | None = None,
+    terms: str | Sequence[str] = (),
+    beam_size: int = DEFAULT_BEAM,
+    cache: bool = True,
+    **options: Any,
+) -> "Transcription":
+    """Say who said what. ``options`` are the keywords of ``run``.
+
+    ``model`` is a Whisper model's name on Hugging Face, or its folder. Its first use downloads it,
+    and says so on standard error. ``terms`` are names and words to spell as given. With ``cache``,
+    recognised speech is kept on disk and not recognised again.
+    """
+    from diarize.recognition import models
+    from diarize.transcription import Transcription
+
+    wanted = Recognition(model, language, terms, beam_size, bool(cache))  # type: ignore[arg-type]
+    bar = bool(options.get("progress"))
+    wanted = models.prepared(wanted, lambda line: print(line, file=sys.stderr), bar)
+    result = run(audio, sample_rate, **options, _recognition=wanted)
+    files = map(Path, arguments.file_names(_sources(audio, True)[:1]))
+    return Transcription(result, next((file for file in files if file.is_file()), None))
 
 
 def _sources(audio: Any, combine: bool) -> list[Any]:

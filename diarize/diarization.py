@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
+from diarize.recognised import Recognised
 from diarize.turns import Span, Turn
 
 
@@ -50,6 +51,7 @@ class Diarization:
     microphones: tuple[str, ...] = field(default=(), repr=False, compare=False)  # files combined
     # Each speaker's embedding, only for linking. No format holds it, as it is personal data.
     voices: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    recognised: Recognised | None = field(default=None, repr=False)  # only from ``transcribe``
 
     @property
     def speakers(self) -> list[str]:

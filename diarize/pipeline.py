@@ -1,5 +1,6 @@
-"""The stages in order: audio, front end, observations, sticky HDP-HMM, turns."""
+"""The stages in order: audio, front end, observations, sticky HDP-HMM, turns, and perhaps words."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from diarize.audio import Recording
 from diarize.compiled import in_background
 from diarize.frontend import hearing
 from diarize.frontend.hearing import check
@@ -25,8 +27,14 @@ def run(audio: Sequence[Any], options: Options, sample_rate: float | None = None
     """``audio`` holds one file or array, or with ``options.combine`` one for each microphone."""
     check(options)
     hints.check(options)
+    with hearing.open_recording(audio, options, sample_rate) as recording:
+        result, observations = _diarize(recording, options)
+        return _with_words(result, recording, observations, options)
+
+
+def _diarize(recording: Recording, options: Options) -> tuple[Result, Observations]:
     # Chains and chunks are the parallel work; threads inside them would only compete.
-    with hearing.open_recording(audio, options, sample_rate) as recording, threadpool_limits(1):
+    with threadpool_limits(1):
         with in_background(*messages.warm_ups()):
             recognise = _enrol(options)
             heard = hearing.listen(recording, options)
@@ -44,12 +52,29 @@ def run(audio: Sequence[Any], options: Options, sample_rate: float | None = None
     if options.link and speakers and observations.voices is not None:
         found = voices.of_speakers(result, observations.voices, speakers.labels)
         result = replace(result, voices=found)
-    return replace(
+    result = replace(
         result,
         notices=(*recording.notices, *cautions, *result.notices),
         excerpt=extent.diarized(options, duration),
         channels=heard.summary,
     )
+    return result, observations
+
+
+def _with_words(
+    result: Result, recording: Recording, observations: Observations, options: Options
+) -> Result:
+    if options.recognition is None:
+        return result
+    from diarize.recognition.recogniser import recognise
+
+    # The speech is taken from the front end, so that hints and counts do not change what is heard.
+    steps = np.zeros(len(observations.spans), int)
+    speech = [turn[:2] for turn in observations.turns(steps)] if len(steps) and result.turns else []
+    pairs = itertools.pairwise(result.turns)
+    changes = [b.start - options.excerpt[0] for a, b in pairs if a.speaker != b.speaker]
+    recognised, notices = recognise(recording, options, speech, changes, result.channels)
+    return replace(result, recognised=recognised, notices=(*result.notices, *notices))
 
 
 def _enrol(options: Options) -> Callable[[Any, np.ndarray], dict[int, str]]:

@@ -5,13 +5,19 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from diarize.batch import ownership, store
+from diarize.batch.jobs import Job
 from diarize.diarization import Diarization
 from diarize.errors import DiarizeError
 from diarize.files import remove, write_atomically
-from diarize.formats import FORMATS, json_result, render
+from diarize.formats import FORMATS, format_for, json_result, render
 from diarize.formats.folders import alternative_path, is_alternative
+from diarize.result import Result
+
+if TYPE_CHECKING:
+    from diarize.batch.writing import Writing
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,23 @@ class Destination:
     report: str | None
     spared: Sequence[str | Path] = ()  # files that the options were read from
     flags: Sequence[str] = ()  # the command line's options, for a page to repeat
+    writing: "Writing | None" = None  # from ``transcribe``, whose document replaces the format
+
+    def format_of(self, path: str | None) -> tuple[str, str]:
+        """The format of the file that the user named, or of those in a folder; and its suffix."""
+        if self.writing:
+            return self.writing.document.format, self.writing.suffix
+        format = format_for(path, self.format)
+        return format, FORMATS[format]
+
+    def outputs(self, path: Path, format: str, job: Job, named_by_user: bool = False) -> "Outputs":
+        # People correct documents where they lie, so those are guarded in any folder.
+        guarded = bool(self.writing) or ownership.is_beside(path, job.audio)
+        alternatives = job.options.alternatives
+        return Outputs(path, format, alternatives, guarded, named_by_user, self.writing, job.name)
+
+    def named(self, result: Result) -> Result:
+        return self.writing.named(result) if self.writing else result
 
 
 @dataclass(frozen=True)
@@ -32,6 +55,8 @@ class Outputs:
     alternatives: int = 0
     beside_audio: bool = False
     named_by_user: bool = False  # only ``path``; we name the alternatives
+    writing: "Writing | None" = None
+    audio: str = "-"  # for a document that links to it
 
     @property
     def paths(self) -> list[Path]:
@@ -42,6 +67,11 @@ class Outputs:
     def page(self) -> Path:
         """Where a page for this result would be, if it is in the same folder."""
         return self.path.with_suffix(".html")
+
+    def content(self, result: Diarization, format: str | None = None) -> bytes:
+        if self.writing and format != "rttm":
+            return self.writing.render(result, self.audio, self.path.parent)
+        return render(result, format or self.format).encode("utf-8", "replace")
 
     def spare_others(self, uri: str) -> None:
         """Refuse to replace, under a name that we chose, a file beside the audio that is theirs."""
@@ -54,19 +84,18 @@ class Outputs:
 
     def write(self, result: Diarization, reused: bool = False) -> list[str]:
         """Write the files, and return notices. With ``reused``, those that are right stay."""
-        texts = {self.path: render(result, self.format)}
+        texts = {self.path: self.content(result)}
         for rank, path, format in self._alternatives():
             if rank <= len(result.alternatives):
                 other = replace(result, turns=result.alternatives[rank - 1], alternatives=())
-                texts[path] = render(other, format)
+                texts[path] = self.content(other, format)
         changed = self.path.is_file() and not store.holds(self.path, texts[self.path])
         notices = self.clear(keep=list(texts)) if changed or not reused else []
-        for path, text in texts.items():
-            content = text.encode("utf-8", "replace")
+        for path, content in texts.items():
             # An alternative is noted wherever it is, so that the next run can remove it.
             if path != self.path or (self.beside_audio and not self.named_by_user):
                 ownership.claim(path, content)
-            if not (reused and store.holds(path, text)):
+            if not (reused and store.holds(path, content)):
                 write_atomically(path, content)
         if (found := len(result.alternatives)) < self.alternatives:
             notices.append(f"only {found} of the {self.alternatives} alternatives are distinct")
@@ -112,12 +141,12 @@ class Outputs:
     def _is_stored(self, path: Path, uri: str) -> bool:
         """Whether a batch's record vouches for the file, as in folders from before the ledger."""
         stored = store.load(path.parent, uri)
-        if stored is None:
+        if stored is None or self.writing:
             return False
         versions = [replace(stored, turns=turns) for turns in (stored.turns, *stored.alternatives)]
         if path.suffix != ".json":
             format = "rttm" if path.suffix == ".rttm" else self.format
-            return any(store.holds(path, render(version, format)) for version in versions)
+            return any(store.holds(path, self.content(version, format)) for version in versions)
         with contextlib.suppress(DiarizeError):
             return json_result.read(path).turns in [version.turns for version in versions]
         return False

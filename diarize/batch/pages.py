@@ -32,7 +32,12 @@ def write(
     """
     from diarize.report import write_report
 
-    command, hints = _command(job, flags), job.options.hints
+    command, hints = _command(job, flags), result.hints or job.options.hints
+    if result.recognised:
+        from diarize.transcripts import from_result
+
+        media = Path(job.name) if Path(job.name).is_file() else None
+        comparison["transcript"] = from_result.transcript(result, media)
     with open_recording(copies or job.audio, job.options) as recording:
         write_report(path, result, recording, command=command, hints=hints, **comparison)
 
@@ -51,10 +56,11 @@ def write_index(path: Path, sheet: Document, pages: Mapping[str, Path]) -> None:
 
 
 def _command(job: Job, flags: Sequence[str]) -> list[str]:
-    """The words that diarize this recording alone."""
+    """The words that diarize, or transcribe, this recording alone."""
     audio = [f"./{file}" if file.startswith("-") and file != "-" else file for file in job.audio]
     uri = [] if job.uri == recording_id(job.name) else ["--uri", job.uri]
-    return ["diarize", "run", *audio, *flags, *_channel(job), *uri]
+    name = "transcribe" if job.options.recognition else "run"
+    return ["diarize", name, *audio, *flags, *_channel(job), *uri]
 
 
 def _channel(job: Job) -> list[str]:

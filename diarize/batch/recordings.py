@@ -8,10 +8,10 @@ from pathlib import Path
 from diarize import pipeline
 from diarize.batch import keys, ownership, pages, people, runner, store
 from diarize.batch.jobs import Executor, Job
-from diarize.batch.outputs import Destination, Outputs
+from diarize.batch.outputs import Destination
 from diarize.batch.runner import Audience, Finished, Task
 from diarize.errors import DiarizeError, SettingsError
-from diarize.formats import FORMATS, format_for
+from diarize.formats import FORMATS
 from diarize.formats.ids import recording_id
 from diarize.result import Result
 from diarize.settings.marks import Marks
@@ -30,14 +30,15 @@ def run(
     """Diarize each id's audio, and return the failures."""
     folder = _folder(recordings, destination, options)
     pipeline.check(options)
-    tasks, failures = _tasks(recordings, options, marks, folder, destination.format, audience)
+    tasks, failures = _tasks(recordings, options, marks, folder, destination, audience)
     page_of = {}
     if destination.report is not None:
         page_of = {uri: pages.path_in(Path(destination.report), uri) for uri in recordings}
 
     def publish(one: Finished, result: Result) -> list[str]:
-        result = pages.repeatable(result, one.task.job, destination.flags)
-        notices = one.task.outputs.write(result, one.reused)
+        said = len(result.notices)
+        result = destination.named(pages.repeatable(result, one.task.job, destination.flags))
+        notices = [*result.notices[said:], *one.task.outputs.write(result, one.reused)]
         if page_of:
             try:
                 pages.write(page_of[result.uri], one.task.job, result, destination.flags)
@@ -97,11 +98,11 @@ def _tasks(
     options: Options,
     marks: Marks,
     folder: Path,
-    format: str | None,
+    destination: Destination,
     audience: Audience,
 ) -> tuple[list[Task], list[str]]:
     """A task for each recording, or why it has none."""
-    format = format_for(None, format)
+    format, suffix = destination.format_of(None)
     names = {uri: recording_id(audio[0]) for uri, audio in recordings.items()}
     for warning in marks.share_hints(names):
         audience.warn(warning)
@@ -109,14 +110,13 @@ def _tasks(
     for uri, audio in recordings.items():
         if uri != names[uri] and len(recordings) > 1:
             audience.warn(f"{audio[0]}: another input has the same name, so its id is {uri}")
-        path = folder / (store.file_stem(uri) + FORMATS[format])
-        outputs = Outputs(path, format, options.alternatives, ownership.is_beside(path, audio))
+        path = folder / (store.file_stem(uri) + suffix)
         try:
             job = Job(audio, marks.apply(replace(options, uri=uri), names[uri]))
         except DiarizeError as error:
             failures.append(f"{audio[0]}: {error}")
         else:
-            tasks.append(Task(job, outputs))
+            tasks.append(Task(job, destination.outputs(path, format, job)))
     return tasks, failures
 
 

@@ -12,7 +12,6 @@ from diarize.batch import ownership, pages, runner, store
 from diarize.batch.jobs import Executor, Job
 from diarize.batch.outputs import Destination, Outputs
 from diarize.errors import DiarizeError, SettingsError
-from diarize.formats import FORMATS, format_for, render
 from diarize.result import Result
 
 
@@ -43,6 +42,7 @@ def run(
             stack.enter_context(store.locked(outputs.path.parent))
         readable = stack.enter_context(_readable_twice(job)) if page else job
         result = pages.repeatable(_compute(readable, cluster), job, destination.flags)
+        result = destination.named(result)
         show(result, [*result.notices, *(_write(outputs, result, page) if outputs else ())])
         if page:
             pages.write(page, job, result, destination.flags, readable.audio)
@@ -50,9 +50,7 @@ def run(
 
 def _write(outputs: Outputs, result: Result, page: Path | None) -> list[str]:
     """Write the files, and return notices."""
-    changed = outputs.path.is_file() and not store.holds(
-        outputs.path, render(result, outputs.format)
-    )
+    changed = outputs.path.is_file() and not store.holds(outputs.path, outputs.content(result))
     notices = outputs.write(result)
     # The user named this page, so it is theirs to remove.
     if changed and page is None and ownership.is_ours(outputs.page):
@@ -63,16 +61,17 @@ def _write(outputs: Outputs, result: Result, page: Path | None) -> list[str]:
 def _outputs(job: Job, destination: Destination) -> Outputs | None:
     """None for standard output."""
     into_folder = _is_folder(destination.output)
-    format = format_for(None if into_folder else destination.output, destination.format)
+    format, suffix = destination.format_of(None if into_folder else destination.output)
     if destination.output is None:
+        if job.options.alternatives and destination.writing:
+            raise SettingsError("--alternatives writes several files; give -o")
         if job.options.alternatives and format != "json":
             raise SettingsError("--alternatives writes several files; give -o, or --format json")
         return None
     path = Path(destination.output)
     if into_folder:
-        path /= store.file_stem(job.uri) + FORMATS[format]
-    beside = ownership.is_beside(path, job.audio)
-    return Outputs(path, format, job.options.alternatives, beside, named_by_user=not into_folder)
+        path /= store.file_stem(job.uri) + suffix
+    return destination.outputs(path, format, job, named_by_user=not into_folder)
 
 
 def _page(job: Job, destination: Destination) -> Path | None:

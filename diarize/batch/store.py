@@ -10,7 +10,7 @@ import hashlib
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import filelock
@@ -19,6 +19,7 @@ from diarize.errors import DiarizeError
 from diarize.files import cannot_write, check_output, write_atomically
 from diarize.formats import json_result
 from diarize.formats.folders import BATCH_MARKER
+from diarize.recognised import Recognised
 from diarize.result import Result
 
 VERSION = 1
@@ -94,7 +95,8 @@ def load(folder: Path, uri: str, key: str | None = None) -> Result | None:
         if key in (None, record["key"]):
             steps = tuple((float(start), float(end)) for start, end in record["steps"])
             stored = json_result.loads(json.dumps(record["result"]), path)
-            return Result(**vars(replace(stored, steps=steps)))
+            words = record.get("recognised") and Recognised.from_dict(record["recognised"])
+            return Result(**vars(replace(stored, steps=steps, recognised=words)))
     return None
 
 
@@ -105,6 +107,8 @@ def save(folder: Path, key: str, result: Result) -> None:
         "result": json.loads(json_result.dumps(result)),
         "steps": [[float(start), float(end)] for start, end in result.steps],
     }
+    if result.recognised:
+        record["recognised"] = asdict(result.recognised)
     write_atomically(_record(folder, result.uri), json.dumps(record))
 
 
@@ -113,9 +117,9 @@ def knows(folder: Path, uri: str) -> bool:
     return _record(folder, uri).exists()
 
 
-def holds(path: Path, text: str) -> bool:
+def holds(path: Path, text: str | bytes) -> bool:
     """Whether the file already has exactly this content."""
-    content = text.encode("utf-8", "replace")
+    content = text.encode("utf-8", "replace") if isinstance(text, str) else text
     try:
         return path.stat().st_size == len(content) and path.read_bytes() == content
     except OSError:

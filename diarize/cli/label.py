@@ -1,5 +1,6 @@
 """``diarize label``: who said what."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -7,7 +8,9 @@ import click
 from diarize.cli.console import Console
 from diarize.errors import DiarizeError, SettingsError
 
-_FORMATS = ("json", "srt", "vtt", "csv", "txt")
+# Listed here too, so that --help imports no more than click.
+FORMATS = ("json", "srt", "vtt", "csv", "txt", "docx", "eaf")
+LAYOUTS = ("turns", "f4", "maxqda", "nvivo")
 
 shift_option = click.option(
     "--shift",
@@ -26,15 +29,27 @@ time_unit_option = click.option(
     type=click.Choice(["s", "ms"], case_sensitive=False),
     help="Of the transcript's times, where it states none. Default: the one that fits the turns.",
 )
+rename_option = click.option(
+    "--rename", "renames", multiple=True, metavar="OLD=NEW", help="Give a speaker another name."
+)
+layout_option = click.option(
+    "--layout",
+    type=click.Choice(LAYOUTS, case_sensitive=False),
+    default="turns",
+    help="Of .docx or .txt: a paragraph for each turn, or what that program imports.",
+)
+doubts_option = click.option(
+    "--mark-doubts", is_flag=True, help="Mark the words and the speakers that are in doubt."
+)
 
 
 @click.command("label")
 @click.argument("transcript")
-@click.argument("diarization")
+@click.argument("diarization", required=False)
 @click.option("-o", "--output", metavar="FILE", help="Write here, not to standard output.")
 @click.option(
     "--format",
-    type=click.Choice(_FORMATS, case_sensitive=False),
+    type=click.Choice(FORMATS, case_sensitive=False),
     help="Default: the output's extension, else the transcript's format.",
 )
 @click.option(
@@ -42,20 +57,22 @@ time_unit_option = click.option(
     metavar="ID",
     help="The recording to use from an RTTM that has several. Default: the transcript's name.",
 )
-@click.option(
-    "--rename", "renames", multiple=True, metavar="OLD=NEW", help="Give a speaker another name."
-)
+@rename_option
+@layout_option
+@doubts_option
 @shift_option
 @gaps_option
 @time_unit_option
 @click.option("-q", "--quiet", is_flag=True, help="Print no notices.")
 def command(
     transcript: str,
-    diarization: str,
+    diarization: str | None,
     output: str | None,
     format: str | None,
     uri: str | None,
     renames: tuple[str, ...],
+    layout: str,
+    mark_doubts: bool,
     shift: float,
     gaps_of: str | None,
     time_unit: str | None,
@@ -65,34 +82,59 @@ def command(
 
     TRANSCRIPT is the JSON of Whisper or another recogniser, SRT, WebVTT or a table. DIARIZATION is
     in any format that `run` writes. With word times, a segment is split where the speaker changes.
+    Without DIARIZATION, a transcript that has speakers keeps them, and only changes its form.
     """
     from diarize import transcripts
     from diarize.files import check_output, write_atomically
     from diarize.formats import diarizations
     from diarize.transcripts import doubts, labelling, names
+    from diarize.transcripts.documents import Document, format_named
 
     console = Console(quiet)
     output = None if output == "-" else output
     if output is not None:
         check_output(output, [transcript, diarization, gaps_of])
-        format = format or _format_named(output)
+        format = format or format_named(output)
+    else:
+        check_printable(format)
     try:
-        turns = diarizations.read(diarization, uri, transcript).turns
+        turns = diarizations.read(diarization or transcript, uri, transcript).turns
     except DiarizeError:
         transcripts.read(transcript, shift, unit="s")  # which says so if the two are swapped
-        raise
+        if diarization is not None:
+            raise
+        turns = ()
+    if diarization is None:  # the turns are on the transcript's own clock
+        turns = tuple(
+            replace(turn, start=max(0, turn.start + shift), end=max(0, turn.end + shift))
+            for turn in turns
+        )
     words = transcripts.read(transcript, shift, turns, time_unit, gaps_in(gaps_of, console))
+    if words.segments and not turns and diarization is None:
+        raise SettingsError(f"{transcript}: has no speakers; give a diarization after it")
     if words.segments and not turns:
         raise DiarizeError(
             f"{diarization}: has no turns, so no speaker can be given; "
             "check that it is the diarization of this recording"
         )
-    labelled = labelling.label(words, names.renamed(turns, renames) if turns else ())
-    text = transcripts.dumps(labelled, format or words.format)
+    document = Document(
+        format or (words.format if layout == "turns" else "txt"), layout, mark_doubts
+    )
+    renames = renames if turns else ()
+    named = names.renamed(turns, renames)
+    labelled = labelling.label(words, named, names.mapping(turns, renames), diarization is None)
+    title, audio = (words.extra.get(key) for key in ("uri", "audio"))
+    content = document.render(
+        labelled,
+        named,
+        title if isinstance(title, str) else Path(transcript).stem,
+        Path(transcript).parent / Path(audio).name if isinstance(audio, str) else None,
+        Path(output or "").parent,
+    )
     if output is None:
-        console.result(text)
+        console.result(content.decode())
     else:
-        write_atomically(output, text)
+        write_atomically(output, content)
     for notice in () if quiet else doubts.notices(words, turns, shift):
         console.warn(f"{transcript}: {notice}")
 
@@ -109,11 +151,6 @@ def gaps_in(audio: str | None, console: Console, track: int | None = None) -> di
     return gaps
 
 
-def _format_named(output: str) -> str | None:
-    extension = Path(output).suffix.lower().removeprefix(".")
-    if extension and extension not in _FORMATS:
-        raise SettingsError(
-            f"{output}: a transcript cannot be written as .{extension}; "
-            f"use one of .{', .'.join(_FORMATS)}, or give --format"
-        )
-    return extension or None
+def check_printable(format: str | None) -> None:
+    if format == "docx":
+        raise SettingsError("a Word document cannot go to standard output; give -o FILE.docx")

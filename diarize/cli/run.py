@@ -112,6 +112,8 @@ def command(
     scheduler: str | None,
     quiet: bool,
     offsets: dict[str, float],
+    writing: Any = None,  # with ``recognition``, these two come from ``transcribe``
+    terms_file: str | None = None,
     **given: Any,  # fields of Options
 ) -> None:
     """Say who spoke when.
@@ -135,13 +137,15 @@ def command(
     found = inputs.recordings(audio, chosen.combine, uri)
     execute = batches.executor(chosen.jobs, scheduler, console)
     marks = Marks(speech, uem, hints)
-    spared: list[Any] = [*marks.files, *filter(None, [config])]
+    spared: list[Any] = [*marks.files, *filter(None, [config, terms_file])]
     destination = Destination(
-        None if output == "-" else output, format, report, spared, options.repeated()
+        None if output == "-" else output, format, report, spared, options.repeated(), writing
     )
 
     def show(result: Result, notices: Sequence[str]) -> None:
-        if destination.output is None:
+        if destination.output is None and writing:
+            console.result(writing.render(result, audio[0]).decode())
+        elif destination.output is None:
             console.result(render(result, format or "rttm"))
         for notice in notices:
             console.warn(f"{'standard input' if audio[0] == '-' else audio[0]}: {notice}")

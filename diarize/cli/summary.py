@@ -31,6 +31,9 @@ def describe(result: Result) -> str:
         lines.append(f"and {len(talk) - _MOST_ROWS} more")
     if result.channels:
         lines.append(f"{result.channels}.")
+    if result.recognised and result.recognised.language:
+        count = sum(len(passage.words) for passage in result.recognised.passages)
+        lines.append(f"{count} word{'s' * (count != 1)}, language {result.recognised.language}.")
     return "\n  ".join([f"{result.uri}: {headline(result)}", *lines, *_doubts(result)])
 
 

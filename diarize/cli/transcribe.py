@@ -1,4 +1,4 @@
-"""``diarize transcribe``: who said what. It is ``run`` with a recogniser, and documents to write."""
+"""``diarize transcribe``: who said what. It is ``run`` with a recogniser and documents."""
 
 import copy
 import os
@@ -41,7 +41,9 @@ def _of_run() -> list[click.Parameter]:
     metavar="N",
     help=f"Readings weighed at once; more are slower.  [default: {DEFAULT_BEAM}]",
 )
-@click.option("--no-cache", is_flag=True, help="Keep no recognised words, and use none kept before.")
+@click.option(
+    "--no-cache", is_flag=True, help="Keep no recognised words, and use none kept before."
+)
 @label.rename_option
 @label.layout_option
 @label.doubts_option
@@ -82,14 +84,8 @@ def command(
     if not any(path == "-" or os.path.exists(path) for path in given["audio"]):
         raise DiarizeError(f"{given['audio'][0]}: no such file; check the path")
     recognition = models.prepared(wanted, console.say, console.shows_bars)
-    context = click.get_current_context()
-    context.invoke(
-        run.command.callback or run.command,
-        **given,
-        recognition=recognition,
-        writing=writing,
-        terms_file=terms_file,
-    )
+    assert run.command.callback
+    run.command.callback(**given, recognition=recognition, writing=writing, terms_file=terms_file)
 
 
 def _format(

@@ -29,24 +29,30 @@ def download(name: str, folder: Path, say: Callable[[str], None], bar: bool) -> 
 
     logging.getLogger("huggingface_hub").setLevel(logging.ERROR)  # such as its plea for a token
     try:
-        listing = hub.model_info(name, files_metadata=True, timeout=_PATIENCE)
+        listing = hub.model_info(name, timeout=_PATIENCE)
+        # Mirrors leave sizes and digests out of the listing, but give them for each file.
+        files = {
+            file: hub.get_hf_file_metadata(hub.hf_hub_url(name, file, revision=listing.sha))
+            for file in _wanted(name, listing)
+        }
+    except DiarizeError:
+        raise
     except Exception as error:  # its HTTP library, and so the classes, differ between releases
         cached = hub.try_to_load_from_cache(name, "tokenizer.json")
         if isinstance(cached, str):  # another program has fetched it
             return Path(cached).parent
         raise _failed(name, error) from None
-    files = _wanted(name, listing)
-    total = sum(file.size or 0 for file in files)
+    total = sum(listed.size or 0 for listed in files.values())
     say(f"Downloading {name} from Hugging Face ({total / 1e6:,.0f} MB), this once...")
     with tqdm(total=total, unit="B", unit_scale=True, disable=not bar, leave=False) as progress:
         done = 0
-        for file in files:
-            path = folder / file.rfilename
-            if not _is_intact(path, file):
+        for file, listed in files.items():
+            path = folder / file
+            if not _is_intact(path, listed):
                 try:
                     hub.hf_hub_download(
                         name,
-                        file.rfilename,
+                        file,
                         revision=listing.sha,
                         local_dir=folder,
                         force_download=path.exists(),
@@ -54,25 +60,23 @@ def download(name: str, folder: Path, say: Callable[[str], None], bar: bool) -> 
                     )
                 except Exception as error:
                     raise _failed(name, error) from None
-                if not _is_intact(path, file):
+                if not _is_intact(path, listed):
                     path.unlink(missing_ok=True)
-                    raise DiarizeError(
-                        f"{name}: {file.rfilename} arrived damaged; run the command again"
-                    )
-            done += file.size or 0
+                    raise DiarizeError(f"{name}: {file} arrived damaged; run the command again")
+            done += listed.size or 0
             progress.update(done - progress.n)
     return folder
 
 
-def _wanted(name: str, listing: Any) -> list[Any]:
-    files = {file.rfilename: file for file in listing.siblings or () if "/" not in file.rfilename}
+def _wanted(name: str, listing: Any) -> list[str]:
+    files = [file.rfilename for file in listing.siblings or () if "/" not in file.rfilename]
     if (listing.config or {}).get("model_type", "whisper") != "whisper":
         raise DiarizeError(f"{name}: is not a Whisper model; choose one that is")
     for layout in _LAYOUTS:
         if fnmatch.filter(files, layout[0]):
             if "tokenizer.json" not in files:
                 raise DiarizeError(f"{name}: has no tokenizer.json; choose another model")
-            return [files[one] for kind in _SHARED + layout for one in fnmatch.filter(files, kind)]
+            return [file for kind in _SHARED + layout for file in fnmatch.filter(files, kind)]
     raise DiarizeError(
         f"{name}: has neither CTranslate2's model.bin nor safetensors; choose another model"
     )
@@ -82,12 +86,11 @@ def _is_intact(path: Path, listed: Any) -> bool:
     """Large files are listed with their SHA-256, and small ones with their id in Git."""
     if not path.is_file() or listed.size not in (None, path.stat().st_size):
         return False
+    digest = hashlib.sha256()
+    if len(listed.etag or "") != 2 * digest.digest_size:
+        digest = hashlib.sha1(b"blob %d\0" % path.stat().st_size, usedforsecurity=False)
     with open(path, "rb") as file:
-        if listed.lfs:
-            return hashlib.file_digest(file, "sha256").hexdigest() == listed.lfs.sha256
-        content = file.read()
-    blob = hashlib.sha1(b"blob %d\0" % len(content) + content, usedforsecurity=False)
-    return listed.blob_id in (None, blob.hexdigest())
+        return hashlib.file_digest(file, lambda: digest).hexdigest() == listed.etag
 
 
 def _feeding(whole: tqdm) -> type[tqdm]:

@@ -84,7 +84,9 @@ class Journal:
                 self.found_language = self.found_language or (language, stored["probability"] + 0.0)
                 return
             parts = [(int(start), int(end)) for start, end in stored["parts"]]
-            words = tuple(TimedWord(str(text), *map(float, rest)) for text, *rest in stored["words"])
+            words = tuple(
+                TimedWord(str(text), *map(float, rest)) for text, *rest in stored["words"]
+            )
             self._hold(Entry(language, tuple(stored["channels"]), parts, words))
 
     def _append(self, record: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""What Whisper is to hear: the mix, or on a call or headsets each channel while its people speak."""
+"""What Whisper hears: the mix, or on a call or headsets each channel while its people speak."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class Source:
 def find(
     recording: Recording, options: Options, speech: Sequence[Span], taken_for: str | None
 ) -> list[Source]:
-    """``speech`` and ``taken_for`` are what the front end found, and its account of the channels."""
+    """``speech`` and ``taken_for`` are the front end's speech and account of the channels."""
     found = _samples(speech)
     allowed = _samples(options.in_excerpt(options.uem) or [])
 

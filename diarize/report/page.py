@@ -25,9 +25,10 @@ from diarize.turns import Span, Turn
 _STYLES = ("base", "page", "narrow")
 # One scope, in this order: the model, then what is saved, then what is seen, then the controls.
 _SCRIPTS = (
-    *("basics", "spans", "history", "edits", "labelling", "hints", "results", "transcripts"),
+    *("basics", "spans", "history", "edits", "wording", "labelling", "hints", "results"),
+    *("transcripts", "captions", "zip", "documents"),
     *("player", "view", "waveform", "drawing", "lanes", "reference", "doubts", "charts", "words"),
-    *("selection", "actions", "gestures", "saving", "keys", "main"),
+    *("selection", "typing", "finding", "actions", "gestures", "saving", "keys", "main"),
 )
 _AUDIO_PIECE = 3 << 18  # bytes; the page decodes one piece at a time, and so stays responsive
 _OVERRUN = 1.0  # seconds by which turns may outlast the audio unremarked
@@ -81,12 +82,13 @@ def write_report(
         "turns": [(turn.start, turn.end, turn.speaker, turn.confidence) for turn in turns],
         "hints": [(turn.start, turn.end, turn.speaker) for turn in hints or result.hints],
     }
-    segments = transcript and words.timed(transcript, turns, excerpt)
+    segments, known = words.timed(transcript, turns, excerpt) if transcript else (None, None)
     data = edited | {
         # Edits are stored under this, so they outlive the page but never meet another result.
         "key": _digest(edited),
         "transcriptKey": _digest(segments),
         "transcript": segments,
+        "words": known,
         "duration": max(result.duration, end),
         "excerpt": excerpt and [(a, min(b, end)) for a, b in sorted(excerpt) if a < end],
         "peaks": base64.b64encode(heard.peaks).decode(),

@@ -1,69 +1,86 @@
 """A transcript as the page needs it: plain words, each with a time to seek to."""
 
 import itertools
-import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any
 
 from diarize.transcripts import labelling, markup
-from diarize.transcripts.model import Segment, Transcript
-from diarize.transcripts.text import UNSPACED, offsets
+from diarize.transcripts.marks import DOUBTFUL_WORD
+from diarize.transcripts.model import GENERATOR, Segment, Transcript
+from diarize.transcripts.timed_words import Piece, pieces
 from diarize.turns import Span, Turn
 
-_LETTER = UNSPACED.pattern
-_WORD = re.compile(rf"\s*(?:{_LETTER}|(?:(?!{_LETTER})\S)+)")
-
-
-class Piece(NamedTuple):
-    text: str  # with the space before it, so that a segment's pieces add up to its text
-    start: float
-    end: float
-    estimated: int  # 1 if the transcript gives no times for it
+Timed = list[tuple[float, float, list[tuple[str, float, float, int]]]]
 
 
 def timed(
     transcript: Transcript, turns: Sequence[Turn], excerpt: Sequence[Span] | None
-) -> list[tuple[float, float, list[Piece]]]:
-    """The start, end and words of each segment, without those outside the excerpt."""
-    segments = []
-    for segment in markup.removed(labelling.closed(transcript, turns)).segments:
-        pieces = _pieces(segment)
+) -> tuple[Timed, dict[str, Any]]:
+    """The start, end and words of each segment inside the excerpt; and what else is known.
+
+    Edits are stored under a digest of the first, so that must keep its form.
+    """
+    closed = labelling.closed(transcript, turns)
+    segments: Timed = []
+    words: list[Piece] = []
+    channels = []
+    for segment, plain in zip(closed.segments, _plain(closed, turns), strict=True):
+        whole = pieces(plain)
         kept = [
             piece
-            for piece in pieces
+            for piece in whole
             if not excerpt or any(a <= (piece.start + piece.end) / 2 <= b for a, b in excerpt)
         ]
         if kept:
-            start = segment.start if kept[0] is pieces[0] else kept[0].start
-            end = segment.end if kept[-1] is pieces[-1] else kept[-1].end
-            segments.append((start, end, kept))
+            start = segment.start if kept[0] is whole[0] else kept[0].start
+            end = segment.end if kept[-1] is whole[-1] else kept[-1].end
+            segments.append((start, end, [piece[:4] for piece in kept]))
+            channels.append(segment.extra.get("channel"))
+            words += kept
+    about = {key: transcript.extra.get(key) for key in ("audio", "model", "language")}
+    return segments, {
+        "about": {key: value for key, value in about.items() if isinstance(value, str)},
+        "channels": channels,
+        "probabilities": [piece.word and piece.word.probability for piece in words],
+        "doubtful": DOUBTFUL_WORD,
+        "held": _held(words),
+        "reach": labelling.REACH,
+    }
+
+
+def _plain(transcript: Transcript, turns: Sequence[Turn]) -> list[Segment]:
+    """Without markup. A word has a speaker only where the turns alone would give it another.
+
+    That is so in overlap, if its channel or an earlier correction says whose it is.
+    """
+    plain = markup.removed(transcript)
+    knows_more = transcript.extra.get("generator") == GENERATOR or any(
+        "channel" in segment.extra for segment in transcript.segments
+    )
+    if not turns or not knows_more:
+        return list(plain.segments)
+    known, guessed = (
+        [word.speaker for segment in labelling.label(one, turns).segments for word in segment.words]
+        for one in (transcript, plain)
+    )
+    timeline, speakers = labelling.Timeline(turns), zip(known, guessed, strict=True)
+    segments = []
+    for segment in plain.segments:
+        words = []
+        for word, (speaker, guess) in zip(segment.words, speakers, strict=False):
+            # In overlap the guess follows the word before, so it may be right only by chance.
+            shared = len(timeline.speaking(((word.start or 0) + (word.end or 0)) / 2)) > 1
+            words.append(replace(word, speaker=speaker if shared or speaker != guess else None))
+        segments.append(replace(segment, words=tuple(words)))
     return segments
 
 
-def _pieces(segment: Segment) -> list[Piece]:
-    text, words = segment.text.rstrip(), segment.words
-    spelled: list[tuple[str, Span | None]] = []
-    if words:
-        cuts = [0, *offsets(text, words, list(range(1, len(words)))), len(text)]
-        for word, (left, right) in zip(words, itertools.pairwise(cuts), strict=True):
-            known = None if word.start is None or word.end is None else (word.start, word.end)
-            spelled += [(text[left:right], known)] if right > left else []
-    else:
-        spelled = [(word, None) for word in _WORD.findall(text)]
-    pieces: list[Piece] = []
-    for untimed, group in itertools.groupby(spelled, lambda word: word[1] is None):
-        run = list(group)
-        if untimed:
-            after = next((span for _, span in spelled[len(pieces) + len(run) :] if span), None)
-            start = pieces[-1].end if pieces else segment.start
-            pieces += _spread([word for word, _ in run], start, after[0] if after else segment.end)
-        else:
-            pieces += [Piece(word, span[0], max(span), 0) for word, span in run if span]
-    return pieces
-
-
-def _spread(words: list[str], start: float, end: float) -> list[Piece]:
-    """Times in proportion to the letters."""
-    letters = [0, *itertools.accumulate(map(len, words))]
-    times = [round(start + max(0, end - start) * count / letters[-1], 3) for count in letters]
-    return [Piece(word, times[i], times[i + 1], 1) for i, word in enumerate(words)]
+def _held(words: Sequence[Piece]) -> list[tuple[int, int, str]]:
+    """The number of the first word of each run, one past its last, and its speaker."""
+    runs, first = [], 0
+    for speaker, run in itertools.groupby(words, lambda piece: piece.word and piece.word.speaker):
+        last = first + len(list(run))
+        runs += [(first, last, speaker)] if speaker else []
+        first = last
+    return runs

@@ -12,6 +12,7 @@ from diarize.errors import SettingsError
 from diarize.formats import hints as hints_format
 from diarize.formats.ids import as_field
 from diarize.formats.uem import joined
+from diarize.settings.recognition import Recognition
 from diarize.settings.sections import MOST_SPEAKERS, Settings, SpeakerRange
 from diarize.turns import Span, Turn
 
@@ -45,6 +46,7 @@ class Options:
     offsets: Mapping[int, float] = field(default_factory=dict)  # as ``offsets.by_place`` gives
     alternatives: int = 0
     enroll: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each person's clips
+    recognition: Recognition | None = None  # how words are recognised, if they are
     link: bool = field(default=False, compare=False)  # keep the speakers' voices in the result
     jobs: int | None = field(default=None, compare=False)
     progress: bool = field(default=False, compare=False)

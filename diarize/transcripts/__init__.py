@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from diarize.errors import DiarizeError, SettingsError
 from diarize.formats.text import MAX_SECONDS, decode, read_bytes
-from diarize.transcripts import markup, subtitles, table, whisper, whisper_cpp, writers
+from diarize.transcripts import captions, markup, subtitles, table, whisper, whisper_cpp, writers
 from diarize.transcripts.model import Transcript
 from diarize.transcripts.units import Clock
 from diarize.turns import Turn
@@ -19,6 +19,7 @@ _WRITERS = {
     "txt": writers.paragraphs,
 }
 FORMATS = tuple(_WRITERS)
+SUBTITLES = ("srt", "vtt")
 
 
 def read(
@@ -58,6 +59,9 @@ def read(
 
 def dumps(transcript: Transcript, format: str) -> str:
     """The text of a labelled transcript in one of ``FORMATS``."""
+    was_subtitles = transcript.format in SUBTITLES  # whose maker chose the cues and lines
     if format != transcript.format:
         transcript = markup.removed(transcript)
+    if format in SUBTITLES and not was_subtitles:
+        transcript = captions.fitted(transcript, named=format == "srt")
     return _WRITERS[format](transcript)

@@ -40,7 +40,9 @@ def _halved(cue: Segment, words: Sequence[Piece], indent: int) -> Iterator[Segme
     before, after = words[middle - 1], words[middle]
     share = sum(len(word.text) for word in words[:middle]) / len(whole)
     guess = cue.start + int(1000 * (cue.end - cue.start) * share) / 1000
-    end, start = (guess, guess) if before.estimated or after.estimated else (before.end, after.start)
+    end, start = (
+        (guess, guess) if before.estimated or after.estimated else (before.end, after.start)
+    )
     yield from _halved(replace(cue, end=end), words[:middle], indent)
     yield from _halved(replace(cue, start=start), words[middle:], indent)
 

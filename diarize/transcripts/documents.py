@@ -55,9 +55,8 @@ class Document:
             language = language if isinstance(language, str) else None
             doubts = turns if self.mark_doubts else None
             return word.dumps(markup.removed(labelled), self.layout, title, language, doubts)
-        if self.format != labelled.format:
-            subtitles = labelled.format in ("srt", "vtt") and self.format in ("srt", "vtt")
-            labelled = labelled if subtitles else markup.removed(labelled)
+        if self.format == "eaf" or self.layout != "turns":
+            labelled = markup.removed(labelled)
         if self.mark_doubts and self.format != "json":  # which has the figures themselves
             labelled = marks.written_in(labelled, turns)
         if self.format == "eaf":

@@ -34,7 +34,11 @@ def _tiers(transcript: Transcript) -> dict[str, list[tuple[int, int, str]]]:
     tiers: dict[str, list[tuple[int, int, str]]] = {}
     for cue in playable([segment for segment in transcript.segments if segment.text.strip()]):
         tier = tiers.setdefault(one_line(str(cue.speaker)) or "_", [])
-        start, end, text = round(1000 * cue.start), round(1000 * cue.end), one_line(join([cue.text]))
+        start, end, text = (
+            round(1000 * cue.start),
+            round(1000 * cue.end),
+            one_line(join([cue.text])),
+        )
         if tier and tier[-1][0] == start:
             _, other_end, other_text = tier.pop()
             end, text = max(end, other_end), join([other_text, text])

@@ -3,17 +3,18 @@
 import bisect
 import itertools
 import math
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import asdict, replace
 
 from diarize.transcripts import markup, sentences
-from diarize.transcripts.model import Segment, Transcript, Word
+from diarize.transcripts.model import GENERATOR, Segment, Transcript, Word
 from diarize.transcripts.text import cut
 from diarize.turns import Turn
 
 _FAR = 2.0  # seconds from any turn
 _LONG_PAUSE = 5.0  # seconds, which no segment is taken to span
+REACH = 0.2  # seconds by which a word may miss a turn and still be its: a recogniser's usual error
 
 
 class Timeline:
@@ -28,10 +29,19 @@ class Timeline:
         for before, turn in itertools.pairwise(self._turns):
             self._open.append([one for one in (*self._open[-1], before) if one.end >= turn.start])
 
-    def speaker(self, start: float, end: float, previous: str | None) -> str:
-        """Who speaks most of the span, else the nearest. A tie goes to the previous speaker."""
+    def speaker(
+        self, start: float, end: float, previous: str | None, likely: Collection[str] = ()
+    ) -> str:
+        """Who speaks most of the span, else the nearest. A tie goes to the previous speaker.
+
+        If any of ``likely`` speaks there, nobody else counts.
+        """
         end = max(start, end)
         near = self._near(start, end)
+        if likely:
+            around = self._near(start - REACH, end + REACH)
+            theirs = [t for t in around if t.speaker in likely and _overlap(t, start, end) > -REACH]
+            near = theirs or near
         scores: dict[str, float] = defaultdict(float)
         for turn in near:
             scores[turn.speaker] += max(0, _overlap(turn, start, end))
@@ -39,6 +49,14 @@ class Timeline:
             closest = max(_overlap(turn, start, end) for turn in near)
             scores = {t.speaker: 0 for t in near if _overlap(t, start, end) > closest - 1e-6}
         return max(scores, key=lambda name: (round(scores[name], 6), name == previous))
+
+    def speaking(self, time: float) -> set[str]:
+        return {turn.speaker for turn in self._near(time, time) if turn.start <= time <= turn.end}
+
+    def confidence(self, start: float, end: float, speaker: str | None) -> float | None:
+        """That of the speaker's turn which has most of the span, or is nearest."""
+        own = [turn for turn in self._near(start, max(start, end)) if turn.speaker == speaker]
+        return max(own, key=lambda turn: _overlap(turn, start, end)).confidence if own else None
 
     def distance(self, start: float, end: float) -> float:
         end = max(start, end)
@@ -63,17 +81,63 @@ def _overlap(turn: Turn, start: float, end: float) -> float:
     return min(end, turn.end) - max(start, turn.start)
 
 
-def label(transcript: Transcript, turns: Sequence[Turn]) -> Transcript:
-    """Give every segment and word a speaker, splitting segments where the speaker changes."""
-    timeline = Timeline(turns)
+def label(
+    transcript: Transcript,
+    turns: Sequence[Turn],
+    renamed: Mapping[str, str] | None = None,
+    as_stated: bool = False,
+) -> Transcript:
+    """Give every segment and word a speaker, splitting segments where the speaker changes.
+
+    In a transcript of ours, a word stays with its speaker while that one speaks, so that overlap
+    and corrections survive. With ``as_stated`` any stated speaker stays. ``renamed`` leads from the
+    names that the transcript states to those of the turns.
+    """
+    timeline, is_ours = Timeline(turns), transcript.extra.get("generator") == GENERATOR
+    on_channel = _speakers_by_channel(transcript, timeline, {turn.speaker for turn in turns})
+
+    def choose(one: Segment | Word, start: float, end: float, previous: str | None) -> str:
+        stated = one.extra.get("speaker") if is_ours or as_stated else None
+        if isinstance(stated, str):
+            stated = (renamed or {}).get(stated, stated)
+            if as_stated or stated in timeline.speaking((start + end) / 2):
+                return stated
+        return timeline.speaker(start, end, previous, on_channel.get(_channel(segment), ()))
+
     segments: list[Segment] = []
     for segment in closed(transcript, turns).segments:
         previous = segments[-1].speaker if segments else None
-        speaker = timeline.speaker(segment.start, segment.end, previous)
-        words = _label_words(segment.words, timeline, speaker)
+        speaker = choose(segment, segment.start, segment.end, previous)
+        words = _label_words(segment.words, choose, speaker)
         labelled = replace(segment, words=tuple(words), speaker=speaker)
         segments += _split(labelled, transcript.format) if words else [labelled]
-    return replace(transcript, segments=tuple(segments))
+    extra = transcript.extra | ({"turns": [asdict(turn) for turn in turns]} if is_ours else {})
+    return replace(transcript, segments=tuple(segments), extra=extra)
+
+
+def _channel(segment: Segment) -> str | None:
+    return None if segment.extra.get("channel") is None else str(segment.extra["channel"])
+
+
+def _speakers_by_channel(
+    transcript: Transcript, timeline: Timeline, speakers: set[str]
+) -> dict[str | None, set[str]]:
+    """Each is on the channel that has most of the words said while they speak alone.
+
+    One who never speaks alone may be on any.
+    """
+    channels = {_channel(segment) for segment in transcript.segments} - {None}
+    if len(channels) < 2 or not speakers:
+        return {}
+    votes: dict[str, Counter[str | None]] = defaultdict(Counter)
+    for segment in transcript.segments:
+        for word in segment.words:
+            if word.start is not None and word.end is not None:
+                speaking = timeline.speaking((word.start + word.end) / 2)
+                if len(speaking) == 1:
+                    votes[speaking.pop()][_channel(segment)] += 1
+    homes = {speaker: counts.most_common(1)[0][0] for speaker, counts in votes.items()}
+    return {c: {speaker for speaker in speakers if homes.get(speaker, c) == c} for c in channels}
 
 
 def closed(transcript: Transcript, turns: Sequence[Turn]) -> Transcript:
@@ -95,12 +159,14 @@ def count_far(transcript: Transcript, turns: Sequence[Turn]) -> int:
     return sum(timeline.distance(s.start, s.end) > _FAR for s in transcript.segments)
 
 
-def _label_words(words: Sequence[Word], timeline: Timeline, main: str) -> list[Word]:
+def _label_words(
+    words: Sequence[Word], choose: Callable[[Word, float, float, str], str], main: str
+) -> list[Word]:
     speakers: list[str | None] = []
     previous = main
     for index, word in enumerate(words):
         if word.start is not None and word.end is not None:
-            previous = timeline.speaker(word.start, word.end, previous)
+            previous = choose(word, word.start, word.end, previous)
             speakers.append(previous)
         else:
             # A word without times belongs with its sentence: the word before, or else after.

@@ -47,7 +47,9 @@ def paragraphs(transcript: Transcript) -> list[Paragraph]:
     for name, group in itertools.groupby(spoken, lambda segment: one_line(str(segment.speaker))):
         segments = tuple(group)
         start, end = max(0, segments[0].start), max(0, *(segment.end for segment in segments))
-        found.append(Paragraph(name, start, end, max(end, found[-1].reach if found else 0), segments))
+        found.append(
+            Paragraph(name, start, end, max(end, found[-1].reach if found else 0), segments)
+        )
     return found
 
 

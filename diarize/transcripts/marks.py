@@ -15,7 +15,9 @@ DOUBTFUL_WORD = 0.5
 DOUBTFUL_SPEAKER = 0.8  # a turn's confidence, as in the summary and on the page
 
 _SPEAKER_MARK = "(speaker?)"
-_PARTS = re.compile(r"(\s*[\"\u201c\u00bf\u00a1]?)(.*?)([\s\".,;:?!\u201d\u3001\u3002\uff0c]*)", re.S)
+_PARTS = re.compile(
+    r"(\s*[\"\u201c\u00bf\u00a1]?)(.*?)([\s\".,;:?!\u201d\u3001\u3002\uff0c]*)", re.S
+)
 
 
 class Doubt(NamedTuple):

@@ -3,6 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+# In the JSON that ``transcribe`` and the page write. It has turns too, and is a result of that
+# version as well as a transcript.
+GENERATOR, VERSION = "diarize", 1
+
 
 @dataclass(frozen=True)
 class Word:
@@ -13,6 +17,7 @@ class Word:
     end: float | None
     speaker: str | None = None
     extra: dict[str, Any] = field(default_factory=dict)  # the file's own fields, passed through
+    probability: float | None = field(default=None, compare=False)  # that it is the right word
 
 
 @dataclass(frozen=True)

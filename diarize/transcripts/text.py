@@ -20,10 +20,10 @@ UNSPACED = re.compile(
 def join(texts: Iterable[str]) -> str:
     """All their lines as one, with a space between two unless they are Chinese or Japanese."""
     lines = [line.strip() for text in texts for line in text.splitlines() if line.strip()]
-    return "".join(lines[:1] + [_glue(*pair) + pair[1] for pair in itertools.pairwise(lines)])
+    return "".join(lines[:1] + [glue(*pair) + pair[1] for pair in itertools.pairwise(lines)])
 
 
-def _glue(left: str, right: str) -> str:
+def glue(left: str, right: str) -> str:
     unspaced = UNSPACED.search(left) and UNSPACED.search(right)
     return "" if unspaced and UNSPACED.search(left[-1] + right[0]) else " "
 

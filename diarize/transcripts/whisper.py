@@ -159,9 +159,10 @@ def _word(entry: Any) -> Word:
         raise ValueError("a word is not an object")
     text = entry["text"] if "text" in entry and "word" not in entry else entry["word"]
     start, end = _word_time(entry.get("start")), _word_time(entry.get("end"))
-    return Word(
-        _text(text), end if start is None else start, start if end is None else end, extra=entry
-    )
+    times = end if start is None else start, start if end is None else end
+    stated = (entry.get(key) for key in ("probability", "confidence"))
+    probability = next((p for p in stated if isinstance(p, int | float) and 0 <= p <= 1), None)
+    return Word(_text(text), *times, extra=entry, probability=probability)
 
 
 def _word_time(value: Any) -> float | None:
