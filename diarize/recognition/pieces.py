@@ -33,12 +33,9 @@ class Piece:
     samples: np.ndarray
 
     def place(self, start: float, end: float) -> Range:
-        """Where a word lies in the excerpt, from its seconds in the piece.
-
-        It stays in one part. Whisper starts a word where the one before ends, so its end decides.
-        """
+        """Where a word lies in the excerpt, from its seconds in the piece. It stays in one part."""
         first, last = round(start * RATE), round(end * RATE)
-        anchor = max((first + last) // 2, last - _PAUSE_FRAMES * _FRAME)
+        anchor = (first + last) // 2
         for low, high in self.parts[:-1]:
             if anchor < high - low:
                 break

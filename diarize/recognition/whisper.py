@@ -19,7 +19,7 @@ from faster_whisper.transcribe import merge_punctuations
 from diarize.audio import RATE
 from diarize.errors import DiarizeError, unexpected
 from diarize.recognised import TimedWord
-from diarize.recognition import loops, pieces
+from diarize.recognition import loops, pieces, timing
 
 _MOST_TOKENS = 224  # that Whisper writes for a window
 _MOST_TERM_TOKENS = 200  # what is left of its 448 beside those and the special ones
@@ -27,8 +27,7 @@ _MOST_TERM_TOKENS = 200  # what is left of its 448 beside those and the special 
 _NO_SPEECH, _LEAST_LOG_PROBABILITY = 0.6, -1.0
 _SHORTEST_HALF = 3 * RATE  # with less context, halving a piece that loops does more harm than good
 _SKIPPED = 3.0  # seconds of speech without a word; no pause that we leave in a piece is this long
-# The most seconds that a word lasts: this much, and this much for each byte of its text.
-_WORD_SECONDS, _BYTE_SECONDS = 0.3, 0.1
+_FEWEST_FRAMES = 16  # to align words with: more than the median filter of the alignment spans
 _PEAK = 0.5  # Whisper's features follow the level, and it learnt from normalised recordings
 _OPENING = "\"'\u201c\u00bf\u00a1([{-"
 _CLOSING = "\"'.\u3002,\uff0c!\uff01?\uff1f:\uff1a\u201d)]}\u3001;%"
@@ -135,25 +134,23 @@ class Whisper:
     def _aligned(
         self, encoded: Encoded, tokenizer: Tokenizer, tokens: list[int]
     ) -> list[TimedWord]:
-        frames = len(encoded.samples) * self._model.frames_per_second // RATE
-        # CTranslate2 crashes on fewer frames than its median filter spans.
-        frames = max(frames, self._model.frames_per_second // 2)
         if not tokens:
             return []
+        frames = max(len(encoded.samples) * self._model.frames_per_second // RATE, _FEWEST_FRAMES)
         (found,) = self._model.find_alignment(tokenizer, [tokens], encoded.states, frames)
         merge_punctuations(found, _OPENING, _CLOSING)
         words: list[TimedWord] = []
         for entry in found:
             text, end = entry["word"].replace("\ufffd", ""), float(entry["end"])
-            start = max(entry["start"], end - _WORD_SECONDS - _BYTE_SECONDS * len(text.encode()))
-            word = TimedWord(text, float(start), end, float(entry["probability"]))
+            word = TimedWord(text, float(entry["start"]), end, float(entry["probability"]))
             if words and _continues(text):
                 last = words.pop()
                 least = min(last.probability, word.probability)
                 word = TimedWord(last.text + text, last.start, end, least)
             if text.strip():
                 words.append(word)
-        return words if any(character.isalnum() for w in words for character in w.text) else []
+        spoken = any(character.isalnum() for word in words for character in word.text)
+        return list(timing.tightened(words, encoded.samples)) if spoken else []
 
     def _tokenizer(self, language: str) -> Tokenizer:
         model = self._model

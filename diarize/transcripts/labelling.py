@@ -109,6 +109,8 @@ def label(
         previous = segments[-1].speaker if segments else None
         speaker = choose(segment, segment.start, segment.end, previous)
         words = _label_words(segment.words, choose, speaker)
+        if is_ours and not on_channel and "speaker" not in segment.extra:
+            words = _without_strays(words, timeline)
         labelled = replace(segment, words=tuple(words), speaker=speaker)
         segments += _split(labelled, transcript.format) if words else [labelled]
     extra = transcript.extra | ({"turns": [asdict(turn) for turn in turns]} if is_ours else {})
@@ -176,6 +178,25 @@ def _label_words(
     for index in reversed(range(len(words))):
         following = speakers[index] = speakers[index] or following
     return [replace(word, speaker=name) for word, name in zip(words, speakers, strict=True)]
+
+
+def _without_strays(words: list[Word], timeline: Timeline) -> list[Word]:
+    """A sentence keeps its first or last word from a turn that only just reaches over it.
+
+    Word times and changes of speaker are each a little off, and people seldom change mid-sentence.
+    """
+    if len(words) < 3:
+        return words
+    opens = words[0].text.lstrip()[:1].isupper()
+    closes = words[-1].text.rstrip().endswith(sentences.ENDS)
+    for edge, inner, whole in ((0, 1, opens), (-1, -2, closes)):
+        word, owner = words[edge], words[inner].speaker
+        if whole and owner and word.start is not None and word.end is not None:
+            beyond = word.end + REACH if edge else word.start - REACH
+            goes_on = word.speaker in timeline.speaking(beyond)  # a turn of one word is meant
+            if goes_on and timeline.speaker(word.start, word.end, owner, [owner]) == owner:
+                words[edge] = replace(word, speaker=owner)
+    return words
 
 
 def _split(segment: Segment, format: str) -> list[Segment]:

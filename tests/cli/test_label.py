@@ -44,7 +44,7 @@ def test_the_recording_is_chosen_by_name_or_uri(label, tmp_path):
     ("arguments", "status", "cause"),
     [
         ("talk.srt d.rttm -o talk.srt", 1, "would overwrite"),
-        ("talk.srt d.rttm -o out.docx", 2, "--format"),
+        ("talk.srt d.rttm -o out.xlsx", 2, "--format"),
         ("talk.srt empty.rttm", 1, "no turns"),
         ("d.rttm talk.srt", 1, "before the diarization"),
         ("talk.srt d.rttm --rename Al=Cy", 2, "choose from Ann, Bo"),

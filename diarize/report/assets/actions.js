@@ -28,14 +28,19 @@ function confirmTarget() {
   const span = target();
   if (isTurn(span)) return refresh(putTurn("confirm", span, span.speaker, span));
   if (!span?.stretch) return say("Select a turn, words or a stretch first.");
-  confirmStretch(span);
+  const doubted = isWords(span) ? words.slice(span.first, span.last + 1).filter(isDoubtful) : [];
+  const edits = doubted.map(({ number, text }) => ({ first: number, last: number, text }));
+  confirmStretch(span, edits.length ? typedWith(edits, true) : undefined);
+  const count = words.length;
   refresh();
+  if (edits.length) chooseWords(span.first, span.last + words.length - count);
 }
 
 function deleteChosen() {
+  if (isWords(chosen)) return deleteWords();
   if (isTurn(chosen)) commit("delete", { turns: without(state.turns, chosen) });
-  else if (chosen?.stretch && !isWords(chosen)) commit("delete", { turns: carved(state.turns, chosen) });
-  else return say("Select a turn or a stretch of the waveform first.");
+  else if (chosen?.stretch) commit("delete", { turns: carved(state.turns, chosen) });
+  else return say("Select a turn, words or a stretch of the waveform first.");
   refresh(null);
 }
 
@@ -99,16 +104,19 @@ function goTo(span, listen) {
   seek(span.start);
   reveal(span.start);
   view.lanes.find((lane) => lane.spans.includes(span))?.head.scrollIntoView({ block: "nearest" });
-  if (listen) play();
+  if (isWords(span)) showWord(words[span.first]);
+  if (listen && isWords(span)) hearWords(span);
+  else if (listen) play();
   choose(span);
 }
 
 // To the next or previous span, wrapping round: from the selection if it is being heard.
 function stepThrough(spans, direction, listen) {
   if (!spans.length) return;
-  const here = chosen && now() >= chosen.start - 0.1 && now() <= chosen.end + 2;
+  const here = chosen && now() >= chosen.start - 0.1 - CONTEXT * isWords(chosen) && now() <= chosen.end + 2;
   const current = here ? spans.indexOf(chosen) : -1;
-  const passed = spans.filter((span) => span.start < now() - 0.01).length;
+  const since = here && isWords(chosen) ? chosen.start : now(); // words are played with their context
+  const passed = spans.filter((span) => span.start < since - 0.01).length;
   const index = current >= 0 ? current + direction : direction > 0 ? passed : passed - 1;
   goTo(spans[(index + spans.length) % spans.length], listen);
 }
@@ -122,6 +130,9 @@ function undoOrRedo(forward) {
     reveal(changed[0].start);
   }
   refresh(back.length === 1 ? back[0] : null);
+  const [item] = step.typed?.flat() ?? [];
+  const word = item && words[Math.min(words.length - 1, countWhile(words, ({ place }) => place < item.start))];
+  if (word) showWord(word);
   say(`${forward ? "Redone" : "Undone"}: ${step.label}.`);
 }
 
@@ -138,7 +149,7 @@ const shownTurns = () => state.turns.filter((turn) => overlaps(turn, data));
 const ACTIONS = {
   play: () => (player.paused ? play() : player.pause()),
   playChosen: () => target() && playOnly(target()),
-  nextDoubt: () => stepThrough(doubts, 1, true),
+  nextDoubt: () => stepThrough(allDoubts, 1, true),
   nextError: () => stepThrough(notableErrors(), 1, true),
   zoomIn: () => zoom(0.5),
   zoomOut: () => zoom(2),
@@ -147,6 +158,10 @@ const ACTIONS = {
   add,
   delete: deleteChosen,
   confirm: confirmTarget,
+  typeOver,
+  typeMore,
+  deleteWords,
+  find: () => showFinder(true),
   giveNew: () => give(state.names.length),
   undo: () => undoOrRedo(false),
   redo: () => undoOrRedo(true),

@@ -52,10 +52,10 @@ function giveSpans(label, spans, speaker, loses, pins = state.pins) {
   commit(label, { names: namesWith(speaker), turns: [...turns, ...given], sure: sureOf(given), pins });
 }
 
-function confirmStretch(stretch) {
+function confirmStretch(stretch, typed) {
   const parts = state.turns.filter((turn) => overlaps(turn, stretch));
   const sure = parts.map((turn) => checked(within(turn, stretch), turn.speaker));
-  commit("confirm", { turns: [...carved(state.turns, stretch), ...sure], sure: sureOf(sure) });
+  commit("confirm", { turns: [...carved(state.turns, stretch), ...sure], sure: sureOf(sure), typed });
 }
 
 // The turns that change when one edge moves, old to new. Another speaker's turn beyond the edge

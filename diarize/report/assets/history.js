@@ -3,12 +3,16 @@
 //   names   a speaker is an index into these
 //   turns   { start, end, speaker, confidence }
 //   sure    { start, end, speaker }: stretches that the user edited or confirmed
-//   pins    { start, end, speaker }: words, by number, that the user gave to a speaker
+//   pins    { start, end, speaker }: words, by place, that the user gave to a speaker; or if `loose`,
+//           that came with one
+//   typed   { start, end, word }: a word typed at that place; without one, the transcript's is gone
 //
 // A step holds only the items that went and came, so it is small however long the recording.
 
-const LISTS = ["turns", "sure", "pins"];
+const LISTS = ["turns", "sure", "pins", "typed"];
 const STORE = { key: `diarize:${data.key}`, version: 1 };
+// A round of hints gives another result for the same words, so what was typed is also kept apart.
+const TYPED_STORE = { key: `diarize:words:${data.transcriptKey}`, version: 1 };
 
 const firstNames = [...new Set([...data.turns, ...data.hints].map((turn) => turn[2]))];
 const firstIds = new Map(firstNames.map((name, id) => [name, id]));
@@ -21,7 +25,8 @@ function original() {
   const read = ([start, end, name, confidence = null]) => (
     { start, end, speaker: firstIds.get(name), confidence }
   );
-  return { names: firstNames, turns: data.turns.map(read), sure: data.hints.map(read), pins: [] };
+  const pins = (data.words?.held ?? []).map(([start, end, name]) => ({ start, end, speaker: firstIds.get(name), loose: true }));
+  return { names: firstNames, turns: data.turns.map(read), sure: data.hints.map(read), pins, typed: [] };
 }
 
 function numbered(items) {
@@ -65,15 +70,18 @@ function travel(forward) {
   log.done += forward ? 1 : -1;
   apply(step, forward);
   settle();
-  store();
+  store(step);
   return step;
 }
 
-function store() {
+function store(step) {
   const { steps, done, nextId } = log;
   const kept = { version: STORE.version, transcript: data.transcriptKey, steps, done, nextId };
   try {
     localStorage.setItem(STORE.key, JSON.stringify(kept));
+    if (step.typed?.some((items) => items.length)) {
+      localStorage.setItem(TYPED_STORE.key, JSON.stringify({ version: TYPED_STORE.version, page: data.key, typed: state.typed }));
+    }
     log.stored = true;
   } catch {
     if (log.stored) notify("This browser cannot keep your edits, so save before you leave.");
@@ -88,19 +96,29 @@ function restore() {
   stock = Object.fromEntries(LISTS.map((list) => (
     [list, new Map(numbered(start[list]).map((item) => [item.id, item]))]
   )));
-  const kept = stored();
-  if (kept?.version === STORE.version) {
-    // The turns hold for any transcript, but the numbers of the words do not.
-    if (kept.transcript !== data.transcriptKey) for (const step of kept.steps) delete step.pins;
-    Object.assign(log, { steps: kept.steps, done: kept.done, nextId: kept.nextId });
+  const kept = stored(STORE);
+  if (kept) {
+    // The turns hold for any transcript, but the places of the words do not.
+    if (kept.transcript !== data.transcriptKey) {
+      for (const step of kept.steps) for (const list of ["pins", "typed"]) delete step[list];
+    }
+    Object.assign(log, { steps: kept.steps, done: kept.done, nextId: Math.max(kept.nextId, log.nextId) });
     for (const step of log.steps.slice(0, log.done)) apply(step, true);
   }
   settle();
+  const other = stored(TYPED_STORE);
+  const content = (items) => JSON.stringify(items.map((item) => [item.start, item.word]));
+  // This page's own are in its log, unless that has since been kept for another transcript.
+  const inLog = other?.page === data.key && log.steps.some((step) => step.typed);
+  if (other && !inLog && content(other.typed) !== content(state.typed)) {
+    commit("words typed on another page", { typed: other.typed });
+  }
 }
 
-function stored() {
+function stored({ key, version }) {
   try {
-    return JSON.parse(localStorage.getItem(STORE.key));
+    const kept = JSON.parse(localStorage.getItem(key));
+    return kept?.version === version ? kept : null;
   } catch {
     return null; // storage is switched off, which the first edit reports
   }

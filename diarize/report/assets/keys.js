@@ -13,11 +13,14 @@ const KEYS = [
   ["Previous, next turn", {
     "↑": () => stepThrough(shownTurns(), -1, false), "↓": () => stepThrough(shownTurns(), 1, false),
   }],
-  ["Previous, next doubt", { P: () => stepThrough(doubts, -1, true), N: ACTIONS.nextDoubt }],
+  ["Previous, next doubt", { P: () => stepThrough(allDoubts, -1, true), N: ACTIONS.nextDoubt }],
   comparison && ["Previous, next error", {
     "Shift+E": () => stepThrough(notableErrors(), -1, true), E: ACTIONS.nextError,
   }],
-  words.length && ["Previous, next word", { B: () => stepWord(-1), W: () => stepWord(1) }],
+  hasWords && ["Previous, next word", { B: () => stepWord(-1), W: () => stepWord(1) }],
+  hasWords && ["Type over the words; add words", { T: ACTIONS.typeOver, "Shift+T": ACTIONS.typeMore }],
+  hasWords && ["Find and replace", { "Ctrl+F": ACTIONS.find }],
+  hasWords && ["Play or pause, also while typing", { F4: ACTIONS.play }],
   ["Extend the selection; clear it", {
     "Shift+←": () => extend(-1), "Shift+→": () => extend(1), Escape: () => { releasePress(); choose(null); },
   }],
@@ -54,7 +57,7 @@ function keyName(event) {
 }
 
 function isNative(key, field) {
-  if (field.matches(".name")) return true;
+  if (field.matches(".name, input[type=text]")) return key !== "F4" && key !== "Ctrl+F";
   if (field.matches("select, input")) return /^(Space|Enter|[←→↑↓])$/.test(key);
   return field.matches("button, a") && ["Space", "Enter"].includes(key);
 }
@@ -64,7 +67,7 @@ function onKey(event) {
   if (!BINDINGS.has(key) || document.querySelector("dialog[open]")) return;
   if (press && key !== "Escape") return;
   if (event.altKey && /^[\w←→]$/.test(key)) return; // the browser's own
-  if (key === "Ctrl+S") field.blur(); // a name that is being typed is saved too
+  if (key === "Ctrl+S") field.blur(); // what is being typed is saved too
   else if (isNative(key, field)) return;
   event.preventDefault();
   BINDINGS.get(key)();

@@ -3,16 +3,6 @@
 const WORD_PAUSE = 1; // seconds between given words that are left as silence
 const SLIVER = 0.5; // seconds of a turn, beyond its last word, that go with the words
 
-const segments = (data.transcript ?? []).map(([start, end, pieces]) => {
-  const segment = { start, end, timed: pieces.some((piece) => !piece[3]) };
-  segment.words = pieces.map((piece) => (
-    { text: piece[0], start: piece[1], end: piece[2], estimated: Boolean(piece[3]), segment }
-  ));
-  return segment;
-});
-const words = segments.flatMap((segment) => segment.words);
-words.forEach((word, number) => Object.assign(word, { number, speaker: null }));
-
 // A search for the turns that touch a span, and the nearest on either side.
 function nearby(turns) {
   // For each turn, the earlier ones that are still going on when it starts.
@@ -53,7 +43,10 @@ function labelWords() {
   const near = nearby(state.turns);
   const speakerOf = (span, previous) => mainSpeaker(near(span), span, previous);
   const pinOf = new Map();
-  for (const pin of state.pins) for (let n = pin.start; n < pin.end; n++) pinOf.set(words[n], pin);
+  for (const pin of state.pins) {
+    const first = countWhile(words, (word) => word.place < pin.start);
+    for (let n = first; words[n]?.place < pin.end; n++) pinOf.set(words[n], pin);
+  }
   let previous = null;
   for (const segment of segments) {
     if (segment.timed) {
@@ -68,10 +61,10 @@ function labelWords() {
     previous = segment.words.at(-1).speaker;
   }
   // A word stays where it was put, even in overlap, until that speaker's turn leaves it.
-  for (const [word, { speaker }] of pinOf) {
-    const middle = (word.start + word.end) / 2;
-    const holds = (turn) => turn.speaker === speaker && turn.start <= middle && middle <= turn.end;
-    if (near(word).some(holds)) word.speaker = speaker;
+  for (const [word, { speaker, loose }] of pinOf) {
+    const [middle, { reach }] = [(word.start + word.end) / 2, data.words];
+    const span = loose ? { start: word.start - reach, end: word.end + reach } : { start: middle, end: middle };
+    if (near(span).some((turn) => turn.speaker === speaker && overlap(turn, span) >= 0)) word.speaker = speaker;
   }
 }
 
@@ -107,7 +100,7 @@ function spansOfWords(first, last) {
 
 function giveWords(first, last, speaker) {
   const owners = new Set(words.slice(first, last + 1).map((word) => word.speaker));
-  const pin = { start: first, end: last + 1, speaker };
+  const pin = { start: words[first].place, end: placeAfter(words[last]), speaker };
   const pins = [...carved(state.pins, pin), pin];
   giveSpans("give words", spansOfWords(first, last), speaker, (t) => owners.has(t.speaker), pins);
 }

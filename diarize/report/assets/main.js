@@ -1,6 +1,11 @@
 // Show the state, and start the page.
 
 function refresh(selected = chosen) {
+  if (buildWords()) {
+    shareWords();
+    findMatches();
+    if (isWords(selected)) selected = null; // their numbers have moved
+  }
   labelWords();
   showDoubts();
   showLanes();
@@ -13,15 +18,18 @@ function refresh(selected = chosen) {
 
 restore();
 data.notices.forEach(notify);
+$("word-threshold").value = 100 * (data.words?.doubtful ?? 0);
 if (data.index) Object.assign($("index"), { href: data.index, hidden: false });
 $("next-error").hidden = !notableErrors().length;
 for (const button of document.querySelectorAll("[data-action]")) {
   button.onclick = ACTIONS[button.dataset.action];
 }
-$("threshold").oninput = narrow.onchange = () => refresh();
+$("threshold").oninput = $("word-threshold").oninput = narrow.onchange = () => refresh();
 // The same result may be open in another tab, whose edits would otherwise be overwritten.
 window.addEventListener("storage", (event) => {
-  if (event.key !== STORE.key) return;
+  const typedElsewhere = event.key === TYPED_STORE.key && stored(TYPED_STORE)?.page !== data.key;
+  if (event.key !== STORE.key && !typedElsewhere) return;
+  closeField("drop");
   restore();
   refresh(null);
 });

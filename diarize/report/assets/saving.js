@@ -4,6 +4,8 @@ const FILES = {
   json: ["corrected.json", resultJson],
   rttm: ["corrected.rttm", resultRttm],
   hints: ["hints.json", hintsJson],
+  docx: ["transcript.docx", transcriptDocx],
+  eaf: ["transcript.eaf", transcriptEaf],
   txt: ["transcript.txt", transcriptText],
   srt: ["transcript.srt", transcriptSrt],
   vtt: ["transcript.vtt", transcriptVtt],
@@ -18,7 +20,7 @@ function download(kind) {
   element("a", { href, download: `${kind === "hints" ? roundName() : data.stem}.${ending}` }).click();
   showCommands(); // another tab may have edited since the dialog opened
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
-  if (ending.startsWith("corrected")) savedAt = log.steps[log.done - 1];
+  if (state.typed.length ? ending.startsWith("transcript") : ending.startsWith("corrected")) savedAt = log.steps[log.done - 1];
 }
 
 function showCommands() {
@@ -41,7 +43,9 @@ function openSaving() {
 
 function watchSaving() {
   for (const kind of Object.keys(FILES)) $(`save-${kind}`).onclick = () => download(kind);
-  $("saving-transcript").hidden = !words.length;
+  $("saving-transcript").hidden = !hasWords;
+  $("save-json").classList.toggle("primary", !hasWords);
+  $("label-command").textContent = `diarize label ${data.stem}.transcript.json -o ${data.stem}.maxqda.docx --layout maxqda`;
   $("words-step").hidden = !data.wordsCommand;
   $("copy").onclick = async () => {
     try {

@@ -19,7 +19,7 @@ function choose(span) {
   for (const button of [$("delete"), $("confirm"), ...$("give").querySelectorAll("button")]) {
     button.disabled = !editable;
   }
-  $("delete").disabled ||= isWords(span);
+  $("type-over").disabled = $("delete-words").disabled = !isWords(span);
   markWords();
   draw();
 }
@@ -32,11 +32,13 @@ function chooseStretch(anchor, time) {
   choose(end - start >= SHORTEST ? { start, end, stretch: true, anchor } : null);
 }
 
-function chooseWords(anchor, number) {
+function wordsFrom(anchor, number) {
   const [first, last] = [Math.min(anchor, number), Math.max(anchor, number)];
   const { start } = words[first];
-  choose({ start, end: Math.max(start, words[last].end), stretch: true, first, last, anchor });
+  return { start, end: Math.max(start, words[last].end), stretch: true, first, last, anchor };
 }
+
+const chooseWords = (anchor, number) => choose(wordsFrom(anchor, number));
 
 function say(text) {
   $("status").textContent = text;
@@ -44,7 +46,8 @@ function say(text) {
 
 function advice() {
   if (!state.turns.length) return "No speech was found.";
-  return `Select a turn${words.length ? ", words" : ""} or a stretch of the waveform to correct it.`;
+  if (words.length) return "Select a turn, words or a stretch of the waveform to correct it. Double-click a word to type over it.";
+  return "Select a turn or a stretch of the waveform to correct it.";
 }
 
 function describe(span) {

@@ -1,6 +1,5 @@
 // The labelled transcript as files, the same as `diarize label` makes from plain words.
 
-const UNSPACED = /[\u2e80-\u2fdf\u3001-\u312f\u31f0-\u9fff\uf900-\ufaff\uff01-\uff9f\u{20000}-\u{323af}]/u;
 const SRT_TAG = /<\/?(?:[biu]|font(?:\s[^<>]*)?)>|\{\\an\d\}/gi;
 const JOINER = "\u2060"; // invisible, and a tag or arrow that holds one is just text
 const GIVEN_LENGTH = 0.5; // seconds, for a cue that has none
@@ -8,12 +7,6 @@ const GIVEN_LENGTH = 0.5; // seconds, for a cue that has none
 const nameOf = (speaker) => state.names[speaker] ?? "Nobody";
 const oneLine = (text) => text.trim().replace(/\s+/g, " ");
 const linesOf = (text) => text.split(/[\r\n]/).map((line) => line.trim()).filter(Boolean);
-
-// Chinese and Japanese have no space between segments.
-function glue(left, right) {
-  const unspaced = UNSPACED.test(left) && UNSPACED.test(right);
-  return unspaced && UNSPACED.test([...left].at(-1) + [...right][0]) ? "" : " ";
-}
 
 function flowing(texts) {
   const lines = texts.flatMap(linesOf);
@@ -30,13 +23,13 @@ function cues() {
     const start = i ? timed.reduce((time, word) => Math.min(time, word.start), Infinity) : segment.start;
     const end = i + 1 < parts.length ? timed.reduce((time, word) => Math.max(time, word.end), 0) : segment.end;
     const cue = { start, end: Math.max(start, end), text: textOf(part), speaker: nameOf(part[0].speaker) };
-    return { ...cue, words: segment.timed ? part : undefined };
+    return { ...cue, segment, words: part };
   }));
 }
 
 // In order of their starts, and each ending after it starts. Players drop other cues.
-function playable() {
-  const rounded = cues().map((cue) => ({ ...cue, start: Math.max(0, toMs(cue.start)), end: toMs(cue.end) }));
+function playable(list) {
+  const rounded = list.map((cue) => ({ ...cue, start: Math.max(0, toMs(cue.start)), end: toMs(cue.end) }));
   return rounded.sort((a, b) => a.start - b.start).map((cue, i, all) => {
     const later = all[i + 1]?.start > cue.start ? all[i + 1].start : Infinity;
     return cue.end > cue.start ? cue : { ...cue, end: Math.min(cue.start + GIVEN_LENGTH, later) };
@@ -58,7 +51,7 @@ function transcriptText() {
 }
 
 function transcriptSrt() {
-  return playable().map((cue, i) => {
+  return playable(captions(true)).map((cue, i) => {
     let name = oneLine(cue.speaker).replace(/[<{]|-(?=>)/g, (sign) => sign + JOINER);
     if (!/^(?:[^[\]]|\[[^[\]]*\])+$/.test(name)) name = name.replaceAll("[", "(").replaceAll("]", ")");
     const text = linesOf(cue.text).join("\n")
@@ -70,7 +63,7 @@ function transcriptSrt() {
 
 function transcriptVtt() {
   const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-  return "WEBVTT\n" + playable().map((cue) => (
+  return "WEBVTT\n" + playable(captions(false)).map((cue) => (
     `\n${timing(cue, ".")}\n<v ${escaped(oneLine(cue.speaker))}>${escaped(linesOf(cue.text).join("\n"))}\n`
   )).join("");
 }
@@ -86,9 +79,16 @@ function transcriptCsv() {
   return /[^\0-\x7f]/.test(table) ? `\ufeff${table}` : table; // Excel needs the mark for accents
 }
 
+// As `diarize transcribe` writes it: with the turns, so that it needs no other file.
 function transcriptJson() {
-  const entry = ({ text, start, end, estimated, speaker }) => (
-    { word: text, ...(estimated ? {} : { start, end }), speaker: nameOf(speaker) }
+  const entry = ({ text, start, end, estimated, probability, speaker }) => (
+    { word: text, ...(estimated ? {} : { start, end }), probability: probability ?? undefined, speaker: nameOf(speaker) }
   );
-  return asJson({ segments: cues().map((cue) => ({ ...cue, words: cue.words?.map(entry) })) });
+  const list = cues().map(({ segment, words: part, ...cue }) => (
+    { ...cue, channel: segment.channel ?? undefined, words: segment.timed ? part.map(entry) : undefined }
+  ));
+  const { uri, duration, excerpt } = data;
+  const text = flowing(list.map((cue) => cue.text));
+  const about = { generator: "diarize", version: 1, uri, duration, excerpt, ...data.words.about };
+  return asJson({ ...about, text, segments: list, turns: correctedTurns() });
 }

@@ -4,8 +4,8 @@
 const BLOCK = 150; // words, at least
 const LOOKING_AWAY = 4000; // milliseconds after the user scrolls, in which the text stays put
 
-const blocks = [];
-const wordStarts = runningMax(words.map((word) => word.start));
+const blocks = []; // each has the words from its place to the next one's
+let wordStarts = [];
 const wordNodes = new Map(); // by word, for those on the page
 let spoken = null; // the word under the playhead
 let scrolledAt = -Infinity;
@@ -37,9 +37,7 @@ function emptyBlock(block, height) {
 }
 
 function wordNode(word, first) {
-  const before = words[word.number - 1];
-  const space = before && before.segment !== word.segment ? glue(before.text, word.text.trim()) : null;
-  const text = word === first ? word.text.trimStart() : space === null ? word.text : space + word.text.trimStart();
+  const text = word === first ? word.text.trimStart() : spaced(word);
   wordNodes.set(word, element("span", { word }, text));
   return wordNodes.get(word);
 }
@@ -47,11 +45,22 @@ function wordNode(word, first) {
 function markWord(word) {
   const { classList } = wordNodes.get(word) ?? {};
   classList?.toggle("now", word === spoken);
+  classList?.toggle("doubt", isDoubtful(word));
+  classList?.toggle("found", Boolean(word.found));
   classList?.toggle("chosen", word.number >= chosen?.first && word.number <= chosen?.last);
 }
 
 function markWords() {
   for (const word of wordNodes.keys()) markWord(word);
+}
+
+// After the words have changed. Every block that is filled must then be filled again or emptied.
+function shareWords() {
+  wordStarts = runningMax(words.map((word) => word.start));
+  wordNodes.clear();
+  spoken = wordAt(now());
+  const firsts = blocks.map(({ place }) => countWhile(words, (word) => word.place < place));
+  blocks.forEach((block, i) => { block.words = words.slice(firsts[i], firsts[i + 1]); });
 }
 
 function showWords() {
@@ -65,14 +74,19 @@ function followWords() {
   if (word === before) return;
   spoken = word;
   for (const each of [before, word]) markWord(each);
-  if (!word || performance.now() - scrolledAt < LOOKING_AWAY) return;
-  const index = countWhile(blocks, (block) => block.words[0].number <= word.number) - 1;
+  if (word && !typing && performance.now() - scrolledAt >= LOOKING_AWAY) showWord(word);
+}
+
+// Scrolls to it, and returns its element.
+function showWord(word) {
+  const index = countWhile(blocks, (block) => block.place <= word.place) - 1;
   // Its neighbours too, or their true heights would move it once they came into view.
   blocks.slice(Math.max(0, index - 1), index + 2).filter((block) => !block.filled).forEach(fillBlock);
   const [panel, box] = [$("words"), wordNodes.get(word)].map((node) => node.getBoundingClientRect());
   if (box.top < panel.top || box.bottom > panel.bottom - 30) {
     $("words").scrollTop += box.top - panel.top - panel.height / 3;
   }
+  return wordNodes.get(word);
 }
 
 // All that one speaker says from this word on.
@@ -86,7 +100,7 @@ function chooseSpeech(first) {
 // The browser's own selection, which mouse and touch both know how to make.
 function readSelection() {
   const selection = getSelection();
-  if (selection.isCollapsed) return;
+  if (selection.isCollapsed || typing) return;
   const range = selection.getRangeAt(0);
   const covered = (node) => range.intersectsNode(node) &&
     !(range.endContainer === node.firstChild && range.endOffset <= node.textContent.search(/\S/)) &&
@@ -97,7 +111,7 @@ function readSelection() {
 }
 
 function watchWords() {
-  if (!words.length) return;
+  if (!hasWords) return;
   $("transcript").hidden = false;
   document.querySelector("main").classList.add("with-words");
   const observer = new IntersectionObserver((entries) => {
@@ -106,11 +120,11 @@ function watchWords() {
       if (block.near && !block.filled) fillBlock(block);
     }
   }, { root: $("words"), rootMargin: "600px" });
-  words.forEach((word, i) => {
-    const size = blocks.at(-1)?.words.length ?? Infinity;
-    const ended = i && /[.?!。？！]\s*$/.test(words[i - 1].text);
-    const breaks = word === word.segment.words[0] || ended;
-    if (size >= 3 * BLOCK || (size >= BLOCK && breaks)) blocks.push({ words: [], node: element("div") });
+  blocks.push({ place: -Infinity, words: [], node: element("div") });
+  originals.forEach((word, i) => {
+    const size = blocks.at(-1).words.length;
+    const breaks = i && (word.source !== originals[i - 1].source || /[.?!。？！]\s*$/.test(originals[i - 1].text));
+    if (size >= 3 * BLOCK || (size >= BLOCK && breaks)) blocks.push({ place: i, words: [], node: element("div") });
     blocks.at(-1).words.push(word);
   });
   for (const block of blocks) {
@@ -129,4 +143,6 @@ function watchWords() {
   }
   $("timeline").addEventListener("pointerdown", () => { scrolledAt = -Infinity; });
   document.addEventListener("selectionchange", readSelection);
+  watchTyping();
+  watchFinder();
 }

@@ -1,0 +1,39 @@
+"""Word times drawn in to the sound. Whisper gives every pause to the words on either side of it."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from diarize.audio import RATE
+from diarize.frontend.speech import runs
+from diarize.recognised import TimedWord
+from diarize.recognition import ranges
+
+_FRAME = RATE // 50  # Whisper's own step
+_SHORTEST_PAUSE = 9  # frames; the closure of a stop consonant is shorter
+# A frame is audible within 30 dB of loud speech, and 6 dB over the noise: ratios of power.
+_UNDER_SPEECH, _OVER_NOISE = 1e-3, 4.0
+_SPEECH_PERCENTILE, _NOISE_PERCENTILE = 90, 3  # a piece is nearly all speech
+_LONGEST, _LONGEST_PER_BYTE = 0.3, 0.1  # seconds that a word can last, by its text
+
+
+def tightened(words: Iterable[TimedWord], samples: np.ndarray) -> Iterator[TimedWord]:
+    """Each within the stretch of sound that it shares most with."""
+    sounds = _sounds(samples)
+    for word in words:
+        span = round(word.start * RATE), round(word.end * RATE)
+        shared = ranges.within(sounds, *span)
+        first, last = max(shared, key=lambda part: part[1] - part[0], default=span)
+        longest = _LONGEST + _LONGEST_PER_BYTE * len(word.text.encode())
+        yield word._replace(start=max(first / RATE, last / RATE - longest), end=last / RATE)
+
+
+def _sounds(samples: np.ndarray) -> list[ranges.Range]:
+    if len(samples) < _FRAME:
+        return []
+    power = samples[: len(samples) // _FRAME * _FRAME].reshape(-1, _FRAME).var(axis=1)
+    noise, speech = np.percentile(power, [_NOISE_PERCENTILE, _SPEECH_PERCENTILE])
+    audible = power > max(_OVER_NOISE * noise, _UNDER_SPEECH * speech)
+    for start, end in runs(~audible):
+        audible[start:end] = end - start < _SHORTEST_PAUSE
+    return [(start * _FRAME, end * _FRAME) for start, end in runs(audible).tolist()]

@@ -1,0 +1,48 @@
+// Cues as subtitles that can be read, by the rules of transcripts/captions.py.
+
+const LINE = 42; // characters; a Chinese or Japanese one counts for two
+const SENTENCE_ENDS = ".?!\u3002\uff1f\uff01";
+const CLAUSE_ENDS = ",;:\u3001\uff0c";
+
+const widthOf = (text) => [...text].reduce((sum, letter) => sum + 1 + UNSPACED.test(letter), 0);
+
+// On one line, or on two of about one length. Null if it does not fit.
+function wrapped(whole, indent) {
+  const text = flowing([whole]);
+  const letters = [...text];
+  if (indent + widthOf(text) <= LINE) return text;
+  if (letters.length > 2 * LINE + 1) return null;
+  let [best, least] = [null, LINE + 1];
+  letters.forEach((letter, i) => {
+    const breaks = letter === " " || (UNSPACED.test(letter) && !(SENTENCE_ENDS + CLAUSE_ENDS).includes(letter));
+    if (!i || !breaks) return;
+    const lines = [letters.slice(0, i).join("").trimEnd(), letters.slice(i).join("").trimStart()];
+    const width = Math.max(indent + widthOf(lines[0]), widthOf(lines[1]));
+    if (width < least) [best, least] = [lines.join("\n"), width];
+  });
+  return best;
+}
+
+function halved(cue, list, indent) {
+  const [text, count] = [wrapped(textOf(list), indent), list.length];
+  if (text !== null || count < 2) return [{ ...cue, text: text ?? textOf(list) }];
+  const worth = (i) => {
+    const last = list[i - 1].text.at(-1);
+    return count * (4 * SENTENCE_ENDS.includes(last) + 2 * CLAUSE_ENDS.includes(last)) - Math.abs(2 * i - count);
+  };
+  const quarter = Math.max(1, count >> 2); // so that neither half is a scrap
+  let middle = quarter;
+  for (let i = quarter; i <= count - quarter; i++) if (worth(i) > worth(middle)) middle = i;
+  const [left, right] = [list.slice(0, middle), list.slice(middle)];
+  const share = [...textOf(left)].length / [...textOf(list)].length;
+  const guess = cue.start + Math.trunc(1000 * (cue.end - cue.start) * share) / 1000;
+  const [end, start] = left.at(-1).estimated || right[0].estimated ? [guess, guess] : [left.at(-1).end, right[0].start];
+  return [...halved({ ...cue, end }, left, indent), ...halved({ ...cue, start }, right, indent)];
+}
+
+// `named` leaves room for the "[NAME]: " with which a cue of SRT begins.
+function captions(named) {
+  return cues().flatMap((cue) => (
+    halved(cue, cue.words, named ? Math.min(widthOf(`[${cue.speaker}]: `), LINE / 2) : 0)
+  ));
+}
