@@ -17,10 +17,12 @@ from diarize.batch import jobs, local
 from diarize.cli import main
 from diarize.formats import rttm
 from diarize.frontend.neural import store
+from diarize.recognition import models as whisper_models
 from diarize.turns import Turn
 from tests import needs
 
 PROGRAM = [sys.executable, "-m", "diarize"]
+WHISPER = "openai/whisper-tiny"
 
 
 @dataclass
@@ -88,6 +90,12 @@ def needs_models():
     needs.module("onnxruntime")
     if not store.is_installed():
         needs.missing("needs the models: run `diarize models install`")
+
+
+def needs_whisper():
+    needs.module("faster_whisper")
+    if whisper_models.installed(WHISPER) is None:
+        needs.missing(f"needs Whisper: run `diarize models install --whisper {WHISPER}`")
 
 
 def two_meetings(folder):

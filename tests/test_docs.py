@@ -8,6 +8,7 @@ import shutil
 import pytest
 
 from diarize.frontend.neural import store
+from diarize.recognition import models
 from diarize.settings.sections import load_settings
 from tests import commands, needs
 
@@ -32,6 +33,12 @@ def test_example(language, code, tmp_path, monkeypatch):
     (tmp_path / "meeting.json").write_text(json.dumps({"segments": segments}))
     if "neural" in code and not store.is_installed():
         needs.missing("needs the models: run `diarize models install`")
+    if re.search(
+        r"diarize[ .]transcribe|--whisper", code
+    ):  # with the smallest model, whichever it names
+        commands.needs_whisper()
+        monkeypatch.setattr(models, "full_name", lambda _: commands.WHISPER)
+        monkeypatch.setenv("DIARIZE_CACHE", str(tmp_path / "cache"))
     if language == "python":
         exec(code, {})
     elif language == "yaml":

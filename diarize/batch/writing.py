@@ -27,7 +27,8 @@ class Writing:
 
     def named(self, result: D) -> D:
         """A name that fits nobody is only a notice: the work is done, and a batch has others."""
-        fitting, notices = [], []
+        fitting: list[str] = []
+        notices = list(result.notices)
         for change in self.renames if result.turns else ():
             try:
                 names.renamed(result.turns, [*fitting, change])
@@ -40,7 +41,6 @@ class Writing:
             tuple(replace(turn, speaker=new.get(turn.speaker, turn.speaker)) for turn in listed)
             for listed in (result.turns, result.hints, *result.alternatives)
         )
-        notices = [*result.notices, *notices]
         return replace(
             result, turns=turns, hints=hints, alternatives=tuple(others), notices=tuple(notices)
         )

@@ -43,7 +43,8 @@ def download(name: str, folder: Path, say: Callable[[str], None], bar: bool) -> 
             return Path(cached).parent
         raise _failed(name, error) from None
     total = sum(listed.size or 0 for listed in files.values())
-    say(f"Downloading {name} from Hugging Face ({total / 1e6:,.0f} MB), this once...")
+    size = f"{total / 1e6:,.0f}" if total > 1e7 else f"{total / 1e6:.1f}"
+    say(f"Downloading {name} from Hugging Face ({size} MB), this once...")
     with tqdm(total=total, unit="B", unit_scale=True, disable=not bar, leave=False) as progress:
         done = 0
         for file, listed in files.items():

@@ -30,8 +30,8 @@ def rated(segment: Segment, timeline: Timeline | None) -> list[tuple[Piece, Doub
     found = []
     for piece in pieces(segment):
         span = segment if piece.estimated else piece
-        sure = timeline and timeline.confidence(span.start, span.end, segment.speaker)
-        probability = piece.word and piece.word.probability
+        sure = timeline.confidence(span.start, span.end, segment.speaker) if timeline else None
+        probability = piece.word.probability if piece.word else None
         doubt = Doubt(
             word=probability is not None and probability < DOUBTFUL_WORD,
             speaker=sure is not None and sure < DOUBTFUL_SPEAKER,
@@ -54,8 +54,8 @@ def written_in(transcript: Transcript, turns: Sequence[Turn]) -> Transcript:
                 space = len(text) - len(text.lstrip())
                 text = f"{text[:space]}{_SPEAKER_MARK} {text[space:]}"
             doubted = segment.speaker if doubt.speaker else None
-            times = (None, None) if piece.estimated else (piece.start, piece.end)
-            words.append(Word(text, *times, segment.speaker))
+            start, end = (None, None) if piece.estimated else (piece.start, piece.end)
+            words.append(Word(text, start, end, segment.speaker))
         text = "".join(word.text for word in words)
         segments.append(replace(segment, text=text, words=tuple(words)))
     return replace(transcript, segments=tuple(segments))
