@@ -21,8 +21,8 @@ WINDOW = 30 * RATE
 _EARLIEST_CUT = 20 * RATE  # ten seconds of speech all but always hold a pause
 _FRAME = RATE // 100
 _PAUSE_FRAMES = 20  # longer than the closure of a stop consonant
-# What a place to cut is worth, in dB of quietness.
-_AT_PAUSE, _AT_CHANGE, _PER_SECOND_LATER = 20.0, 6.0, 1.0
+# What a place to cut is worth, in dB of quietness. A late one fills the window, and so saves time.
+_AT_PAUSE, _AT_CHANGE, _PER_SECOND_LATER = 10.0, 12.0, 3.0
 _CHANGE_REACH = 25  # frames by which a change of speaker may be misplaced
 
 
@@ -88,7 +88,7 @@ def _split(piece: Piece, changes: Sequence[int]) -> tuple[Piece, Piece]:
     for joint in offsets[1:-1]:
         if _EARLIEST_CUT <= joint < WINDOW:
             frame = (joint - _EARLIEST_CUT) // _FRAME
-            bonus[frame], places[frame] = _AT_PAUSE, joint
+            bonus[frame], places[frame] = bonus[frame] + _AT_PAUSE, joint
     cut = int(places[(worth + bonus).argmax()])
     index = int(np.searchsorted(offsets, cut)) - 1
     time = piece.parts[index][0] + cut - offsets[index]

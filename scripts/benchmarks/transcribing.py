@@ -2,7 +2,8 @@
 
 From scripts/: python -m benchmarks.transcribing PART
 
-calls       the share of words with the right speaker on real calls, and the time
+calls       the time on real calls
+speakers    the share of their words with the right speaker
 silence     the time on a call that is half silence
 words       word error on synthesised voices in noise; needs `pip install piper-tts jiwer`
 music       words found in five minutes of music, of everyday noise and of silence
@@ -11,8 +12,10 @@ conversion  tokens beside the original under Transformers; needs `pip install tr
 """
 
 import argparse
+import itertools
 import json
 import re
+import shutil
 import sys
 import tempfile
 from collections import Counter
@@ -57,12 +60,13 @@ class Bench:
     jobs: int
     folder: Path
 
-    def ours(self, audio: Path, *options: str) -> tuple[Words, Cost]:
-        out = self.folder / f"{audio.stem}.ours.json"
-        with tempfile.TemporaryDirectory() as cache:  # empty, so that all the work is done
-            command = ["env", f"DIARIZE_CACHE={cache}", sys.executable, "-m", "diarize"]
-            command += ["transcribe", str(audio), "--model", self.model, "-j", str(self.jobs)]
-            cost = measure([*command, "-q", "-o", out, *options])
+    def ours(self, audio: Path, *options: str, afresh: bool = True) -> tuple[Words, Cost]:
+        out, cache = self.folder / f"{audio.stem}.ours.json", self.folder / f"{audio.stem}.cache"
+        if afresh:
+            shutil.rmtree(cache, ignore_errors=True)
+        command = ["env", f"DIARIZE_CACHE={cache}", sys.executable, "-m", "diarize"]
+        command += ["transcribe", str(audio), "--model", self.model, "-j", str(self.jobs)]
+        cost = measure([*command, "-q", "-o", out, *options])
         return _words(out), cost
 
     def alone(self, audio: Path, beam: int = 1) -> tuple[Words, Cost]:
@@ -96,18 +100,26 @@ def times(ours: Cost, alone: Cost) -> str:
 
 
 def calls(bench: Bench) -> None:
-    """A word's true speaker is the reference's at the word's time. Names are paired one to one."""
     for call in CALLS:
         audio = bench.save(call.stem, [sound(call)])
-        (words, ours), (_, alone) = bench.ours(audio), bench.alone(audio)
+        print(f"{call.stem}: {times(bench.ours(audio)[1], bench.alone(audio)[1])}", flush=True)
+
+
+def speakers(bench: Bench) -> None:
+    """A word's true speaker is the reference's at the word's time. Names are paired one to one."""
+    for call, options in itertools.product(CALLS, ("", "--num-speakers 2", "-c neural")):
+        found, _ = bench.ours(bench.save(call.stem, [sound(call)]), *options.split(), afresh=False)
         (turns,) = rttm.read_turns(call.with_suffix(".rttm")).values()
         truth = Timeline(turns)
-        pairs = [(w["speaker"], truth.speaker(w["start"], w["end"], None)) for w in words]
+        pairs = [(w["speaker"], truth.speaker(w["start"], w["end"], None)) for w in found]
         ids = {name: number for number, name in enumerate({n for pair in pairs for n in pair})}
-        counts = Counter((ids[found], ids[true]) for found, true in pairs)
+        counts = Counter((ids[ours], ids[true]) for ours, true in pairs)
         right = sum(counts[pair] for pair in best_sparse_pairs(counts))
-        print(f"{call.stem}: {right} of {len(words)} words ({right / len(words):.1%})", end="; ")
-        print(times(ours, alone), flush=True)
+        print(
+            f"{call.stem} {options:16}  {right} of {len(found)} words ({right / len(found):.1%}), "
+            f"{len({word['speaker'] for word in found})} speakers",
+            flush=True,
+        )
 
 
 def silence(bench: Bench) -> None:
@@ -231,7 +243,7 @@ def converted(bench: Bench) -> None:
 
 
 def main() -> None:
-    parts = {"calls": calls, "silence": silence, "words": words, "music": music}
+    parts = {"calls": calls, "speakers": speakers, "silence": silence, "words": words, "music": music}
     parts["conversion"] = converted
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter

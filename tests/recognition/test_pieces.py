@@ -38,7 +38,7 @@ def test_pieces_hold_all_the_speech_and_nothing_else_and_end_at_pauses():
         assert np.array_equal(piece.samples, np.hstack([samples[a:b] for a, b in piece.parts]))
 
 
-@pytest.mark.parametrize(("quiet", "changes", "cut"), [([(23, 23.4)], [], 23.2), ([], [26], 26)])
+@pytest.mark.parametrize(("quiet", "changes", "cut"), [([(23, 23.4)], [], 23.2), ([], [27], 27)])
 def test_unbroken_speech_is_cut_at_a_breath_or_a_change_of_speaker(quiet, changes, cut):
     first, _ = packed(noise(45, quiet), in_samples((0, 45)), changes)
     assert first.parts[-1][1] / RATE == pytest.approx(cut, abs=0.3)
