@@ -38,9 +38,9 @@ def download(name: str, folder: Path, say: Callable[[str], None], bar: bool) -> 
     except DiarizeError:
         raise
     except Exception as error:  # its HTTP library, and so the classes, differ between releases
-        cached = hub.try_to_load_from_cache(name, "tokenizer.json")
-        if isinstance(cached, str):  # another program has fetched it
-            return Path(cached).parent
+        for weights in ("model.bin", "model.safetensors"):  # another program may have fetched it
+            if isinstance(cached := hub.try_to_load_from_cache(name, weights), str):
+                return Path(cached).parent
         raise _failed(name, error) from None
     total = sum(listed.size or 0 for listed in files.values())
     size = f"{total / 1e6:,.0f}" if total > 1e7 else f"{total / 1e6:.1f}"

@@ -1,6 +1,8 @@
 """The finished pieces of a recording, kept so that no speech is recognised twice.
 
-CACHE/recognition/KEY.jsonl has a line for each piece, and one for the language if it was found.
+CACHE/recognition/KEY.jsonl has a line for each piece, for a language that was found, and for a run
+that came to its end.
+
 The key is a digest of the sound, the weights, the terms and the beam. The words are personal data:
 only their owner can read them, and they are removed when unused for a month.
 """
@@ -43,6 +45,7 @@ class Journal:
     def __init__(self, key: str | None) -> None:
         self.notices: list[str] = []
         self.found_language: tuple[str, float] | None = None  # and its probability
+        self.completed: set[str] = set()  # the languages in which a run came to its end
         self._entries: list[Entry] = []
         self._heard: dict[tuple[str, tuple[int, ...]], list[Range]] = {}
         self._path = folder() / f"{key}.jsonl" if key else None
@@ -67,6 +70,10 @@ class Journal:
         self.found_language = language, probability
         self._append({"language": language, "probability": probability})
 
+    def complete(self, language: str) -> None:
+        self.completed.add(language)
+        self._append({"language": language, "complete": True})
+
     def _hold(self, entry: Entry) -> None:
         heard = self.heard(entry.language, entry.channels)
         if not ranges.intersection(entry.parts, heard):  # two runs at once write some twice
@@ -80,6 +87,9 @@ class Journal:
             if stored["version"] != VERSION:
                 return
             language = str(stored["language"])
+            if "complete" in stored:
+                self.completed.add(language)
+                return
             if "probability" in stored:
                 self.found_language = self.found_language or (language, stored["probability"] + 0.0)
                 return

@@ -19,6 +19,7 @@ from diarize.recognition.ranges import Range
 WINDOW = 30 * RATE
 
 _EARLIEST_CUT = 20 * RATE  # ten seconds of speech all but always hold a pause
+_SHORTEST_REST = 3 * RATE  # after a cut: of a scrap of sound, Whisper invents a word
 _FRAME = RATE // 100
 _PAUSE_FRAMES = 20  # longer than the closure of a stop consonant
 # What a place to cut is worth, in dB of quietness. A late one fills the window, and so saves time.
@@ -62,13 +63,15 @@ def pack(
             new = ranges.within(speech[source], position, end)
             sounds = [held[source].samples, *(signal[a - position : b - position] for a, b in new)]
             piece = Piece(source, ranges.union(held[source].parts + new), np.concatenate(sounds))
-            while len(piece.samples) > WINDOW:
+            while len(piece.samples) > WINDOW + _SHORTEST_REST:
                 full, piece = _split(piece, changes)
                 yield full
             held[source] = piece
         if (position := end) >= last:
             break
-    yield from (piece for piece in held if piece.parts)
+    for piece in held:
+        if piece.parts:
+            yield from _split(piece, changes) if len(piece.samples) > WINDOW else [piece]
 
 
 def quietest(samples: np.ndarray, first: int, last: int) -> int:
@@ -77,7 +80,8 @@ def quietest(samples: np.ndarray, first: int, last: int) -> int:
 
 
 def _split(piece: Piece, changes: Sequence[int]) -> tuple[Piece, Piece]:
-    worth = _quietness(piece.samples[_EARLIEST_CUT:WINDOW])
+    latest = min(WINDOW, len(piece.samples) - _SHORTEST_REST)
+    worth = _quietness(piece.samples[_EARLIEST_CUT:latest])
     worth += _PER_SECOND_LATER * np.arange(len(worth)) * _FRAME / RATE
     offsets = [0, *itertools.accumulate(end - start for start, end in piece.parts)]
     places = _EARLIEST_CUT + _FRAME * np.arange(len(worth))
@@ -86,7 +90,7 @@ def _split(piece: Piece, changes: Sequence[int]) -> tuple[Piece, Piece]:
         for change in changes[slice(*np.searchsorted(changes, [start, end]))]:
             bonus[abs(places - (offset + change - start)) <= _CHANGE_REACH * _FRAME] = _AT_CHANGE
     for joint in offsets[1:-1]:
-        if _EARLIEST_CUT <= joint < WINDOW:
+        if _EARLIEST_CUT <= joint < _EARLIEST_CUT + _FRAME * len(worth):
             frame = (joint - _EARLIEST_CUT) // _FRAME
             bonus[frame], places[frame] = bonus[frame] + _AT_PAUSE, joint
     cut = int(places[(worth + bonus).argmax()])

@@ -77,13 +77,13 @@ def _catch_up(
 ) -> list[str]:
     """Add to the journal whatever it lacks, and return notices."""
     language = _language(wanted, kept)
-    todo = [_unheard(source.speech, kept.heard(language, source.channels)) for source in heard]
+    todo = [_unheard(source, kept, language) for source in heard]
     if not (left := sum(map(ranges.length, todo))):
         return []
+    folder = models.pinned(wanted).folder
     from diarize.recognition.whisper import Whisper
 
     workers = _workers(options.cores, -(-left // pieces.WINDOW))
-    folder = models.pinned(wanted).folder
     whisper = Whisper(folder, wanted.terms, wanted.beam_size, workers, options.cores // workers)
     cuts = sorted(round(time * RATE) for time in changes)
     stream = pieces.pack(sources.blocks(recording, options, heard), todo, cuts)
@@ -103,6 +103,7 @@ def _catch_up(
         for entry in ordered_map(work, itertools.chain(list(encoded), stream), workers):
             kept.add(entry)
             bar.update(ranges.length(entry.parts))
+    kept.complete(language)
     if len(whisper.terms) < len(wanted.terms):
         return [f"Whisper has room for only the first {len(whisper.terms)} of the terms"]
     return []
@@ -134,17 +135,13 @@ def _workers(cores: int, count: int) -> int:
     return max(able, key=lambda workers: (-(cores % workers), workers))
 
 
-def _unheard(speech: Sequence[Range], heard: Sequence[Range]) -> list[Range]:
-    """What is left of the speech, without slivers beside a part that another run ended there."""
-    last = heard[-1][1] if heard else 0
-    left = ranges.difference(speech, heard)
-    return [
-        (start, end)
-        for start, end in left
-        if end - start >= _SLIVER
-        or not ranges.within(heard, start - 1, end + 1)
-        or (start == last and end < left[-1][1])  # where a killed run stopped
-    ]
+def _unheard(source: Source, kept: Journal, language: str | None) -> list[Range]:
+    """What is left of its speech; but after a complete run, no slivers beside what that heard."""
+    heard = kept.heard(language, source.channels)
+    left = ranges.difference(source.speech, heard)
+    if language not in kept.completed:
+        return left
+    return [(a, b) for a, b in left if b - a >= _SLIVER or not ranges.within(heard, a - 1, b + 1)]
 
 
 def _placed(words: Iterable[TimedWord], piece: Piece, offset: float) -> Iterator[TimedWord]:

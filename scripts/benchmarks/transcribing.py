@@ -243,7 +243,13 @@ def converted(bench: Bench) -> None:
 
 
 def main() -> None:
-    parts = {"calls": calls, "speakers": speakers, "silence": silence, "words": words, "music": music}
+    parts = {
+        "calls": calls,
+        "speakers": speakers,
+        "silence": silence,
+        "words": words,
+        "music": music,
+    }
     parts["conversion"] = converted
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter

@@ -88,6 +88,8 @@ def test_one_command_gives_a_document_and_nothing_is_recognised_twice(heard):
     assert piped.out == f"SPEAKER_00:{''.join(word['word'] for word in words)}\n"
     assert "no speaker is called Nobody" in piped.err
 
+    assert share(transcribe("talk.wav --set speech.padding=0.2").out, HOST) > 0.85
+
     found = api.transcribe("talk.wav", model=WHISPER, num_speakers=2).renamed({"SPEAKER_00": "Al"})
     assert [word.text for word in found.words] == [word["word"] for word in words]
     assert (found.language, found.speakers) == ("en", ["Al", "SPEAKER_01"])

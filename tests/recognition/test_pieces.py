@@ -44,6 +44,11 @@ def test_unbroken_speech_is_cut_at_a_breath_or_a_change_of_speaker(quiet, change
     assert first.parts[-1][1] / RATE == pytest.approx(cut, abs=0.3)
 
 
+def test_no_scrap_is_left_over():
+    found = packed(noise(31, [(29.5, 31)]), in_samples((0, 30.2)))
+    assert [len(piece.samples) >= 3 * RATE for piece in found] == [True, True]
+
+
 def test_a_resumed_run_cuts_as_a_whole_one_does():
     samples, speech = noise(150, [(24, 24.3), (77, 77.3)]), in_samples((0, 61), (64, 149))
     whole = packed(samples, speech)
