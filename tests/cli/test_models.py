@@ -1,16 +1,16 @@
 import json
-import os
+import re
 import shutil
-import subprocess
 import sys
 import zipfile
 
 import pytest
 
 from diarize.errors import DiarizeError
-from diarize.frontend.neural import install, store
+from diarize.frontend.neural import hubs, install, store
 from diarize.frontend.neural.networks import load_networks
 from tests import needs
+from tests.commands import diarize
 
 
 @pytest.fixture
@@ -24,32 +24,28 @@ def installed():
 def empty(tmp_path, monkeypatch):
     needs.module("onnx")
     monkeypatch.setenv("DIARIZE_MODELS", str(tmp_path / "models"))
-    # pip sees no package at all, so no test can download.
-    monkeypatch.setenv("PIP_CONFIG_FILE", os.devnull)
-    monkeypatch.setenv("PIP_NO_INDEX", "1")
-    monkeypatch.setenv("PIP_FIND_LINKS", str(tmp_path))
+    monkeypatch.setenv("HF_HUB_OFFLINE", "1")  # so that no test here can download
 
 
 def run(*arguments):
-    command = [sys.executable, "-m", "diarize", "models", "install", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True)
+    return diarize("models", "install", *arguments)
 
 
 def refusal(*arguments):
     done = run(*arguments)
-    assert done.returncode == 1 and not store.is_installed()
-    assert "Traceback" not in done.stderr
-    return done.stderr.splitlines()[-1]
+    assert done.status == 1 and not store.is_installed()
+    assert "Traceback" not in done.err
+    return done.err.splitlines()[-1]
 
 
 def test_copies_another_installation_and_repairs_damage(installed, empty):
-    assert run("--from", installed.parent).returncode == 0
-    assert "already installed" in run().stdout
+    assert run("--from", installed.parent).status == 0
+    assert "already installed" in run().out
     assert b"Apache" in store.read(store.LICENCES) and b"MIT" in store.read(store.LICENCES)
     (store.folder() / store.EMBEDDER).write_bytes(b"cut short")
     with pytest.raises(DiarizeError, match=r"damaged.*diarize models install"):
         load_networks()
-    assert run("--from", installed).returncode == 0
+    assert run("--from", installed).status == 0
     assert load_networks().dimension == 192
 
 
@@ -74,19 +70,19 @@ def test_missing_extra_names_the_command(monkeypatch):
 def test_bad_sources(empty, tmp_path):
     source = tmp_path / "source"
     source.mkdir()
-    assert f"has no {install.EMBEDDER}" in refusal("--from", source)
-    (source / install.EMBEDDER).write_bytes(b"other weights")
+    assert f"has no {hubs.EMBEDDER.name}" in refusal("--from", source)
+    (source / hubs.EMBEDDER.name).write_bytes(b"other weights")
     assert "wrong SHA-256" in refusal("--from", source)
     wheel = source / "senko-0.2.2-py3-none-any.whl"
     wheel.write_bytes(b"cut short")
     assert "not a complete wheel" in refusal("--from", source)
     with zipfile.ZipFile(wheel, "w") as archive:
-        archive.writestr(f"senko/models/{install.EMBEDDER}", "other weights")
-    assert f"{wheel}: {install.EMBEDDER} has the wrong SHA-256" in refusal("--from", source)
+        archive.writestr(f"senko/models/{hubs.EMBEDDER.name}", "other weights")
+    assert f"{wheel}: {hubs.EMBEDDER.name} has the wrong SHA-256" in refusal("--from", source)
 
 
-def test_failed_download_offers_the_offline_way(empty):
-    assert "--from FOLDER" in refusal()
+def test_offline_mode_offers_the_offline_way(empty):
+    assert re.search("HF_HUB_OFFLINE is set.*--from FOLDER", refusal())
 
 
 def test_unwritable_folder(empty, tmp_path):

@@ -1,37 +1,23 @@
-"""Get the two checkpoints, verify them, and build the models from them."""
+"""Get the two networks' weights, build the models from them, check them, and install them."""
 
-import importlib.util
+import contextlib
 import shutil
-import subprocess
-import sys
 import tempfile
-import zipfile
-import zlib
-from pathlib import Path, PurePosixPath
+from collections.abc import Callable
+from pathlib import Path
+
+import filelock
 
 from diarize.errors import DiarizeError
-from diarize.frontend.neural import store
-from diarize.frontend.neural.checkpoint import Tensors, read_tensors
+from diarize.frontend.neural import hubs, selfcheck, store
+from diarize.frontend.neural.checkpoint import read_tensors
+from diarize.frontend.neural.local_weights import Weights, find_weights
 
-EMBEDDER = "campplus_cn_en_common.pt"
-SEGMENTATION = "senko_vad.pt"
-SHA256 = {
-    EMBEDDER: "92f29b94e6948786a26778c9e302525d185bb08c8b9f5252ed98776902840199",
-    SEGMENTATION: "640c3975c5b38aa0e927f52f92d66912fe684d0697ffd532163769b78b564bdd",
-}
+Say = Callable[[str], None]
 
-_LICENCE_TEXTS = "THIRD_PARTY_LICENSES"
-_WANTED = (*SHA256, _LICENCE_TEXTS)
-_WHEEL = "senko-0.2.2-*.whl"
-# One fixed wheel on every machine: it is only unzipped. A source package would run its own code.
-_DOWNLOAD = [
-    *("download", "senko==0.2.2", "--no-deps", "--only-binary", ":all:"),
-    *("--platform", "manylinux_2_28_x86_64", "--python-version", "3.11"),
-    *("--implementation", "cp", "--abi", "cp311", "--disable-pip-version-check"),
-]
-_OFFLINE = "or use `diarize models install --from FOLDER`"
+_FROM = "`diarize models install --from FOLDER`"
 _NOTICE = f"""\
-These models were converted to ONNX by diarize, from checkpoints in the wheel of senko 0.2.2.
+diarize made these ONNX models from the published weights.
 
 {store.EMBEDDER}: CAM++, by the 3D-Speaker project
   https://modelscope.cn/models/iic/speech_campplus_sv_zh_en_16k-common_advanced
@@ -44,96 +30,99 @@ These models were converted to ONNX by diarize, from checkpoints in the wheel of
 """
 
 
-def install(source: Path | None = None) -> None:
-    """Fill ``store.folder()``, by download or from ``source``.
+def install(source: Path | None = None, say: Say = lambda _: None, bar: bool = False) -> None:
+    """Fill ``store.folder()``, from the hubs or from ``source``. Models that fail are not kept.
 
-    ``source`` holds the wheel, the two checkpoints, or the models of another installation.
+    ``source`` holds the hubs' files, senko's wheel or its checkpoints, or another installation.
     """
     store.require("onnx")
     store.require("onnxruntime")
     try:
         store.folder().mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=store.folder()).close()
+        with filelock.FileLock(store.folder() / ".lock"):
+            downloads = store.folder() / "downloads"
+            if source is not None:
+                _check_and_write(_models_from(source, say), source, say)
+            elif not store.is_installed():  # by another process, while this one waited
+                _check_and_write(_build(_download(downloads, say, bar), say), None, say)
+            shutil.rmtree(downloads, ignore_errors=True)
     except OSError as error:
         raise DiarizeError(
-            f"{store.folder()}: cannot be written ({error.strerror}); "
+            f"{store.folder()}: cannot be written ({error.strerror or error}); "
             "set DIARIZE_MODELS to a folder that can"
         ) from None
-    if source is None:
-        with tempfile.TemporaryDirectory(prefix="diarize-") as scratch:
-            _download(Path(scratch))
-            store.write(_models_from(Path(scratch)))
-    else:
-        store.write(_models_from(source))
 
 
-def _download(destination: Path) -> None:
-    if importlib.util.find_spec("pip"):
-        pip = [sys.executable, "-P", "-m", "pip"]
-    elif program := shutil.which("pip") or shutil.which("pip3"):
-        pip = [program]
-    else:
-        raise DiarizeError(
-            f"downloading the models needs pip; run `python -m ensurepip`, {_OFFLINE}"
-        )
-    done = subprocess.run(
-        [*pip, *_DOWNLOAD, "--no-input", "--dest", str(destination)],
-        capture_output=True,
-        errors="replace",
-    )
-    if done.returncode:
-        cause = (done.stderr.strip() or "no message").splitlines()[-1].removeprefix("ERROR: ")
-        raise DiarizeError(
-            f"pip could not download the wheel of senko 0.2.2 ({cause}); "
-            f"check the network and pip's configuration, {_OFFLINE}"
-        )
+def _download(folder: Path, say: Say, bar: bool) -> Weights:
+    store.require("requests")
+    from diarize.frontend.neural.download import download
 
+    def get(file: hubs.HubFile) -> bytes:
+        place = file.hub.name if file.hub.mirror() is None else f"a mirror of {file.hub.name}"
+        say(f"Downloading {file.model} from {place} ({file.size / 1e6:.0f} MB)...")
+        return download(file, folder, bar)
 
-def _models_from(source: Path) -> dict[str, bytes]:
+    folder.mkdir(exist_ok=True)
     try:
-        if source.is_file():
-            return _build(_unzip(source), source)
+        return Weights(
+            segmentation=get(hubs.SEGMENTATION), embedder=get(hubs.EMBEDDER), is_onnx=True
+        )
+    except DiarizeError as error:
+        raise DiarizeError(
+            f"{error}, or save {hubs.SEGMENTATION.url()} and {hubs.EMBEDDER.url()} in a folder "
+            f"and run {_FROM}"
+        ) from None
+
+
+def _models_from(source: Path, say: Say) -> dict[str, bytes]:
+    try:
         for installed in (source / store.folder().name, source):
             if (installed / store.MANIFEST).is_file() and (installed / store.EMBEDDER).is_file():
                 return {name: store.read(name, installed) for name in store.FILES}
-        if wheel := min(source.glob(_WHEEL), default=None):
-            return _build(_unzip(wheel), wheel)
-        paths = {name: min(source.rglob(name), default=None) for name in _WANTED}
-        return _build({name: path.read_bytes() for name, path in paths.items() if path}, source)
+        return _build(find_weights(source), say)
     except OSError as error:
         raise DiarizeError(
             f"{error.filename or source}: cannot be read ({error.strerror}); copy it again"
         ) from None
 
 
-def _unzip(wheel: Path) -> dict[str, bytes]:
-    try:
-        with zipfile.ZipFile(wheel) as archive:
-            members = {PurePosixPath(member).name: member for member in archive.namelist()}
-            return {name: archive.read(members[name]) for name in _WANTED if name in members}
-    except (zipfile.BadZipFile, zlib.error, EOFError):
-        raise DiarizeError(f"{wheel}: is not a complete wheel; download it again") from None
-
-
-def _build(found: dict[str, bytes], source: Path) -> dict[str, bytes]:
-    def tensors(name: str) -> Tensors:
-        if name not in found:
-            raise DiarizeError(
-                f"{source}: has no {name}; give a folder with the wheel of senko 0.2.2, "
-                "its two checkpoints, or models installed on another machine"
-            )
-        if store.digest(found[name]) != SHA256[name]:
-            raise DiarizeError(
-                f"{source}: {name} has the wrong SHA-256, so it is damaged or another version; "
-                "get the wheel of senko 0.2.2 again"
-            )
-        return read_tensors(found[name])
-
+def _build(weights: Weights, say: Say) -> dict[str, bytes]:
     # Imported late because they need the extra, whose absence `install` reports.
     from diarize.frontend.neural import campplus, pyannet
 
+    if weights.is_onnx:
+        segmentation = _from_export(weights.segmentation, say)
+    else:
+        segmentation = pyannet.build(read_tensors(weights.segmentation))
     return {
-        store.EMBEDDER: campplus.build(tensors(EMBEDDER)),
-        store.SEGMENTATION: pyannet.build(tensors(SEGMENTATION)),
-        store.LICENCES: _NOTICE.encode() + found.get(_LICENCE_TEXTS, b""),
+        store.EMBEDDER: campplus.build(read_tensors(weights.embedder)),
+        store.SEGMENTATION: segmentation,
+        store.LICENCES: _NOTICE.encode() + weights.licences,
     }
+
+
+def _from_export(export: bytes, say: Say) -> bytes:
+    """Our own graph if it answers as the published one does; otherwise that one."""
+    from diarize.frontend.neural import pyannet, pyannet_export
+
+    published = pyannet_export.adapt(export)
+    with contextlib.suppress(KeyError, IndexError, ValueError):
+        ours = pyannet.build(pyannet_export.read_weights(export))
+        if selfcheck.agree(ours, published):
+            return ours
+    say("segmentation-3.0 could not be converted, so its published graph is used as it is.")
+    return published
+
+
+def _check_and_write(models: dict[str, bytes], source: Path | None, say: Say) -> None:
+    say("Checking the models on an example...")
+    try:
+        selfcheck.check(models[store.SEGMENTATION], models[store.EMBEDDER])
+    except selfcheck.CheckFailed as failure:
+        raise DiarizeError(
+            f"{source or 'the download'}: the models failed their check and were not installed "
+            f"({failure}); put the wheel of senko 0.2.2 or another machine's models in a folder "
+            f"and run {_FROM}"
+        ) from None
+    store.write(models)

@@ -49,6 +49,12 @@ def load_networks(embedder: str | os.PathLike[str] | None = None) -> Networks:
     return Networks(segment, *_open_own(Path(embedder).expanduser()))
 
 
+def open_networks(segmentation: bytes, embedder: bytes) -> Networks:
+    """Models that are not installed yet."""
+    segmenter, campplus = store.open_session(segmentation), store.open_session(embedder)
+    return Networks(partial(_segment, segmenter), partial(_embed, campplus), 192)
+
+
 def at_level(samples: np.ndarray) -> np.ndarray:
     """The samples at the standard level."""
     level = max(float(samples.std(dtype=np.float64)), _SILENCE)

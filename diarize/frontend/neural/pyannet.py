@@ -9,6 +9,9 @@ import numpy as np
 from diarize.frontend.neural.checkpoint import Tensors
 from diarize.frontend.neural.graph import Graph
 
+# An export holds the filters under this key, where a checkpoint holds their bands.
+SINC_FILTERS = "sincnet.conv1d.0.filters"
+
 _NYQUIST = 8000
 _LOWEST_HZ = 50
 _NARROWEST_HZ = 50
@@ -49,6 +52,8 @@ def _sincnet(graph: Graph, weights: Tensors) -> str:
 
 def _sinc_filters(weights: Tensors) -> np.ndarray:
     """(80, 251): an even and an odd band-pass filter for each of 40 learnt bands."""
+    if SINC_FILTERS in weights:
+        return weights[SINC_FILTERS]
     low_hz, band_hz, window, phase = (
         weights[f"sincnet.conv1d.0.filterbank.{name}_"].astype(np.float64)
         for name in ("low_hz", "band_hz", "window", "n")

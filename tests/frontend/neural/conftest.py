@@ -4,6 +4,7 @@ from diarize.frontend.neural import store
 from diarize.frontend.neural.networks import load_networks
 from diarize.settings.sections import load_settings
 from tests import needs
+from tests.frontend.neural import local_hub
 
 
 @pytest.fixture(scope="session")
@@ -17,3 +18,10 @@ def networks():
 @pytest.fixture(scope="session")
 def options():
     return load_settings("neural", {"neural.overlap_threshold": 0.5}).neural
+
+
+@pytest.fixture
+def hub(monkeypatch):
+    with local_hub.serving() as server:
+        local_hub.point_at(server, monkeypatch)
+        yield server
