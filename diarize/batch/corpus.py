@@ -9,15 +9,19 @@ from pathlib import Path
 from typing import TypeVar
 
 from diarize.audio import EXTENSIONS
+from diarize.batch import ownership, store
 from diarize.batch.inputs import folded
 from diarize.errors import DiarizeError
-from diarize.formats import diarizations, folders, manifest, uem
+from diarize.formats import diarizations, folders, kaldi, manifest, uem
 from diarize.formats.ids import candidates, meeting_of, microphone_of, recording_id
 from diarize.formats.rttm import Labels
 from diarize.scoring.pairing import match, naming
 from diarize.turns import Span
 
 T = TypeVar("T")
+
+# What is taken for a reference without being named, the first choice first.
+REFERENCES = (".rttm", ".stm", *diarizations.ANNOTATIONS)
 
 
 @dataclass(frozen=True)
@@ -54,15 +58,17 @@ def load(
     pattern: str | None = None,
     combine: bool = False,
 ) -> Corpus:
-    """Read a folder or a manifest.
+    """Read a folder, a Kaldi data folder or a manifest.
 
     ``references`` and ``uems`` are files or folders to use instead of searching for them, and
     ``pattern`` is a shell pattern that the audio's name or path must match. With ``combine`` a
     recording may have several files, one for each microphone.
     """
     corpus = Corpus(path.resolve())
-    given = folders.expand(references, ".rttm"), folders.expand(uems, ".uem")
-    if path.is_dir():
+    given = diarizations.expand(references), folders.expand(uems, ".uem")
+    if path.name == kaldi.AUDIO_LIST or _is_kaldi(path):
+        _add_kaldi(corpus, path if path.is_dir() else path.parent, *given, pattern)
+    elif path.is_dir():
         _add_folder(corpus, path, *given, _Choice(pattern, combine))
     else:
         _add_manifest(corpus, path, *given, _Choice(pattern, combine))
@@ -87,17 +93,22 @@ def _add_folder(
     corpus: Corpus, folder: Path, references: list[Path], uems: list[Path], choice: _Choice
 ) -> None:
     pattern = choice.pattern
-    found = folders.find(folder, EXTENSIONS | {".rttm", ".uem"})
-    corpus.files.extend([*found, *references, *uems])
-    references = references or [path for path in found if path.suffix.lower() == ".rttm"]
+    found = folders.find(folder, EXTENSIONS | {*REFERENCES, ".uem"})
+    read_labels = functools.cache(_noting_failures(diarizations.read_labels, corpus))
+    references = references or _references_among(found, read_labels)
+    unused_suffixes = set(REFERENCES) - {".rttm"}
+    corpus.files.extend(path for path in found if path.suffix.lower() not in unused_suffixes)
+    corpus.files.extend([*references, *uems])
     uems = uems or [path for path in found if path.suffix.lower() == ".uem"]
     audio = [p for p in found if p.suffix.lower() in EXTENSIONS and _fits(p, pattern)]
     if not references:
-        raise DiarizeError(f"{folder}: holds no .rttm references; say where they are with -r")
+        raise DiarizeError(
+            f"{folder}: holds no .rttm references, nor STM, ELAN or TextGrid; "
+            "say where they are with -r"
+        )
     if not audio:
         wanted = f"that matches {pattern}" if pattern else "files"
         raise DiarizeError(f"{folder}: holds no audio {wanted}; check the folder")
-    read_labels = functools.cache(_noting_failures(diarizations.read_labels, corpus))
     labels = folders.read_all(references, read_labels)
     regions = folders.read_all(uems, _noting_failures(uem.read, corpus))
     region_of = match(labels, regions, "UEM")
@@ -133,6 +144,73 @@ def _add_folder(
         corpus.warnings.extend(naming(f"no audio matches {pattern}, so left out", absent))
     meetings = set(map(meeting_of, [*labels, *inner]))
     unused = [str(path) for path in audio if meeting_of(recording_id(path)) not in meetings]
+    corpus.warnings.extend(naming("audio with no reference, left out", unused))
+
+
+def _references_among(
+    found: Sequence[Path], read_labels: Callable[[Path], Mapping[str, Labels]]
+) -> list[Path]:
+    """The RTTM files, or else the STM; then annotators' files, for the audio that those lack."""
+    lists = [[path for path in found if path.suffix.lower() == kind] for kind in (".rttm", ".stm")]
+    chosen = lists[0] or lists[1]
+    covered = [*map(recording_id, chosen), *(uri for path in chosen for uri in read_labels(path))]
+    heard = {meeting_of(recording_id(path)) for path in found if path.suffix.lower() in EXTENSIONS}
+    theirs = [
+        path
+        for path in found
+        if path.suffix.lower() in diarizations.ANNOTATIONS and not _is_result(path)
+    ]
+    return chosen + [
+        path
+        for path in diarizations.annotations(theirs, covered)
+        if not chosen or meeting_of(diarizations.FileName.of(path)) in heard
+    ]
+
+
+def _is_result(path: Path) -> bool:
+    """Whether diarize wrote it and nobody has corrected it, or it lies in a batch's own folder."""
+    if ownership.is_ours(path):
+        return True
+    is_beside_audio = (path.parent / ownership.LEDGER).exists()
+    return not is_beside_audio and store.knows(path.parent, path.stem)
+
+
+def _is_kaldi(folder: Path) -> bool:
+    """A folder with audio and RTTM files of its own is a corpus without its ``wav.scp``."""
+    if not (folder / kaldi.AUDIO_LIST).is_file():
+        return False
+    return not (any(folder.glob("*.rttm")) and folders.find(folder, EXTENSIONS))
+
+
+def _add_kaldi(
+    corpus: Corpus, folder: Path, references: list[Path], uems: list[Path], pattern: str | None
+) -> None:
+    listing = folder / kaldi.AUDIO_LIST
+    audio = kaldi.read_audio(listing)
+    if not references:
+        own = kaldi.references_in(folder)
+        references = [own] if own else folders.find(folder, {".rttm"})
+    if not references:
+        raise DiarizeError(
+            f"{folder}: has wav.scp but no segments or rttm; say where the references are with -r"
+        )
+    uems = uems or folders.find(folder, {".uem"})
+    corpus.files.extend([listing, folder / "utt2spk", *audio.values(), *references, *uems])
+    labels = folders.read_all(references, diarizations.read_labels)
+    regions = folders.read_all(uems, uem.read)
+    region_of, audio_of = match(labels, regions, "UEM"), match(labels, audio, "audio")
+    for uri, reference in labels.items():
+        spans = regions[region_of[uri]] if uri in region_of else None
+        if uri in audio_of and _fits(audio[audio_of[uri]], pattern):
+            corpus.items.append(Item(uri, (audio[audio_of[uri]],), reference, spans))
+        elif pattern is None:
+            failure = f"{uri}: has a reference but no line in {listing}; add one"
+            corpus.items.append(Item(uri, (), reference, spans, failure=failure))
+            corpus.failures.append(failure)
+    if pattern is not None:
+        absent = labels.keys() - {item.uri for item in corpus.items}
+        corpus.warnings.extend(naming(f"no audio matches {pattern}, so left out", absent))
+    unused = audio.keys() - audio_of.values()
     corpus.warnings.extend(naming("audio with no reference, left out", unused))
 
 
@@ -184,8 +262,8 @@ def _add_manifest(
     items: dict[str, tuple[int, Item]] = {}  # each with its first line
     entries = manifest.read(path)
     for entry in _completed(entries) if choice.combine else entries:
-        reference_files = _sources(entry.reference, references, entry.audio, ".rttm")
-        uem_files = _sources(entry.uem, uems, entry.audio, ".uem")
+        reference_files = _sources(entry.reference, references, entry.audio, REFERENCES)
+        uem_files = _sources(entry.uem, uems, entry.audio, [".uem"])
         corpus.files.extend([entry.audio, *reference_files, *uem_files])
         if not _fits(entry.audio, choice.pattern):
             continue
@@ -237,12 +315,19 @@ def _completed(entries: Sequence[manifest.Entry]) -> Iterator[manifest.Entry]:
         yield entry
 
 
-def _sources(named: Path | None, given: list[Path], audio: Path, suffix: str) -> tuple[Path, ...]:
+def _sources(
+    named: Path | None, given: list[Path], audio: Path, suffixes: Sequence[str]
+) -> tuple[Path, ...]:
     """The file on the manifest's line, else those of the option, else one beside the audio."""
     if named or given:
         return (named,) if named else tuple(given)
-    beside = audio.parent / (audio.stem + suffix)
-    return (beside,) if beside.is_file() else ()
+    spellings = [suffix.replace(".textgrid", ".TextGrid") for suffix in suffixes]
+    beside = [audio.parent / (audio.stem + suffix) for suffix in (*spellings, *suffixes)]
+    return tuple(
+        file
+        for file in beside
+        if file.is_file() and (file.suffix in (".rttm", ".uem") or not _is_result(file))
+    )[:1]
 
 
 def _name_in(

@@ -11,15 +11,28 @@ from typing import Any
 
 from diarize.diarization import Diarization
 from diarize.errors import DiarizeError
-from diarize.formats import audacity, csv_table, folders, json_result, json_text, rttm, textgrid
-from diarize.formats.ids import as_field, recording_id
+from diarize.formats import (
+    audacity,
+    csv_table,
+    eaf,
+    folders,
+    json_result,
+    json_text,
+    kaldi,
+    rttm,
+    stm,
+    textgrid,
+)
+from diarize.formats.ids import as_field, meeting_of, recording_id
 from diarize.formats.text import read_text
 from diarize.turns import Turn, overcrowding
 
 FilePath = str | os.PathLike[str]
 
 # In the order in which they are looked for in a folder.
-EXTENSIONS = (".rttm", ".textgrid", ".json", ".jsonl", ".csv", ".tsv", ".txt")
+EXTENSIONS = (".rttm", ".textgrid", ".stm", ".eaf", ".json", ".jsonl", ".csv", ".tsv", ".txt")
+# Of annotators' tools. A file holds one recording and is named after it, so a corpus may mix them.
+ANNOTATIONS = (".textgrid", ".eaf")
 
 _LISTS = ("turns", "diarization", "segments")
 _JSON = re.compile(r"\s*(\{|\[\s*[{\]])")
@@ -65,6 +78,8 @@ def read_turns(path: FilePath) -> dict[str, list[Turn]]:
 def read_labels(path: FilePath) -> dict[str, rttm.Labels]:
     """Like ``read_turns``, for a reference: RTTM's other lines decide which time is scored."""
     text = read_text(path)
+    if (labels := _segments(text, path)) is not None:
+        return labels
     found = _unless_rttm(text, path)
     if found is None:
         return rttm.loads(text, path)
@@ -77,14 +92,30 @@ def expand(paths: Iterable[str | Path]) -> list[Path]:
     for path in paths:
         inside = expand_all([path])
         first = min(inside, key=_rank)
-        files += [file for file in inside if _rank(file) == _rank(first)]
+        chosen = [file for file in inside if _rank(file) == _rank(first)]
+        if first.suffix.lower() in ANNOTATIONS:
+            chosen += annotations(inside, {FileName.of(file) for file in chosen})
+        files += chosen
     return list(dict.fromkeys(files))
+
+
+def annotations(files: Iterable[Path], covered: Iterable[str]) -> list[Path]:
+    """The TextGrid, or else the ELAN file, of each recording but those that are ``covered``."""
+    taken, chosen = set(map(meeting_of, covered)), []
+    listed = list(files)
+    for suffix in ANNOTATIONS:
+        found = {f: meeting_of(FileName.of(f)) for f in listed if f.suffix.lower() == suffix}
+        chosen += [file for file in found if found[file] not in taken]
+        taken.update(found.values())
+    return chosen
 
 
 def expand_all(paths: Iterable[str | Path]) -> list[Path]:
     """The files named, and those of every format in the folders named."""
     files = []
     for path in map(Path, paths):
+        if path.is_dir() and (listed := kaldi.references_in(path)):
+            path = listed
         inside = folders.find(path, EXTENSIONS) if path.is_dir() else [path]
         inside = [file for file in inside if file == path or not _is_other_table(file)]
         if not inside:
@@ -111,6 +142,8 @@ def _is_other_table(path: Path) -> bool:
 
 
 def _loads(text: str, path: FilePath) -> dict[str | None, Diarization]:
+    if (segments := _segments(text, path)) is not None:
+        return {uri: _diarization(uri, labels.turns) for uri, labels in segments.items()}
     found = _unless_rttm(text, path)
     if found is not None:
         return found
@@ -121,7 +154,16 @@ def _loads(text: str, path: FilePath) -> dict[str | None, Diarization]:
     }
 
 
+def _segments(text: str, path: FilePath) -> dict[str, rttm.Labels] | None:
+    """The recordings of Kaldi's segments or of an STM; None for any other format."""
+    if kaldi.is_segments(Path(path)):
+        return kaldi.read_segments(Path(path))
+    return stm.loads(text, path) if stm.is_stm(text, os.fspath(path)) else None
+
+
 def _unless_rttm(text: str, path: FilePath) -> dict[str | None, Diarization] | None:
+    if eaf.is_eaf(text):
+        return {None: _diarization(None, eaf.loads(text, path))}
     if textgrid.is_textgrid(text):
         return {None: _diarization(None, textgrid.loads(text, path))}
     if _is_json(text):

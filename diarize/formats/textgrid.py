@@ -14,7 +14,7 @@ Tier = tuple[str, list[Interval]]
 
 # To Praat a file is its strings and numbers; all else is comment, so long and short are alike.
 _TOKEN = re.compile(r'"((?:[^"]|"")*+)"|!.*|\[\d*\]|(?<![\w.])([-+]?\.?\d[\d.,eE+-]*)')
-_TIER_OF_NAMES = re.compile(r"speakers?|spk|turns?|diari[sz]ation", re.IGNORECASE)
+TIER_OF_NAMES = re.compile(r"speakers?|spk|turns?|diari[sz]ation", re.IGNORECASE)
 # The Montreal Forced Aligner gives each speaker two tiers.
 _ALIGNED = re.compile(r" - (words|phones)$")
 
@@ -42,7 +42,7 @@ def _holds_names(tier: Tier, alone: bool, source: object) -> bool:
     texts = {text for *_, text in spoken}
     if texts == {name}:
         return False
-    if _TIER_OF_NAMES.fullmatch(name):
+    if TIER_OF_NAMES.fullmatch(name):
         return True
     # Names recur, and sentences do not.
     if guessed := alone and len(texts) > 1 and 3 * len(texts) <= 2 * len(spoken):
