@@ -1,6 +1,14 @@
-"""Options with which CI runs the suite as a user has it, and then only what that left out."""
+"""A cache for each test, and options with which CI runs only what a user's run left out."""
 
 from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def _own_cache(tmp_path_factory, monkeypatch):
+    """No test reads the user's cache, or another test's."""
+    monkeypatch.setenv("DIARIZE_CACHE", str(tmp_path_factory.mktemp("cache")))
 
 
 def pytest_addoption(parser):

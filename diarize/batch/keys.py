@@ -7,11 +7,12 @@ import hashlib
 import json
 import os
 import stat
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from importlib import metadata
 from pathlib import Path
 
 from diarize.batch.jobs import Job
+from diarize.cache import key_of
 from diarize.errors import DiarizeError
 from diarize.frontend.neural import store as models
 from diarize.settings.options import Options
@@ -20,7 +21,15 @@ from diarize.settings.sections import Settings
 PACKAGE = Path(__file__).resolve().parents[1]
 
 # These only show or score results. The presets count through the settings.
-_AFTERWARDS = {"cli", "configs", "report", "scoring", "transcription.py", "transcripts"}
+_AFTERWARDS = {
+    "cli",
+    "configs",
+    "corpus_api.py",
+    "report",
+    "scoring",
+    "transcription.py",
+    "transcripts",
+}
 # Libraries that decode, compute or hold weights.
 _LIBRARIES = (
     *("av", "desphere", "soundfile", "soxr", "librosa", "numba", "numpy", "scipy"),
@@ -34,13 +43,20 @@ def key(job: Job) -> str:
     options = asdict(job.options)
     del options["settings"]["neural"]["link_threshold"]  # applied afterwards
     described = {field.name: options[field.name] for field in fields(Options) if field.compare} | {
-        "audio": list(map(digest, job.audio)),
+        "audio": list(map(_file_digest, job.audio)),
         "enroll": [[name, list(map(digest, paths))] for name, paths in options["enroll"].items()],
         "networks": networks(job.options.settings),
         "package": package(),
         "libraries": _libraries(),
     }
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
+
+
+def with_cache(job: Job) -> Job:
+    """The job, sharing the front end's work with all others on the same audio."""
+    audio = list(map(_file_digest, job.audio))
+    shared = key_of(audio, networks(job.options.settings), package(), _libraries())
+    return replace(job, options=replace(job.options, cache_key=shared))
 
 
 @functools.cache
@@ -63,8 +79,8 @@ def networks(settings: Settings) -> dict[str, str]:
     # A large ONNX model keeps its weights in a second file.
     parts = [embedder, *sorted(glob.glob(glob.escape(embedder) + "[._]data"))]
     return {
-        "segmentation": _model_digest(str(models.folder() / models.SEGMENTATION)),
-        "embedder": "+".join(map(_model_digest, parts)),
+        "segmentation": _file_digest(str(models.folder() / models.SEGMENTATION)),
+        "embedder": "+".join(map(_file_digest, parts)),
     }
 
 
@@ -81,7 +97,7 @@ def digest(path: str | Path) -> str:
         raise DiarizeError(f"{path}: cannot be read ({cause}); check the file") from None
 
 
-def _model_digest(path: str) -> str:
+def _file_digest(path: str) -> str:
     """Read once for a whole batch, and again if the file is touched."""
     try:
         status = os.stat(path)
@@ -90,7 +106,7 @@ def _model_digest(path: str) -> str:
     return _remembered(path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=2**16)
 def _remembered(path: str, *status: int) -> str:
     return digest(path)
 

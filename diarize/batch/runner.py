@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
@@ -87,9 +88,12 @@ def run(
 
 def _finish(tasks: Sequence[Task], executor: Executor) -> Generator[Finished, None, None]:
     pending: list[tuple[Task, str]] = []
+    uses = Counter((task.job.audio, task.job.uri) for task in tasks)
     for task in tasks:
         try:
             key = keys.key(task.job)
+            if uses[task.job.audio, task.job.uri] > 1:
+                task = replace(task, job=keys.with_cache(task.job))
         except DiarizeError as error:
             yield Finished(task, str(error))
             continue
@@ -99,8 +103,10 @@ def _finish(tasks: Sequence[Task], executor: Executor) -> Generator[Finished, No
             pending.append((task, key))
     if not pending:
         return
-    # The longest first, so that no core is left alone with a long one at the end.
-    pending.sort(key=lambda entry: -sum(map(_size, entry[0].job.audio)))
+    # The longest first, so that no core is left alone with a long one at the end. Folder by folder,
+    # so that none waits for features that another is computing.
+    folders = list(dict.fromkeys(task.folder for task in tasks))
+    pending.sort(key=lambda entry: (folders.index(entry[0].folder), -size(entry[0].job)))
     with executor([task.job for task, _ in pending]) as outcomes:
         for index, outcome in outcomes:
             task, key = pending[index]
@@ -133,7 +139,8 @@ def _identity(path: PathLike) -> tuple[int, int] | None:
     return None
 
 
-def _size(path: str) -> int:
+def size(job: Job) -> int:
+    """Bytes of audio, as a guess at the work."""
     with contextlib.suppress(OSError):
-        return os.path.getsize(path)
+        return sum(map(os.path.getsize, job.audio))
     return 0

@@ -1,6 +1,6 @@
 """The paper's front end, MFCCs of speech averaged over blocks, with our voice network beside it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
@@ -22,10 +22,11 @@ def listen(
     given: Sequence[Span] | None,
     within: Sequence[Span] | None,
     jobs: int,
+    read: Callable[..., Frames] = read_frames,
 ) -> Observations:
     """``given`` speech regions replace the detected ones; speech outside ``within`` is ignored."""
     detector = on_this_machine(settings.speech) if given is None else None
-    found = observe(read_frames(audio, detector, jobs, settings.features), settings, given, within)
+    found = observe(read(audio, detector, jobs, settings.features), settings, given, within)
     if detector in (None, settings.speech):
         return found
     return replace(

@@ -24,18 +24,15 @@ def level(samples: np.ndarray) -> float:
     return float(np.sqrt(np.percentile(power, 90))) if len(power) else 0.0
 
 
-def detect(
-    samples: np.ndarray,
-    settings: SpeechSettings,
-    narrowband: bool,
-    second: np.ndarray | None = None,
-) -> np.ndarray:
-    """``second`` are our own network's scores, against which Silero's are checked."""
+def detect(samples: np.ndarray, settings: SpeechSettings, narrowband: bool) -> np.ndarray:
     if settings.detector == "webrtc":
         return webrtc(samples, settings.webrtc_mode)
-    scores = _any_band(samples, narrowband)
-    if second is None:
-        return scores
+    return _any_band(samples, narrowband)
+
+
+def cross_checked(scores: np.ndarray, second: np.ndarray, settings: SpeechSettings) -> np.ndarray:
+    """Silero's scores, overruled where our own network's, ``second``, plainly disagree."""
+    scores = scores.copy()
     # Silero can go deaf to a clear voice for a minute. Ours then stands in, where it is certain.
     for start, end in speech.runs((second > 0.5) & ~speech.smoothed(scores, settings)):
         if end - start >= _SHORTEST_DISPUTE and np.median(second[start:end]) > _CERTAIN:

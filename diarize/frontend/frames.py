@@ -48,6 +48,24 @@ class Frames:
         return (self.voices[outputs] @ (VOICE_UNIT * projection))[back]
 
 
+@dataclass(frozen=True, eq=False)
+class RawChunk:
+    """What the networks give for a chunk, which no threshold has touched yet."""
+
+    bands: np.ndarray
+    loudness: np.ndarray
+    voices: np.ndarray | None
+    scores: np.ndarray  # the detector's, with the chunk's margins
+    second: np.ndarray | None  # our network's likewise, if they are to check Silero's
+
+    def frames(self, speech: SpeechSettings | None) -> Frames:
+        scores = self.scores
+        if speech is not None and speech.detector == "silero" and self.second is not None:
+            scores = detectors.cross_checked(scores, self.second, speech)
+        own = scores[MARGIN // mfcc.HOP :][: len(self.bands)]
+        return Frames(self.bands, self.loudness, own, self.voices)
+
+
 def read_frames(
     blocks: Iterable[np.ndarray],
     speech: SpeechSettings | None,
@@ -55,7 +73,11 @@ def read_frames(
     features: FeatureSettings | None = None,
 ) -> Frames:
     """Without ``speech`` settings every frame scores 1; without ``features`` there is no voice."""
-    parts = list(in_chunks(blocks, speech, jobs, features))
+    return joined(in_chunks(blocks, speech, jobs, features))
+
+
+def joined(pieces: Iterable[Frames]) -> Frames:
+    parts = list(pieces)
     if not parts:
         empty = np.zeros(0, np.float32)
         return Frames(np.zeros((0, mfcc.BANDS), np.int16), empty, empty)
@@ -70,8 +92,18 @@ def in_chunks(
     features: FeatureSettings | None,
 ) -> Iterator[Frames]:
     """``read_frames``, half a minute at a time."""
+    return (chunk.frames(speech) for chunk in raw_chunks(blocks, speech, jobs, features))
+
+
+def raw_chunks(
+    blocks: Iterable[np.ndarray],
+    speech: SpeechSettings | None,
+    jobs: int,
+    features: FeatureSettings | None,
+) -> Iterator[RawChunk]:
+    """Of ``speech`` they depend only on the detector and its mode."""
     pieces = _with_gains(chunks(blocks, _CHUNK, MARGIN))
-    return ordered_map(lambda item: of_chunk(item[0], item[1], speech, features), pieces, jobs)
+    return ordered_map(lambda item: _raw(item[0], item[1], speech, features, MARGIN), pieces, jobs)
 
 
 def of_chunk(
@@ -82,29 +114,39 @@ def of_chunk(
     after: int = MARGIN,
 ) -> Frames:
     """The frames of samples that have ``MARGIN`` more before them, and ``after`` more after."""
+    return _raw(chunk, gain, speech, features, after).frames(speech)
+
+
+def _raw(
+    chunk: np.ndarray,
+    gain: float,
+    speech: SpeechSettings | None,
+    features: FeatureSettings | None,
+    after: int,
+) -> RawChunk:
     voice = features is not None and features.voice
     by_librosa = features is not None and features.library == "librosa"
     log_mel = mfcc.librosa_log_mel if by_librosa else mfcc.log_mel
     bands, loudness = log_mel(np.pad(chunk, mfcc.MARGIN))
     margin, trailing = MARGIN // mfcc.HOP, after // mfcc.HOP
     own = slice(margin, len(bands) - trailing)
+    second = None
     if speech is not None and speech.detector == "own":
         embeddings, heard = network.hear(picture(bands, loudness))
         scores = network.per_frame(heard, len(bands))
     else:
         scores = np.ones_like(loudness)
-        second = None
         if voice:
             embeddings, heard = network.hear(picture(bands, loudness))
             second = network.per_frame(heard, len(bands))
         if speech is not None:
             narrow = mfcc.live_bands(bands[own], loudness[own]) <= _TELEPHONE_BANDS
-            scores = detectors.detect(chunk * np.float32(gain), speech, narrow, second)
+            scores = detectors.detect(chunk * np.float32(gain), speech, narrow)
     voices = None
     if voice:
         end = len(embeddings) - trailing // network.STRIDE
         voices = stored(embeddings[margin // network.STRIDE : end])
-    return Frames(bands[own], loudness[own], scores[own], voices)
+    return RawChunk(bands[own], loudness[own], voices, scores, second)
 
 
 def stored(embeddings: np.ndarray) -> np.ndarray:

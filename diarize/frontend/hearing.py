@@ -44,6 +44,10 @@ def listen(
     recording: Recording, options: Options, mix: Callable[[], Observations] | None = None
 ) -> Heard:
     """The front end's view of the excerpt."""
+    if options.cache_key and mix is None:
+        from diarize.frontend import cached
+
+        return cached.listen(recording, options)
     start, end = options.excerpt
     expected = min(end or math.inf, recording.expected_duration or math.inf) - start
     total = int(expected) if 0 < expected < math.inf else None

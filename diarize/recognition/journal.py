@@ -15,8 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
+from diarize import cache
 from diarize.recognised import TimedWord
 from diarize.recognition import ranges
 from diarize.recognition.ranges import Range
@@ -34,9 +33,7 @@ class Entry:
 
 
 def folder() -> Path:
-    root = os.environ.get("DIARIZE_CACHE")
-    cache = platformdirs.user_cache_path("diarize", appauthor=False)
-    return (Path(root).expanduser() if root else cache) / "recognition"
+    return cache.root() / "recognition"
 
 
 class Journal:

@@ -48,6 +48,8 @@ class Options:
     enroll: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each person's clips
     recognition: Recognition | None = None  # how words are recognised, if they are
     link: bool = field(default=False, compare=False)  # keep the speakers' voices in the result
+    # Of the audio, the code and the weights. With it, the front end's work is kept for other runs.
+    cache_key: str | None = field(default=None, compare=False)
     jobs: int | None = field(default=None, compare=False)
     progress: bool = field(default=False, compare=False)
 

@@ -16,10 +16,9 @@ from diarize.settings.sections import load_settings
         (0.0, 0.99, 20, False),
     ],
 )
-def test_a_detector_is_overruled_only_by_a_surer_one(monkeypatch, silero, ours, frames, kept):
+def test_a_detector_is_overruled_only_by_a_surer_one(silero, ours, frames, kept):
     scores, settings = np.zeros((2, 1000), np.float32), load_settings().speech
     scores[:, :300], scores[:, 500 : 500 + frames] = 1, [[silero], [ours]]
-    monkeypatch.setattr(detectors, "silero", lambda _: scores[0])
-    found = detectors.detect(np.zeros(160_000, np.float32), settings, False, scores[1])
+    found = detectors.cross_checked(*scores, settings)
     spoken = speech.smoothed(found, settings)
     assert spoken[:300].all() and spoken[500 : 500 + frames].mean() == kept

@@ -1,6 +1,6 @@
 """The neural front end: speaker embeddings as observations."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -25,11 +25,12 @@ def listen(
     given: Sequence[Span] | None,
     within: Sequence[Span] | None,
     jobs: int,
+    read: Callable[..., Analysis] | None = None,  # in place of ``hear``
 ) -> Observations:
     """``given`` speech regions replace the detected ones; speech outside ``within`` is ignored."""
     if within is not None:
         audio = _silenced_outside(audio, within)
-    return observe(hear(audio, settings.neural, given, jobs), settings.neural)
+    return observe((read or hear)(audio, settings.neural, given, jobs), settings.neural)
 
 
 def hear(
