@@ -1,0 +1,6 @@
+# The neural preset, for the references that pauses.yaml describes.
+version: 1
+extends: neural
+
+neural: {bridge: 0.3}
+microphones: {bridge: 0.3}
