@@ -8,6 +8,7 @@ from diarize.turns import Turn
 
 if TYPE_CHECKING:
     from diarize.api import run, transcribe
+    from diarize.corpus_api import evaluate, score, tune
     from diarize.live.session import Live
     from diarize.transcription import Transcription
 
@@ -18,8 +19,11 @@ __all__ = [
     "SettingsError",
     "Transcription",
     "Turn",
+    "evaluate",
     "run",
+    "score",
     "transcribe",
+    "tune",
 ]
 
 
@@ -29,6 +33,10 @@ def __getattr__(name: str) -> Any:
         from diarize import api
 
         return getattr(api, name)
+    if name in ("evaluate", "score", "tune"):
+        from diarize import corpus_api
+
+        return getattr(corpus_api, name)
     if name == "Transcription":
         from diarize.transcription import Transcription
 

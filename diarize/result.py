@@ -27,3 +27,9 @@ class Result(Diarization):
         for track, turn in enumerate(self.turns):
             annotation[Segment(turn.start, turn.end), track] = turn.speaker
         return annotation
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows: the timeline."""
+        from diarize.formats import timeline_html
+
+        return timeline_html.dumps(self)

@@ -38,7 +38,7 @@ def diarize(*arguments, stdin=b""):
     computed = []
 
     @contextlib.contextmanager
-    def in_turn(todo, cores):
+    def in_turn(todo):
         computed.extend(sorted(job.uri for job in todo))
         yield ((index, jobs.attempt(job, 1)) for index, job in enumerate(todo))
 
@@ -48,7 +48,7 @@ def diarize(*arguments, stdin=b""):
     }
     with (
         mock.patch.multiple(sys, argv=["diarize", *map(str, arguments)], **streams),
-        mock.patch.object(local, "execute", in_turn),
+        mock.patch.object(local, "pool", lambda *_: contextlib.nullcontext(in_turn)),
         mock.patch.object(logging.getLogger("diarize"), "handlers", []),
     ):
         try:

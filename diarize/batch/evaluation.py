@@ -7,7 +7,8 @@ from diarize.batch.corpus import Item
 from diarize.batch.jobs import Job
 from diarize.formats import rttm
 from diarize.result import Result
-from diarize.scoring import Protocol, Score, bounds, score
+from diarize.scoring import Protocol, Score, bounds, score, sheets
+from diarize.scoring.metrics import score_stretches
 from diarize.scoring.sheets import Document
 from diarize.settings.marks import speech_of
 from diarize.settings.options import Options
@@ -60,6 +61,15 @@ def scores(item: Item, result: Result | None, protocol: Protocol, peeks: Peeks) 
         ideal = bounds.true_labels(item.reference.turns, result.steps)
         found["floor"] = score(item.reference, ideal, item.uem, protocol)
     return found
+
+
+def stretches(item: Item, result: Result, protocol: Protocol, cuts: Sequence[float]) -> list[Score]:
+    return score_stretches(item.reference, _as_written(result.turns), item.uem, protocol, cuts)
+
+
+def describe(protocol: Protocol, items: Sequence[Item], peeks: Peeks) -> Document:
+    described = sheets.describe_protocol(protocol, [item.uem is not None for item in items])
+    return described | {"reference_speech": peeks.speech, "reference_count": peeks.count}
 
 
 def by_figure(by_uri: Mapping[str, Mapping[str, Score]]) -> dict[str, dict[str, Score]]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from diarize import pipeline
 from diarize.batch import evaluation, ownership, pages, runner, store
-from diarize.batch.corpus import Corpus
+from diarize.batch.corpus import REFERENCES, Corpus
 from diarize.batch.evaluation import Peeks
 from diarize.batch.inputs import folded
 from diarize.batch.jobs import Executor
@@ -181,7 +181,7 @@ def _gives(path: Path, settings: Settings, given: Iterable[str | None]) -> bool:
 
 def _keep_apart(folders: Sequence[Path], corpus: Corpus) -> None:
     """Results among the references would be taken for references the next time."""
-    homes = {file.parent.resolve() for file in corpus.files if file.suffix.lower() == ".rttm"}
+    homes = {file.parent.resolve() for file in corpus.files if file.suffix.lower() in REFERENCES}
     for folder in folders:
         if folder.resolve() in homes or folder.resolve() == corpus.root:
             raise DiarizeError(
@@ -195,11 +195,7 @@ def _record(
     scores: Mapping[str, Mapping[str, Mapping[str, Score]]],
     causes: Mapping[str, Mapping[str, str]],
 ) -> Document:
-    with_uem = [item.uem is not None for item in experiment.corpus.items]
-    protocol = sheets.describe_protocol(experiment.protocol, with_uem) | {
-        "reference_speech": experiment.peeks.speech,
-        "reference_count": experiment.peeks.count,
-    }
+    protocol = evaluation.describe(experiment.protocol, experiment.corpus.items, experiment.peeks)
     documents, systems = {}, {}
     for name in experiment.configs:
         figures = evaluation.by_figure(scores[name])

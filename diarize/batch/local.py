@@ -8,15 +8,17 @@ import contextlib
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
+from types import ModuleType
 
 from tqdm import tqdm
 
-from diarize.batch.jobs import Job, Outcome, attempt
+from diarize.batch.jobs import Executor, Job, Outcome, attempt
 from diarize.cores import available_cores
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
@@ -27,9 +29,22 @@ def execute(
     jobs: Sequence[Job], cores: int | None = None
 ) -> Iterator[Iterator[tuple[int, Outcome]]]:
     """An ``Executor`` that keeps no more than ``cores`` busy."""
+    with pool(cores, len(jobs)) as executor, executor(jobs) as outcomes:
+        yield outcomes
+
+
+@contextlib.contextmanager
+def pool(cores: int | None, most_jobs: int) -> Iterator[Executor]:
+    """An ``Executor`` whose processes live on between batches. Read each batch to its end.
+
+    ``most_jobs`` is the size of the largest batch, which decides how the cores are shared out.
+    """
     processes: dict[Connection, BaseProcess] = {}
+    idle: list[tuple[Connection | None, int]] = [
+        (None, share) for share in shares(cores or available_cores(), most_jobs)
+    ]
     try:
-        yield _outcomes(jobs, cores or available_cores(), processes)
+        yield lambda jobs: contextlib.nullcontext(_outcomes(jobs, idle, processes))
     finally:
         for pipe in list(processes):
             _stop(pipe, processes)
@@ -42,10 +57,16 @@ def shares(cores: int, jobs: int) -> list[int]:
 
 
 def _outcomes(
-    jobs: Sequence[Job], cores: int, processes: dict[Connection, BaseProcess]
+    jobs: Sequence[Job],
+    idle: list[tuple[Connection | None, int]],
+    processes: dict[Connection, BaseProcess],
 ) -> Iterator[tuple[int, Outcome]]:
+    """``idle`` holds each share of the cores that is free, with its process if it has one."""
     waiting = deque(range(len(jobs)))
     busy: dict[Connection, tuple[int, int]] = {}
+
+    def running(pipe: Connection | None, share: int) -> Connection:
+        return pipe if pipe is not None and pipe in processes else _start(share, processes)
 
     def assign(pipe: Connection, share: int) -> None:
         index = waiting.popleft()
@@ -54,7 +75,8 @@ def _outcomes(
             pipe.send(jobs[index])
 
     # All are started before any is sent a job, which can block until the process is up.
-    for pipe, share in [(_start(share, processes), share) for share in shares(cores, len(jobs))]:
+    taken, idle[:] = idle[: len(jobs)], idle[len(jobs) :]
+    for pipe, share in [(running(*place), place[1]) for place in taken]:
         assign(pipe, share)
     while busy:
         ready = wait(list(busy))
@@ -69,7 +91,9 @@ def _outcomes(
                     "run again, with fewer --jobs"
                 )
             if waiting:
-                assign(pipe if pipe in processes else _start(share, processes), share)
+                assign(running(pipe, share), share)
+            else:
+                idle.insert(0, (pipe, share))
             yield index, outcome
 
 
@@ -78,7 +102,7 @@ def _start(cores: int, processes: dict[Connection, BaseProcess]) -> Connection:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(theirs, cores))
-    with _inherited_by_child(cores):
+    with _inherited_by_child(cores), _without_main():
         process.start()
         processes[ours] = process
     theirs.close()
@@ -104,6 +128,17 @@ def _inherited_by_child(cores: int) -> Iterator[None]:
         os.environ.update(before)
         if handler is not None:
             signal.signal(signal.SIGINT, handler)
+
+
+@contextlib.contextmanager
+def _without_main() -> Iterator[None]:
+    """A spawned process runs its parent's script again, and a user's may have no guard."""
+    main = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
 
 
 def _stop(pipe: Connection, processes: dict[Connection, BaseProcess]) -> None:

@@ -10,7 +10,19 @@ import click
 
 from diarize.errors import DiarizeError, SettingsError, unexpected
 
-COMMANDS = ("run", "transcribe", "live", "eval", "score", "label", "report", "config", "models")
+COMMANDS = (
+    "run",
+    "transcribe",
+    "live",
+    "eval",
+    "score",
+    "tune",
+    "sweep",
+    "label",
+    "report",
+    "config",
+    "models",
+)
 
 
 class _Commands(click.Group):

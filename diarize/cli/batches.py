@@ -1,14 +1,13 @@
 """What ``run`` and ``eval`` share: choosing an executor, and showing a batch's progress."""
 
 import contextlib
-import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 
 import click
 from tqdm import tqdm
 
-from diarize.batch import cluster, local
+from diarize.batch import executors
 from diarize.batch.jobs import Executor
 from diarize.batch.runner import Finished, Task
 from diarize.cli import summary
@@ -16,10 +15,7 @@ from diarize.cli.console import Console
 
 
 def executor(cores: int | None, scheduler: str | None, console: Console) -> Executor:
-    if scheduler is None:
-        return functools.partial(local.execute, cores=cores)
-    cluster.check(scheduler)
-    return functools.partial(cluster.execute, address=scheduler, notify=console.warn)
+    return executors.executor(cores, scheduler, console.warn)
 
 
 class BatchConsole(Console):

@@ -1,5 +1,6 @@
 """``diarize eval``: diarize a corpus and score it."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +21,10 @@ from diarize.cli.score import scorer_option
     metavar="PRESET_OR_YAML",
     help="Settings. Repeat it to compare several.  [default: default]",
 )
-@click.option("-r", "--reference", multiple=True, metavar="PATH", help="Use these references.")
-@click.option("-u", "--uem", multiple=True, metavar="PATH", help="Use these UEM files.")
-@click.option("--audio", metavar="PATTERN", help="Use only audio like this, such as '*_d01_*'.")
+@options.corpus
 @scorer_option
 @options.scoring
-@click.option("--reference-speech", is_flag=True, help="Take speech regions from the reference.")
-@click.option("--reference-count", is_flag=True, help="Take speaker counts from the reference.")
+@options.oracles
 @click.option("--best-of", is_flag=True, help="Add the best DER of the 2 and 5 likeliest samples.")
 @click.option("--floor", is_flag=True, help="Add the DER of true labels on the front end's steps.")
 @click.option("--report", is_flag=True, help="Write a page per recording that shows its errors.")
@@ -36,16 +34,8 @@ def command(
     corpus: str,
     output: str,
     configs: tuple[str, ...],
-    reference: tuple[str, ...],
-    uem: tuple[str, ...],
-    audio: str | None,
-    scorer: str,
-    collar: float,
-    skip_overlap: bool,
     as_json: bool,
     as_csv: bool,
-    reference_speech: bool,
-    reference_count: bool,
     best_of: bool,
     floor: bool,
     report: bool,
@@ -53,37 +43,31 @@ def command(
     seed: int | None,
     scheduler: str | None,
     quiet: bool,
-    **given: Any,  # fields of Options
+    **given: Any,  # the keywords of Setup.of
 ) -> None:
     """Diarize a corpus, and score the results against its references.
 
-    CORPUS is a manifest, or a folder with audio, RTTM and perhaps UEM files at any depth. A
-    failure does not stop the rest, and the same command resumes an interrupted run.
+    CORPUS is a manifest, a Kaldi data folder, or a folder with audio, references and perhaps UEM
+    files at any depth. A failure does not stop the rest, and the same command resumes an
+    interrupted run.
     """
-    from diarize.batch import corpus as corpora
-    from diarize.batch.evaluation import Peeks
     from diarize.batch.experiment import Experiment, conduct, named
+    from diarize.batch.setup import Setup
     from diarize.cli import batches
-    from diarize.scoring import Protocol, sheets
-    from diarize.settings.options import Options
+    from diarize.scoring import sheets
     from diarize.settings.sections import load_settings
 
     console, style = batches.BatchConsole(quiet), options.style(as_json, as_csv)
-    if reference_count and any(value for key, value in given.items() if "speakers" in key):
-        raise click.UsageError("give --reference-count or a number of speakers, not both")
-    by_name = {
-        name: Options(load_settings(config, overrides, seed), **given)
-        for name, config in named(configs).items()
-    }
-    protocol = Protocol(collar, skip_overlap, scorer)
+    settings = {name: load_settings(one, overrides, seed) for name, one in named(configs).items()}
     execute = batches.executor(given["jobs"], scheduler, console)
+    setup = Setup.of(corpus, None, (), None, **given)
     experiment = Experiment(
-        corpus=corpora.load(Path(corpus), reference, uem, audio, given["combine"]),
-        configs=by_name,
+        corpus=setup.corpus,
+        configs={name: replace(setup.options, settings=one) for name, one in settings.items()},
         config_files=named(configs),
         folder=Path(output),
-        protocol=protocol,
-        peeks=Peeks(reference_speech, reference_count, best_of, floor),
+        protocol=setup.protocol,
+        peeks=replace(setup.peeks, best_of=best_of, floor=floor),
         report=report,
         flags=options.repeated(without=("config", "uem")),
     )

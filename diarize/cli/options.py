@@ -58,6 +58,19 @@ execution = _group(
     click.option("-q", "--quiet", is_flag=True, help="Print only results and errors."),
 )
 
+corpus = _group(
+    click.option("-r", "--reference", multiple=True, metavar="PATH", help="Use these references."),
+    click.option("-u", "--uem", multiple=True, metavar="PATH", help="Use these UEM files."),
+    click.option("--audio", metavar="PATTERN", help="Use only audio like this, such as '*_d01_*'."),
+)
+
+oracles = _group(
+    click.option(
+        "--reference-speech", is_flag=True, help="Take speech regions from the reference."
+    ),
+    click.option("--reference-count", is_flag=True, help="Take speaker counts from the reference."),
+)
+
 scoring = _group(
     click.option(
         "--collar",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,12 +32,67 @@ def score(
         return by_pyannote.score(reference.turns, system, uem, protocol)
     if not reference.turns:
         return Score()
+    mapped = _mapped(reference, system, uem, protocol)
+    timeline, true, found = mapped.timeline, mapped.true, mapped.found
+    # Without a UEM, dscore takes in all that either side marks.
+    whole = (timeline.durations if uem is None else mapped.in_region) * (
+        timeline.depth(reference.no_score) == 0
+    )
+    jaccard = _jaccard_errors(true, found, whole)
+    return replace(
+        mapped.errors(mapped.scored),
+        reference_speakers=len(jaccard),
+        system_speakers=int((found.time(whole) > _SLIVER).sum()),
+        ratios={"jer": (math.fsum(jaccard), len(jaccard))},
+    )
+
+
+def score_stretches(
+    reference: Labels,
+    system: Sequence[Turn],
+    uem: Sequence[Span] | None,
+    protocol: Protocol,
+    cuts: Sequence[float],
+) -> list[Score]:
+    """The errors between the ``cuts``, by md-eval's rules and the whole recording's mapping."""
+    mapped = _mapped(reference, system, uem, protocol, cuts)
+    places = np.searchsorted(cuts, mapped.timeline.edges[:-1], "right")
+    return [mapped.errors(mapped.scored * (places == place)) for place in range(len(cuts) + 1)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Mapped:
+    timeline: Timeline
+    true: Speakers
+    found: Speakers
+    pairs: Sequence[tuple[int, int]]
+    in_region: Floats  # seconds of each piece
+    scored: Floats
+
+    def errors(self, weights: Floats) -> Score:
+        true, found = self.true.count, self.found.count
+        shared = self.true.shared_time(self.found, weights)
+        correct = sum(shared.get(pair, 0.0) for pair in self.pairs)
+        return Score(
+            scored=_seconds((weights * true).sum()),
+            miss=_seconds((weights * np.maximum(true - found, 0)).sum()),
+            false_alarm=_seconds((weights * np.maximum(found - true, 0)).sum()),
+            confusion=_seconds((weights * np.minimum(true, found)).sum() - correct),
+        )
+
+
+def _mapped(
+    reference: Labels,
+    system: Sequence[Turn],
+    uem: Sequence[Span] | None,
+    protocol: Protocol,
+    cuts: Sequence[float] = (),
+) -> _Mapped:
     region = regions.extent(reference) if uem is None else uem
     unevaluated = regions.unevaluated(reference)
     unscored = regions.unscored(reference) + regions.collars(reference, protocol.collar)
-    timeline = Timeline.cut_at(
-        [*region, *unevaluated, *unscored, *reference.no_score], [*reference.turns, *system]
-    )
+    spans = [*region, *unevaluated, *unscored, *reference.no_score, *((cut, cut) for cut in cuts)]
+    timeline = Timeline.cut_at(spans, [*reference.turns, *system])
     true, found = timeline.speakers(reference.turns), timeline.speakers(system)
     in_region = timeline.durations * (timeline.depth(region) > 0)
 
@@ -46,23 +102,7 @@ def score(
     scored = evaluated * (timeline.depth(unscored) == 0)
     if protocol.skip_overlap:
         scored *= timeline.depth(regions.turn_spans(reference)) < 2
-    shared = true.shared_time(found, scored)
-    correct = sum(shared.get(pair, 0.0) for pair in pairs)
-
-    # Without a UEM, dscore takes in all that either side marks.
-    whole = (timeline.durations if uem is None else in_region) * (
-        timeline.depth(reference.no_score) == 0
-    )
-    jaccard = _jaccard_errors(true, found, whole)
-    return Score(
-        scored=_seconds((scored * true.count).sum()),
-        miss=_seconds((scored * np.maximum(true.count - found.count, 0)).sum()),
-        false_alarm=_seconds((scored * np.maximum(found.count - true.count, 0)).sum()),
-        confusion=_seconds((scored * np.minimum(true.count, found.count)).sum() - correct),
-        reference_speakers=len(jaccard),
-        system_speakers=int((found.time(whole) > _SLIVER).sum()),
-        ratios={"jer": (math.fsum(jaccard), len(jaccard))},
-    )
+    return _Mapped(timeline, true, found, pairs, in_region, scored)
 
 
 def speaker_mapping(

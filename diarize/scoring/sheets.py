@@ -95,7 +95,7 @@ def render(document: Document, style: str) -> str:
     if style == "csv":
         return _csv(document)
     body = _comparison_table(document) if "configs" in document else _table(document)
-    return "\n".join([_in_words(document["protocol"]), "", *body, ""])
+    return "\n".join([in_words(document["protocol"]), "", *body, ""])
 
 
 def _figures(one: Score) -> Document:
@@ -116,7 +116,7 @@ def _rounded(value: float | None) -> float | None:
     return None if value is None else round(value, 6) + 0.0
 
 
-def _in_words(protocol: Document) -> str:
+def in_words(protocol: Document) -> str:
     nist = protocol.get("scorer", "nist") == "nist"
     extent = "the reference's extent" if nist else "the extent of reference and system"
     parts = [
@@ -150,7 +150,7 @@ def _table(document: Document) -> list[str]:
         counts = [str(figures[key]) for key in ("reference_speakers", "system_speakers")]
         rows.append([name, *numbers, *counts, _trouble(figures)])
     exact = f"{overall['exact_count']} of {overall['recordings']}"
-    return [*_aligned(rows), "", f"The found speaker count is the true one in {exact}."]
+    return [*aligned(rows), "", f"The found speaker count is the true one in {exact}."]
 
 
 def _comparison_table(document: Document) -> list[str]:
@@ -176,7 +176,7 @@ def _comparison_table(document: Document) -> list[str]:
     ]
     verdicts = [f"{name}: {_verdict(c['difference_interval'], baseline)}." for name, c in others]
     method = f"Intervals are from a paired bootstrap over recordings ({len(first['files'])} here)."
-    return [*_aligned(rows), "", method, *verdicts]
+    return [*aligned(rows), "", method, *verdicts]
 
 
 def _verdict(difference: Sequence[float] | None, baseline: str) -> str:
@@ -222,7 +222,7 @@ def _range(ends: Sequence[float] | None, sign: str) -> str:
     return "-" if ends is None else " to ".join(_number(end, sign) for end in ends)
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return [
         "  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]).rstrip() for row in rows

@@ -53,7 +53,7 @@ def stack(config: str | os.PathLike[str] | Mapping[str, Any] | None) -> list[Lay
                 f"{chain[-1].source}: extends goes round in a circle, or over {MOST_EXTENDS} files"
             )
         chain.insert(0, _read(_locate(parent, chain[0].folder)))
-    checked = map(_without_header, [default, *chain])
+    checked = map(without_header, [default, *chain])
     return [part for layer in checked for part in _with_later_keys(layer)]
 
 
@@ -66,8 +66,13 @@ def from_overrides(overrides: Mapping[str, Any] | Sequence[str]) -> list[Layer]:
         key, equals, value = text.partition("=")
         if not equals:
             raise SettingsError(f"--set {text}: write KEY=VALUE, such as sampler.chains=8")
-        layers.append(Layer("--set", {key.strip(): _parse(value, f"--set {key}")}))
+        layers.append(Layer("--set", {key.strip(): parse_value(value, f"--set {key}")}))
     return layers
+
+
+def read_file(path: Path) -> Layer:
+    """Another file of this syntax and version, such as a search space."""
+    return without_header(_read(path))
 
 
 def _locate(name: str, folder: Path) -> Path:
@@ -89,7 +94,7 @@ def _read(path: Path) -> Layer:
         text = read_text(path)
     except DiarizeError as error:
         raise SettingsError(str(error)) from None
-    values = _parse(text, str(path))
+    values = parse_value(text, str(path))
     if not isinstance(values, dict | None):
         raise SettingsError(f"{path}: expected lines of `key: value`, as `diarize config show` has")
     return Layer(str(path), values or {}, path.parent)
@@ -124,7 +129,7 @@ for _tag in ("int", "float", "timestamp"):
     _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", lambda _, node: node.value)
 
 
-def _parse(text: str, source: str) -> Any:
+def parse_value(text: str, source: str) -> Any:
     text = re.sub("[\u00a0\u202f]", " ", text).expandtabs(4)
     try:
         return yaml.load(text, _Loader)
@@ -142,7 +147,7 @@ def show(value: Any) -> str:
     return "empty" if value is None or value == "" else str(value)[:60]
 
 
-def _without_header(layer: Layer) -> Layer:
+def without_header(layer: Layer) -> Layer:
     version = layer.values.get("version", VERSION)
     if not isinstance(version, Real | str) or not is_version(version):
         shown = repr(version[:30]) if version and isinstance(version, str) else show(version)

@@ -1,6 +1,7 @@
 """Check layers of configuration against nested dataclasses, and build them."""
 
 import difflib
+import functools
 import math
 import os
 import re
@@ -26,15 +27,29 @@ class Range:
 
 def build(schema: type[T], layers: Sequence[Layer]) -> T:
     """Later layers win. The first must give every key."""
-    kinds = dict(_leaves(schema, ""))
-    values: dict[str, Any] = {}
-    for layer in layers:
-        for key, value in _flatten(layer.values, "", kinds, layer.source):
-            try:
-                values[key] = _convert(value, kinds[key], layer)
-            except ValueError as error:
-                raise SettingsError(f"{layer.source}: {key} is {show(value)} but {error}") from None
+    values = {key: value for layer in layers for key, value in checked(schema, layer).items()}
     return _assemble(schema, "", values)
+
+
+def checked(schema: type, layer: Layer) -> dict[str, Any]:
+    """The layer's values by dotted key, each of its key's type."""
+    kinds, values = _kinds(schema), {}
+    for key, value in _flatten(layer.values, "", kinds, layer.source):
+        try:
+            values[key] = _convert(value, kinds[key], layer)
+        except ValueError as error:
+            raise SettingsError(f"{layer.source}: {key} is {show(value)} but {error}") from None
+    return values
+
+
+def range_of(schema: type, key: str) -> Range | None:
+    """None for a key that is not a number."""
+    return next((part for part in get_args(_kinds(schema)[key]) if isinstance(part, Range)), None)
+
+
+@functools.cache
+def _kinds(schema: type) -> Mapping[str, Any]:
+    return dict(_leaves(schema, ""))
 
 
 def _leaves(schema: Any, prefix: str) -> Iterator[tuple[str, Any]]:

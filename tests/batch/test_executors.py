@@ -140,6 +140,17 @@ def test_a_cluster_gives_the_same_rttms_though_a_worker_is_killed(batch, tmp_pat
     assert rttms(tmp_path / "out") == unbroken
 
 
+def test_tuning_on_a_cluster_gives_the_same_trials(tmp_path, monkeypatch):
+    clip(tmp_path / "in" / "a.wav", 0, 9, reference=True)
+    command = ["tune", tmp_path / "in", "-o", tmp_path / "tuned.yaml", "--trials", 3, "--json"]
+    here = diarize(*command)
+    monkeypatch.setenv("DIARIZE_CACHE", str(tmp_path / "empty"))
+    with scheduler(tmp_path) as (client, worker):
+        worker()
+        there = diarize(*command, "--scheduler", client.scheduler.address)
+    assert (there.status, there.computed, there.out) == (0, [], here.out)
+
+
 def test_neural_and_linking_on_a_cluster(tmp_path):
     needs_models()
     command = ["run", two_meetings(tmp_path / "in"), "-c", "neural", "--link", "-o"]

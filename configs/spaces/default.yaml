@@ -1,0 +1,28 @@
+# What `diarize tune` varies, unless --space or --vary says otherwise. Keys that do not steer the
+# configuration at hand are passed over, and so are those given with --set.
+version: 1
+
+# The values of these presets are tried first, where they have the same front end and model.
+starts: [default, pauses, neural, neural_pauses, paper, dp_mixture]
+
+speech:
+  onset: {low: 0.2, high: 0.95}
+  offset: {low: 0.05, high: 0.9}
+  webrtc_mode: [0, 1, 2, 3]
+  min_gap: {low: 0.05, high: 2, log: true}
+  min_speech: {low: 0, high: 0.4}
+  padding: {low: 0, high: 0.25}
+
+# Its thresholds are left out, since each value would take the audio through the networks again.
+neural:
+  bridge: {low: 0.05, high: 2, log: true}
+  shortest: {low: 0, high: 0.5}
+
+transitions:
+  gamma.shape: {low: 2, high: 60, log: true}
+  rho.a: {factor: 8}      # from an eighth of the configuration's value to eight times it
+
+emissions:
+  sigma.shape: {factor: 4}
+  mean_scale: {factor: 3}
+  covariance_scale: {factor: 2}

@@ -1,0 +1,87 @@
+"""``diarize sweep``: every combination of the given values of one or two keys."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from diarize.batch import ownership, runner, store
+from diarize.batch.executors import Pool
+from diarize.batch.runner import Audience
+from diarize.batch.setup import Setup
+from diarize.batch.tuning import tables, trials
+from diarize.errors import SettingsError
+from diarize.files import write_atomically
+from diarize.report import plots
+from diarize.scoring import sheets
+from diarize.scoring.sheets import Document
+from diarize.settings.keys import flattened
+from diarize.settings.sections import load_settings
+from diarize.settings.space import Interval, Space
+
+VERSION = 1
+MOST_KEYS = 2  # one along the plot's axis, and one for its lines
+
+
+def sweep(setup: Setup, space: Space, folder: Path, pool: Pool, audience: Audience) -> Document:
+    """The scores, which are also written to the folder as a CSV and a plot."""
+    grid = _grid(space)
+    points = [dict(zip(grid, point, strict=True)) for point in itertools.product(*grid.values())]
+    base, paths = setup.options.settings, [folder / "sweep.csv", folder / "sweep.png"]
+    first = _first_possible(setup, points)
+    store.make_folder(folder)
+    runner.check_outputs(paths, setup.corpus.files)
+    guarded = ownership.is_beside(paths[0], setup.corpus.files)
+    for path in paths if guarded else ():
+        ownership.spare(path)
+    with trials.running(setup, pool, audience, len(points), len(points)) as tried:
+        for warning in space.warnings:
+            tried.warn(warning)
+        tried.screen(first)
+        ran = tried.run(points)
+    document = {
+        "version": VERSION,
+        "protocol": setup.describe(),
+        "space": {key: list(values) for key, values in grid.items()},
+        "before": {key: flattened(base)[key] for key in grid},
+        "trials": [t.describe() | {"values": point} for t, point in zip(ran, points, strict=True)],
+        "failures": tried.failures,
+    }
+    contents = [render(document, "csv").encode(), plots.sweep(document)]
+    for path, content in zip(paths, contents, strict=True):
+        if guarded:
+            ownership.claim(path, content)
+        write_atomically(path, content)
+    return document
+
+
+def render(document: Document, style: str) -> str:
+    if style == "json":
+        return sheets.render(document, style)
+    if style == "csv":
+        return tables.as_csv(document["trials"], document["before"])
+    table = tables.as_text(document["trials"], document["before"])
+    return "\n".join([sheets.in_words(document["protocol"]), "", *table, ""])
+
+
+def _grid(space: Space) -> Mapping[str, Sequence[Any]]:
+    grid = {
+        key: listed for key, listed in space.domains.items() if not isinstance(listed, Interval)
+    }
+    if len(space.domains) > MOST_KEYS:
+        raise SettingsError("a sweep varies one or two keys; for more, use `diarize tune`")
+    for key in space.domains.keys() - grid.keys():
+        raise SettingsError(f"--vary {key}: a sweep needs the values themselves, as in {key}=A,B,C")
+    return grid
+
+
+def _first_possible(setup: Setup, points: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    errors = []
+    for point in points:
+        try:
+            load_settings(setup.options.settings, point)
+        except SettingsError as error:
+            errors.append(error)
+        else:
+            return point
+    raise errors[0]
