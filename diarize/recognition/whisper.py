@@ -28,7 +28,8 @@ _NO_SPEECH, _LEAST_LOG_PROBABILITY = 0.6, -1.0
 _SHORTEST_HALF = 3 * RATE  # with less context, halving a piece that loops does more harm than good
 _SKIPPED = 3.0  # seconds of speech without a word; no pause that we leave in a piece is this long
 _FEWEST_FRAMES = 16  # to align words with: more than the median filter of the alignment spans
-_PEAK = 0.5  # Whisper's features follow the level, and it learnt from normalised recordings
+# Whisper's features follow the level. Sound that peaks outside this range is brought to its edge.
+_PEAKS = 0.1, 1.0
 _OPENING = "\"'\u201c\u00bf\u00a1([{-"
 _CLOSING = "\"'.\u3002,\uff0c!\uff01?\uff1f:\uff1a\u201d)]}\u3001;%"
 
@@ -68,10 +69,13 @@ class Whisper:
         return f"{', '.join(self.terms)}." if self.terms else None
 
     def encode(self, samples: np.ndarray) -> Encoded:
-        level = samples - samples.mean()
-        level *= _PEAK / max(float(np.percentile(np.abs(level), 99.9)), 1e-6)
-        # Silence after the sound, as in training. Zeros after the features are not silence.
-        features = self._model.feature_extractor(np.pad(level, (0, pieces.WINDOW - len(level))))
+        sound = samples - samples.mean()
+        peak = max(float(np.percentile(np.abs(sound), 99.9)), 1e-6)
+        sound *= float(np.clip(peak, *_PEAKS)) / peak
+        features = self._model.feature_extractor(
+            np.pad(sound, (0, max(0, RATE // 10 - len(sound))))
+        )
+        features = features[:, :-1]  # the last frame is of the extractor's own padding
         return Encoded(samples, self._model.encode(pad_or_trim(features)))
 
     def languages(self, encoded: Encoded) -> dict[str, float]:

@@ -58,6 +58,7 @@ Words = list[dict[str, Any]]
 class Bench:
     model: str
     jobs: int
+    beam: int
     folder: Path
 
     def ours(self, audio: Path, *options: str, afresh: bool = True) -> tuple[Words, Cost]:
@@ -66,12 +67,13 @@ class Bench:
             shutil.rmtree(cache, ignore_errors=True)
         command = ["env", f"DIARIZE_CACHE={cache}", sys.executable, "-m", "diarize"]
         command += ["transcribe", str(audio), "--model", self.model, "-j", str(self.jobs)]
-        cost = measure([*command, "-q", "-o", out, *options])
+        cost = measure([*command, "--beam-size", str(self.beam), "-q", "-o", out, *options])
         return _words(out), cost
 
-    def alone(self, audio: Path, beam: int = 1) -> tuple[Words, Cost]:
+    def alone(self, audio: Path) -> tuple[Words, Cost]:
         out, folder = self.folder / f"{audio.stem}.alone.json", models.install(self.model).folder
-        cost = measure([sys.executable, "-c", ALONE, folder, audio, out, str(beam), str(self.jobs)])
+        command = [sys.executable, "-c", ALONE, folder, audio, out]
+        cost = measure([*command, str(self.beam), str(self.jobs)])
         return _words(out), cost
 
     def save(self, name: str, blocks: Iterable[np.ndarray]) -> Path:
@@ -161,11 +163,10 @@ def words(bench: Bench) -> None:
     noises = [sound(SHARED / f"background/{name}.ogg") for name in NOISES]
     noise = np.resize(np.concatenate([one / one.std() for one in noises]), len(speech))
     level = speech[speech != 0].std()
-    for ratio in (20, 5):
+    for ratio in (20, 10, 5):
         audio = bench.save(f"interview_{ratio}", [speech + noise * level * 10 ** (-ratio / 20)])
         print(f"{len(plain(text))} words in {len(speech) / RATE:.0f} s, {ratio} dB over the noise")
         runs = {"ours": bench.ours(audio), "alone": bench.alone(audio)}
-        runs["alone, beam 5"] = bench.alone(audio, 5)
         for name, (found, cost) in runs.items():
             said = [(one, word["probability"]) for word in found for one in plain(word["word"])]
             scored = jiwer.process_words(" ".join(plain(text)), " ".join(one for one, _ in said))
@@ -174,7 +175,7 @@ def words(bench: Bench) -> None:
                 wrong[chunk.hyp_start_idx : chunk.hyp_end_idx] = chunk.type != "equal"
             marked = np.array([probability < DOUBTFUL_WORD for _, probability in said])
             print(
-                f"  {name:14} word error {scored.wer:.1%}, CPU {cost.seconds * cost.cores:.1f} s; "
+                f"  {name:5} word error {scored.wer:.1%}, CPU {cost.seconds * cost.cores:.1f} s; "
                 f"{wrong.sum()} wrong, {marked.sum()} marked, {(wrong & marked).sum()} both",
                 flush=True,
             )
@@ -257,13 +258,14 @@ def main() -> None:
     parser.add_argument("part", choices=[*parts, "memory"])
     parser.add_argument("--model", default="openai/whisper-tiny")
     parser.add_argument("--jobs", type=int, default=1, help="threads, for both")
+    parser.add_argument("--beam", type=int, default=1, help="for both")
     parser.add_argument("--speech", type=float, default=1, help="for memory: the share of speech")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="for the audio and the words")
     given = parser.parse_args()
     name = models.full_name(given.model)
     models.install(name, print, sys.stderr.isatty())
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(name, given.jobs, (given.keep or Path(scratch)).resolve())
+        bench = Bench(name, given.jobs, given.beam, (given.keep or Path(scratch)).resolve())
         bench.folder.mkdir(exist_ok=True)
         if given.part == "memory":
             memory(bench, given.speech)
