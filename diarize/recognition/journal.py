@@ -59,6 +59,12 @@ class Journal:
     def heard(self, language: str | None, channels: tuple[int, ...]) -> list[Range]:
         return self._heard.get((language or "", channels), [])
 
+    def before(self, language: str, channels: tuple[int, ...], sample: int) -> str:
+        """The text of the last piece that ends by then."""
+        earlier = (e for e in self.entries(language, channels) if e.parts[-1][1] <= sample)
+        last = max(earlier, key=lambda entry: entry.parts[-1], default=None)
+        return "".join(word.text for word in last.words) if last else ""
+
     def add(self, entry: Entry) -> None:
         self._hold(entry)
         self._append(vars(entry))

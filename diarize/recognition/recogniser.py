@@ -26,7 +26,6 @@ from diarize.turns import Span
 if TYPE_CHECKING:
     from diarize.recognition.whisper import Encoded, Whisper
 
-_MOST_WORKERS = 4  # pieces at once. Each takes memory, so further cores share a piece instead
 _SURE_OF_LANGUAGE, _DOUBTFUL_LANGUAGE = 0.9, 0.7
 _LANGUAGE_PIECES = 4  # heard at most, to find the language
 _SLIVER = RATE  # other settings move the edges of speech by less, which is not worth a new word
@@ -83,7 +82,8 @@ def _catch_up(
     folder = models.pinned(wanted).folder
     from diarize.recognition.whisper import Whisper
 
-    workers = _workers(options.cores, -(-left // pieces.WINDOW))
+    # One encodes ahead while the other decodes, which takes about as long.
+    workers = 2 if options.cores % 2 == 0 and left > pieces.WINDOW else 1
     whisper = Whisper(folder, wanted.terms, wanted.beam_size, workers, options.cores // workers)
     cuts = sorted(round(time * RATE) for time in changes)
     stream = pieces.pack(sources.blocks(recording, options, heard), todo, cuts)
@@ -95,14 +95,17 @@ def _catch_up(
             language, probability = _find_language(whisper, stream, encoded)
             kept.add_language(language, probability)
 
-        def work(piece: Piece) -> Entry:
-            states = encoded.pop(piece, None) or whisper.encode(piece.samples)
-            words = tuple(_placed(whisper.words(states, language), piece, options.excerpt[0]))
-            return Entry(language, heard[piece.source].channels, piece.parts, words)
+        def encode(piece: Piece) -> tuple[Piece, "Encoded"]:
+            return piece, encoded.pop(piece, None) or whisper.encode(piece.samples)
 
-        for entry in ordered_map(work, itertools.chain(list(encoded), stream), workers):
-            kept.add(entry)
-            bar.update(ranges.length(entry.parts))
+        for piece, states in ordered_map(encode, itertools.chain(list(encoded), stream), workers):
+            channels = heard[piece.source].channels
+            words = whisper.words(
+                states, language, kept.before(language, channels, piece.parts[0][0])
+            )
+            placed = tuple(_placed(words, piece, options.excerpt[0]))
+            kept.add(Entry(language, channels, piece.parts, placed))
+            bar.update(len(piece.samples))
     kept.complete(language)
     if len(whisper.terms) < len(wanted.terms):
         return [f"Whisper has room for only the first {len(whisper.terms)} of the terms"]
@@ -127,12 +130,6 @@ def _find_language(
         if (probability := most / votes.total()) >= _SURE_OF_LANGUAGE:
             break
     return language, round(probability, 3)
-
-
-def _workers(cores: int, count: int) -> int:
-    """As many as there are pieces for, of those that leave the fewest cores idle."""
-    able = range(1, min(cores, count, _MOST_WORKERS) + 1)
-    return max(able, key=lambda workers: (-(cores % workers), workers))
 
 
 def _unheard(source: Source, kept: Journal, language: str | None) -> list[Range]:

@@ -12,7 +12,8 @@ from diarize.settings.options import Options
 from diarize.turns import Span
 
 # Samples kept on each side of speech: detectors clip soft edges, and Whisper punctuates by pauses.
-_MARGIN = round(0.15 * RATE)
+# Beside a close microphone's own speech lies crosstalk, so less is kept there.
+_MARGIN, _CLOSE_MARGIN = round(0.4 * RATE), round(0.15 * RATE)
 _SHORTEST_UNCLAIMED = RATE  # of sound that is no microphone's own; less is a breath or an echo
 
 
@@ -30,8 +31,8 @@ def find(
     found = _samples(speech)
     allowed = _samples(options.in_excerpt(options.uem) or [])
 
-    def padded(parts: Sequence[Range]) -> list[Range]:
-        wider = ranges.union((max(0, start - _MARGIN), end + _MARGIN) for start, end in parts)
+    def padded(parts: Sequence[Range], margin: int = _CLOSE_MARGIN) -> list[Range]:
+        wider = ranges.union((max(0, start - margin), end + margin) for start, end in parts)
         return ranges.intersection(wider, allowed) if allowed else wider
 
     kind, _, left_out = (taken_for or "").partition(" (left out as silent or noisy: ")
@@ -40,7 +41,7 @@ def find(
     used = used if left_out else tuple(range(recording.channels))
     active = _activity(recording, options, used) if kind.endswith("close microphones") else {}
     if not active:
-        return [Source(used, padded(found))]
+        return [Source(used, padded(found, _MARGIN))]
     own = {channel: ranges.intersection(active[channel], found) for channel in active}
     sources = [Source((c,), padded(parts), close=True) for c, parts in own.items() if c is not None]
     unclaimed = [(start, end) for start, end in own[None] if end - start >= _SHORTEST_UNCLAIMED]

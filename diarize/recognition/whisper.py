@@ -1,8 +1,8 @@
 """One piece of speech to timed words, with faster-whisper's model and our own guards.
 
-Its ``transcribe`` slides a window, prompts each with the text before, and samples at random when
-one fails. Here a piece stands alone and nothing is random, so pieces run side by side, a loop
-cannot spread, and a resumed run gives the same words.
+Its ``transcribe`` slides a window by the times that Whisper writes, and samples at random when one
+fails. Here the pieces are cut beforehand and a failed one is heard again in halves, so they can be
+encoded ahead, and a resumed run gives the same words.
 """
 
 from collections.abc import Sequence
@@ -23,13 +23,16 @@ from diarize.recognition import loops, pieces, timing
 
 _MOST_TOKENS = 224  # that Whisper writes for a window
 _MOST_TERM_TOKENS = 200  # what is left of its 448 beside those and the special ones
+# Of the text before: two or three sentences, which keep up the spelling and the punctuation.
+_CONTEXT_TOKENS = 64
 # Whisper's own rule for a window without speech, and its own sign of a failed one.
 _NO_SPEECH, _LEAST_LOG_PROBABILITY = 0.6, -1.0
-_SHORTEST_HALF = 3 * RATE  # with less context, halving a piece that loops does more harm than good
-_SKIPPED = 3.0  # seconds of speech without a word; no pause that we leave in a piece is this long
+_HALVABLE = 9 * RATE  # samples; a cut in its middle third leaves three seconds, a phrase
+_SKIPPED = 3 * RATE  # of speech without a word; no pause that we leave in a piece is this long
 _FEWEST_FRAMES = 16  # to align words with: more than the median filter of the alignment spans
 # Whisper's features follow the level. Sound that peaks outside this range is brought to its edge.
 _PEAKS = 0.1, 1.0
+_SENTENCE_ENDS = ".?!\u3002\uff1f\uff01\u061f\u0964"
 _OPENING = "\"'\u201c\u00bf\u00a1([{-"
 _CLOSING = "\"'.\u3002,\uff0c!\uff01?\uff1f:\uff1a\u201d)]}\u3001;%"
 
@@ -85,44 +88,70 @@ class Whisper:
         (found,) = self._model.model.detect_language(encoded.states)
         return {token[2:-2]: probability for token, probability in found}
 
-    def words(self, encoded: Encoded, language: str, retry: bool = False) -> list[TimedWord]:
-        """Times count from the first sample. A ``retry`` is of sound that first gave no words."""
+    def words(
+        self, encoded: Encoded, language: str, before: str = "", retry: bool = False
+    ) -> list[TimedWord]:
+        """Times count from the first sample. ``before`` is the text that leads up to it.
+
+        A ``retry`` is of sound that first gave no words, and is believed less readily.
+        """
         tokenizer, samples = self._tokenizer(language), encoded.samples
-        tokens, log_probability, no_speech = self._generate(encoded, tokenizer)
+        context = self._context(before, tokenizer)
+        tokens, log_probability, no_speech = self._generate(encoded, tokenizer, context)
         signs = no_speech > _NO_SPEECH, log_probability < _LEAST_LOG_PROBABILITY
+        failed = len(tokens) >= _MOST_TOKENS - 1 or loops.find(tokens)
+        if context and (failed or any(signs) or tokenizer.decode(tokens).strip() in before):
+            return self.words(encoded, language)  # the prompt may be to blame, or be echoed
         if (any if retry else all)(signs):
             return []
-        if len(tokens) >= _MOST_TOKENS - 1 or loops.find(tokens):
-            if len(samples) >= 3 * _SHORTEST_HALF:
-                cut = pieces.quietest(samples, len(samples) // 3, 2 * len(samples) // 3)
-                halves = (0, cut), (cut, len(samples))
-                return [w for half in halves for w in self._part(samples, *half, language, retry)]
+        if failed and len(samples) >= _HALVABLE:
+            return self._halves(samples, 0, len(samples), language, retry)
+        if failed:
             tokens = [] if retry else loops.removed(tokens)
         words = self._aligned(encoded, tokenizer, tokens)
-        return words if retry or not words else self._with_skipped(words, samples, language)
+        if len(samples) < _HALVABLE and (retry or not words):
+            return words
+        return self._with_skipped(words, samples, language)
+
+    def _context(self, before: str, tokenizer: Tokenizer) -> list[int]:
+        """Text without punctuation would pass its style on to all that follows."""
+        room = _MOST_TERM_TOKENS - len(tokenizer.encode(f" {self._hotwords or ''}"))
+        context = tokenizer.encode(before)[::-1][: min(_CONTEXT_TOKENS, room)][::-1]
+        return context if set(tokenizer.decode(context)) & set(_SENTENCE_ENDS) else []
 
     def _part(
         self, samples: np.ndarray, first: int, last: int, language: str, retry: bool
     ) -> list[TimedWord]:
-        words = self.words(self.encode(samples[first:last]), language, retry)
+        words = self.words(self.encode(samples[first:last]), language, retry=retry)
         return [w._replace(start=w.start + first / RATE, end=w.end + first / RATE) for w in words]
+
+    def _halves(
+        self, samples: np.ndarray, first: int, last: int, language: str, retry: bool
+    ) -> list[TimedWord]:
+        third = (last - first) // 3
+        cut = pieces.quietest(samples, first + third, last - third)
+        halves = (first, cut), (cut, last)
+        return [word for half in halves for word in self._part(samples, *half, language, retry)]
 
     def _with_skipped(
         self, words: list[TimedWord], samples: np.ndarray, language: str
     ) -> list[TimedWord]:
-        """Whisper at times drops a sentence, or stops early, often where the voice changes."""
-        ends = [0.0, *(word.end for word in words)]
-        starts = [*(word.start for word in words), len(samples) / RATE]
+        """Whisper at times drops a sentence or a whole window, often where the voice changes."""
+        ends = [0, *(round(word.end * RATE) for word in words)]
+        starts = [*(min(round(word.start * RATE), len(samples)) for word in words), len(samples)]
         whole = []
         for index, (end, start) in enumerate(zip(ends, starts, strict=True)):
             if start - end >= _SKIPPED:
-                whole += self._part(samples, round(end * RATE), round(start * RATE), language, True)
+                again = self._halves if start - end >= _HALVABLE else self._part
+                whole += again(samples, end, start, language, True)
             whole += words[index : index + 1]
         return whole
 
-    def _generate(self, encoded: Encoded, tokenizer: Tokenizer) -> tuple[list[int], float, float]:
+    def _generate(
+        self, encoded: Encoded, tokenizer: Tokenizer, context: list[int]
+    ) -> tuple[list[int], float, float]:
         """The tokens, their mean log probability, and the probability that nobody speaks."""
-        prompt = self._model.get_prompt(tokenizer, [], True, hotwords=self._hotwords)
+        prompt = self._model.get_prompt(tokenizer, context, True, hotwords=self._hotwords)
         (result,) = self._model.model.generate(
             encoded.states,
             [prompt],

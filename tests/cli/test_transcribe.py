@@ -124,7 +124,7 @@ def test_whisper_hears_only_speech_and_times_are_the_files(heard):
 
     sound = np.concatenate([example(7, 12.4), hiss, example(0, 7), hiss])
     found = api.transcribe(sound, RATE, model=WHISPER, uem=[(20, 90)])
-    assert len(heard) == 1 and heard[0] < 7
+    assert len(heard) == 1 and heard[0] < 7.5
     assert share(found.text, HOST) > 0.85 and "sun" not in found.text
     assert found.words[0].start == pytest.approx(45.4 + true_turns(0, 7)[0].start, abs=0.3)
 
@@ -149,14 +149,14 @@ def test_terms_change_the_spelling_and_too_many_get_a_notice(heard):
     assert "room for only the first" in transcribe("talk.wav --terms-file terms.txt").err
 
 
-def test_a_loop_or_an_early_stop_is_heard_again(heard, monkeypatch):
+def test_a_loop_an_early_stop_or_no_words_at_all_is_heard_again(heard, monkeypatch):
     from diarize.recognition.whisper import Whisper
 
     generate = Whisper._generate
-    for fault in (lambda tokens: tokens[:3] * 70, lambda tokens: tokens[:18]):
+    for fault in (lambda tokens: tokens[:3] * 70, lambda tokens: tokens[:18], lambda _: []):
 
-        def faulty(self, encoded, tokenizer, fault=fault):
-            tokens, *scores = generate(self, encoded, tokenizer)
+        def faulty(self, encoded, tokenizer, context, fault=fault):
+            tokens, *scores = generate(self, encoded, tokenizer, context)
             return fault(tokens) if len(encoded.samples) > 10 * RATE else tokens, *scores
 
         monkeypatch.setattr(Whisper, "_generate", faulty)
