@@ -23,7 +23,8 @@ _SHORTEST_REST = 3 * RATE  # after a cut: of a scrap of sound, Whisper invents a
 _FRAME = RATE // 100
 _PAUSE_FRAMES = 20  # longer than the closure of a stop consonant
 # What a place to cut is worth, in dB of quietness. A late one fills the window, and so saves time.
-_AT_PAUSE, _AT_CHANGE, _PER_SECOND_LATER = 10.0, 12.0, 3.0
+# A pause outranks the change of speaker after it, where a cut would clip the first word.
+_AT_PAUSE, _AT_CHANGE, _PER_SECOND_LATER = 15.0, 12.0, 3.0
 _CHANGE_REACH = 25  # frames by which a change of speaker may be misplaced
 
 
