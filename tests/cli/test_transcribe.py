@@ -165,6 +165,25 @@ def test_a_loop_an_early_stop_or_no_words_at_all_is_heard_again(heard, monkeypat
     assert max(heard) <= pieces.WINDOW / RATE
 
 
+def test_a_piece_is_prompted_with_whole_sentences_and_an_echo_is_not_believed(heard, monkeypatch):
+    from diarize.recognition import models
+    from diarize.recognition.whisper import Whisper
+
+    generate, prompts = Whisper._generate, []
+
+    def echoing(self, encoded, tokenizer, context):
+        prompts.append(tokenizer.decode(context))
+        return (context, -0.1, 0.0) if context else generate(self, encoded, tokenizer, context)
+
+    monkeypatch.setattr(Whisper, "_generate", echoing)
+    whisper = Whisper(models.install(WHISPER).folder, (), 1, 1, 1)
+    encoded = whisper.encode(example(0.8, 7.1).astype(np.float32))
+    for before in (" Shall we begin?", " shall we begin"):
+        text = "".join(word.text for word in whisper.words(encoded, "en", before))
+        assert "begin" not in text and share(text, HOST) > 0.85
+    assert prompts == [" Shall we begin?", "", ""]
+
+
 def test_a_batch_resumes_and_spares_a_corrected_document(heard):
     Path("in").mkdir()
     Path("talk.wav").rename("in/a.wav")
