@@ -226,7 +226,9 @@ def converted(bench: Bench) -> None:
     (target := bench.folder / "float32").mkdir(exist_ok=True)
     conversion.convert(source, target, bench.model, "float32")
     ours = ctranslate2.models.Whisper(str(target), compute_type="float32", intra_threads=bench.jobs)
-    original = WhisperForConditionalGeneration.from_pretrained(source, dtype=torch.float32)
+    original = WhisperForConditionalGeneration.from_pretrained(
+        source, dtype=torch.float32, use_kernels=False
+    )
     extract = WhisperFeatureExtractor.from_pretrained(source)
     prompt = ["<|startoftranscript|>", "<|en|>", "<|transcribe|>", "<|notimestamps|>"]
     for path in (ROOT / "examples/meeting.ogg", *CALLS):
