@@ -21,6 +21,7 @@ from diarize.settings.options import Options
 from diarize.speakers import hints, voices
 from diarize.speakers.inference import Speakers, infer
 from diarize.speakers.outcome import describe
+from diarize.turns import Span
 
 
 def run(audio: Sequence[Any], options: Options, sample_rate: float | None = None) -> Result:
@@ -29,7 +30,11 @@ def run(audio: Sequence[Any], options: Options, sample_rate: float | None = None
     hints.check(options)
     with hearing.open_recording(audio, options, sample_rate) as recording:
         result, observations = _diarize(recording, options)
-        return _with_words(result, recording, observations, options)
+        if options.recognition is None:
+            return result
+        speech = _speech(observations) if result.turns else []
+        del observations  # they grow with the recording, and Whisper needs the room
+        return _with_words(result, recording, speech, options)
 
 
 def _diarize(recording: Recording, options: Options) -> tuple[Result, Observations]:
@@ -61,16 +66,17 @@ def _diarize(recording: Recording, options: Options) -> tuple[Result, Observatio
     return result, observations
 
 
+def _speech(observations: Observations) -> list[Span]:
+    """As the front end found it, so that hints and counts do not change what Whisper hears."""
+    steps = np.zeros(len(observations.spans), int)
+    return [turn[:2] for turn in observations.turns(steps)] if len(steps) else []
+
+
 def _with_words(
-    result: Result, recording: Recording, observations: Observations, options: Options
+    result: Result, recording: Recording, speech: Sequence[Span], options: Options
 ) -> Result:
-    if options.recognition is None:
-        return result
     from diarize.recognition.recogniser import recognise
 
-    # The speech is taken from the front end, so that hints and counts do not change what is heard.
-    steps = np.zeros(len(observations.spans), int)
-    speech = [turn[:2] for turn in observations.turns(steps)] if len(steps) and result.turns else []
     pairs = itertools.pairwise(result.turns)
     changes = [b.start - options.excerpt[0] for a, b in pairs if a.speaker != b.speaker]
     recognised, notices = recognise(recording, options, speech, changes, result.channels)

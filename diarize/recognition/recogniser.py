@@ -14,7 +14,7 @@ from tqdm import tqdm
 from diarize.audio import RATE, Recording
 from diarize.frontend.chunks import ordered_map
 from diarize.recognised import Passage, Recognised, TimedWord
-from diarize.recognition import journal, models, pieces, ranges, sources
+from diarize.recognition import journal, memory, models, pieces, ranges, sources
 from diarize.recognition.journal import Entry, Journal
 from diarize.recognition.pieces import Piece
 from diarize.recognition.ranges import Range
@@ -82,6 +82,7 @@ def _catch_up(
     folder = models.pinned(wanted).folder
     from diarize.recognition.whisper import Whisper
 
+    memory.release_freed()
     # One encodes ahead while the other decodes, which takes about as long.
     workers = 2 if options.cores % 2 == 0 and left > pieces.WINDOW else 1
     whisper = Whisper(folder, wanted.terms, wanted.beam_size, workers, options.cores // workers)

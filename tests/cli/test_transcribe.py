@@ -4,6 +4,7 @@ import importlib.util
 import json
 import re
 import shlex
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -241,3 +242,25 @@ def test_without_the_extra_one_line_says_how_to_install_it(monkeypatch):
 
 def test_the_commands_offer_every_format_and_layout():
     assert (label.FORMATS, label.LAYOUTS) == (documents.FORMATS, layouts.LAYOUTS)
+
+
+def test_the_observations_are_freed_before_whisper_is_loaded(heard, monkeypatch):
+    from diarize.frontend import hearing
+    from diarize.recognition.whisper import Whisper
+
+    listen, made, alive = hearing.listen, [], []
+
+    def watched(*arguments):
+        found = listen(*arguments)
+        made.append(weakref.ref(found.observations))
+        return found
+
+    def load(*_):
+        alive.extend(reference() is not None for reference in made)
+        raise InterruptedError
+
+    monkeypatch.setattr(hearing, "listen", watched)
+    monkeypatch.setattr(Whisper, "__init__", load)
+    with pytest.raises(InterruptedError):
+        api.transcribe("talk.wav", model=WHISPER)
+    assert alive == [False]
