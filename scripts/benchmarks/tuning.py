@@ -1,7 +1,7 @@
 """The figures of docs/tuning.md, from whole commands, scored by md-eval.
 
 python -m benchmarks.tuning calls | speed | spoilt | pauses
-python -m benchmarks.tuning guests SEED0/guests SEED1/guests
+python -m benchmarks.tuning guests SEED0/guests SEED1/guests [--excerpt SECONDS]
 """
 
 import argparse
@@ -49,6 +49,7 @@ class Bench:
     options: Sequence[str]  # of every ``tune``
     jobs: int
     preset: str  # that ``calls`` starts from
+    excerpt: float  # seconds of each meeting that ``guests`` is tuned on
 
     def diarize(self, *words: object, cache: str = "cache") -> Ran:
         command = [sys.executable, "-m", "diarize", *map(str, words), "--collar", "0", "--json"]
@@ -97,7 +98,10 @@ def calls(bench: Bench) -> None:
 
 
 def guests(bench: Bench, tuned_on: Path, scored_on: Path) -> None:
-    bench.tune(tuned_on, "tuned")
+    """Tuned on the start of each simulated meeting, and scored on the whole of other ones."""
+    rows = [f"{path.resolve()},0,{bench.excerpt}\n" for path in corpora.recordings(tuned_on)]
+    (bench.scratch / "guests.csv").write_text("".join(["audio,offset,duration\n", *rows]))
+    bench.tune(bench.scratch / "guests.csv", "tuned")
     bench.compare(corpora.recordings(scored_on), "default", "tuned")
 
 
@@ -156,6 +160,7 @@ def main() -> None:
     parser.add_argument("folders", type=Path, nargs="*")
     parser.add_argument("--trials")
     parser.add_argument("--preset", default="default")
+    parser.add_argument("--excerpt", type=float, default=200, metavar="SECONDS")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--no-starts", action="store_true", help="try no other preset first")
     parser.add_argument("--keep", type=Path, help="a folder to work in, and to resume from")
@@ -167,9 +172,8 @@ def main() -> None:
         if given.no_starts:
             _write_space_without_starts(scratch / "space.yaml")
             options += ["--space", str(scratch / "space.yaml")]
-        experiments[given.experiment](
-            Bench(scratch, options, given.jobs, given.preset), *given.folders
-        )
+        bench = Bench(scratch, options, given.jobs, given.preset, given.excerpt)
+        experiments[given.experiment](bench, *given.folders)
 
 
 def _write_space_without_starts(path: Path) -> None:

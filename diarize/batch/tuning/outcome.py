@@ -25,7 +25,7 @@ def caution(recordings: int, can_hold_out: bool) -> str | None:
     if not can_hold_out:
         return (
             "the corpus is too small to leave any of it out, so no gain can be shown; that takes "
-            f"{FEWEST_UNITS * STRETCH_SECONDS} s of scored speech, and better "
+            f"{FEWEST_UNITS} stretches with {STRETCH_SECONDS} s of speech each, and better "
             f"{ENOUGH_RECORDINGS} recordings or more"
         )
     if recordings < ENOUGH_RECORDINGS:
