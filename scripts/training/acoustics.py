@@ -1,6 +1,9 @@
 """Rooms, microphones, backgrounds and manners of speaking."""
 
+import io
+
 import numpy as np
+import soundfile
 import soxr
 from numpy.random import Generator
 from scipy.fft import irfft, rfft
@@ -9,6 +12,8 @@ from scipy.signal import istft, stft
 
 from diarize.audio import RATE
 from training.material import measured_rooms, sounds
+
+_CODECS = (("WAV", "ULAW"), ("WAV", "GSM610"), ("AU", "G723_24"), ("WAV", "NMS_ADPCM_16"))
 
 
 def echo(rng: Generator, decay: float, direct_db: float) -> np.ndarray:
@@ -49,6 +54,18 @@ def colour(rng: Generator, bins: int, decibels: float) -> np.ndarray:
 def passband(bins: int, low: float, high: float) -> np.ndarray:
     hertz = np.linspace(1, RATE / 2, bins)
     return ((1 + (low / hertz) ** 4) * (1 + (hertz / high) ** 60)).astype(np.float32) ** -0.5
+
+
+def by_telephone(rng: Generator, samples: np.ndarray) -> np.ndarray:
+    """Through one of the network's codecs at 8 kHz, and back."""
+    container, codec = _CODECS[rng.integers(len(_CODECS))]
+    narrow, line = soxr.resample(samples, RATE, RATE // 2, "LQ"), io.BytesIO()
+    narrow *= rng.uniform(0.1, 0.9) / max(np.abs(narrow).max(), 1e-9)
+    soundfile.write(line, narrow, RATE // 2, codec, format=container)
+    line.seek(0)
+    with soundfile.SoundFile(line) as received:
+        heard = received.read(len(narrow), dtype="float32")
+    return np.resize(soxr.resample(heard, RATE // 2, RATE, "MQ"), len(samples))
 
 
 def in_manner(said: np.ndarray, pitch: float, effort: float) -> np.ndarray:

@@ -4,6 +4,7 @@ A crop is treated as a loop, so one pair of Fourier transforms changes its speed
 """
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
@@ -13,25 +14,30 @@ from diarize.audio import RATE
 from diarize.frontend import mfcc
 from diarize.frontend.voice.picture import picture
 from training import acoustics
-from training.material import VARIANTS, speech, training_voices
+from training.material import SPEEDS, source, speech
 
 FRAMES = 160
 _LENGTH = FRAMES * mfcc.HOP
 _BINS = _LENGTH // 2 + 1
 _BANK = 1500  # of seats, colours and backgrounds, made once
-_WAITING = 10_000  # a crop is slow to make, so it is used once more, later and roughened anew
-_VARIANT_SHARES = np.array([1 if pitch == 1 else 0.6 for _, pitch in VARIANTS])
+# Of all crops. By their hours or their files, single words would swamp the rest. Only the actors
+# shout, sigh and whisper, and only wide/librispeech has a person in several sittings.
+SOURCES = {
+    "voxlingua": 0.36, "short": 0.14, "commands": 0.11, "librispeech": 0.09, "crema": 0.08,
+    "ocean": 0.06, "donations": 0.05, "an4": 0.025, "kichwa": 0.02, "orders": 0.02,
+    "amharic": 0.012, "swahili": 0.012, "emodb": 0.01, "indic": 0.006, "arabic": 0.005,
+}  # fmt: skip
 
 
 class Crops:
-    def __init__(self, rng: Generator) -> None:
-        paths = training_voices()
+    def __init__(self, rng: Generator, paths: list[Path], usable: np.ndarray) -> None:
+        """``usable`` (voices, speeds) says what the teacher has an embedding of."""
         self.voices = [speech(path) for path in paths]
-        # Only the acted voices shout, sigh and whisper, so they are heard more often.
-        often = np.array([6.0 if path.name.startswith("emodb") else 1.0 for path in paths])
-        often *= np.minimum([len(voice) / (10 * RATE) for voice in self.voices], 1)
-        self._shares = often / often.sum()
-        self._waiting: list[tuple[np.ndarray, int, np.ndarray]] = []
+        self.sources = np.array([list(SOURCES).index(source(path)) for path in paths])
+        often = np.sqrt([len(voice) for voice in self.voices]) * usable.any(axis=1)
+        often *= (list(SOURCES.values()) / np.bincount(self.sources, often))[self.sources]
+        shares = usable * (often / usable.sum(axis=1).clip(1))[:, None]
+        self._shares = shares.ravel() / shares.sum()
         self._seats = [rfft(acoustics.any_seat(rng), _LENGTH) for _ in range(_BANK)]
         self._colours = [acoustics.colour(rng, _BINS, rng.uniform(0, 4)) for _ in range(_BANK)]
         self._noises = [rfft(acoustics.background(rng, _LENGTH)) for _ in range(3 * _BANK)]
@@ -46,31 +52,21 @@ class Crops:
         ]
 
     def batch(self, rng: Generator, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Pictures, each one's voice and variant as one number, and where it speaks, per 40 ms."""
-        crops = []
-        if len(self._waiting) > _WAITING:
-            crops = [self._waiting.pop(rng.integers(len(self._waiting))) for _ in range(size // 2)]
-        for voice in rng.choice(len(self.voices), size - len(crops), p=self._shares):
-            variant = rng.choice(len(VARIANTS), p=_VARIANT_SHARES / _VARIANT_SHARES.sum())
-            seen, spoken = self._crop(rng, voice, *VARIANTS[variant])
-            crops.append((seen, voice * len(VARIANTS) + variant, spoken))
-            self._waiting.append(crops[-1])
-        pictures, voices, speaking = map(np.array, zip(*crops, strict=True))
-        rough = [_roughened(rng, np.roll(seen, rng.integers(-1, 3), 0)) for seen in pictures]
-        return np.array(rough), voices, speaking
+        """Pictures, each one's voice and speed as one number, and where it speaks, per 40 ms."""
+        voices = rng.choice(len(self._shares), size, p=self._shares)
+        crops = [self._crop(rng, v // len(SPEEDS), SPEEDS[v % len(SPEEDS)]) for v in voices]
+        pictures, speaking = zip(*crops, strict=True)
+        return np.array([_roughened(rng, seen) for seen in pictures]), voices, np.array(speaking)
 
-    def _crop(
-        self, rng: Generator, voice: int, speed: float, pitch: float
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _crop(self, rng: Generator, voice: int, speed: float) -> tuple[np.ndarray, np.ndarray]:
         def any_of(bank: list[np.ndarray]) -> np.ndarray:
             return bank[rng.integers(len(bank))]
 
         def at(low: float, high: float) -> np.float32:
             return np.float32(10 ** (-rng.uniform(low, high) / 20))
 
-        narrow = pitch == 1 and rng.random() < 0.2  # a change of pitch would move the band's edge
-        if not narrow:
-            pitch *= np.exp(rng.normal(0, 0.14 if pitch == 1 and rng.random() < 0.35 else 0.04))
+        narrow = rng.random() < 0.2  # a change of pitch would move the band's edge
+        pitch = 1 if narrow else np.exp(rng.normal(0, 0.13 if rng.random() < 0.25 else 0.03))
         spectrum, spoken = self._said(rng, voice, speed * pitch, rng.random())
         spectrum *= any_of(self._seats)
         if spoken.all() and rng.random() < 0.12:
@@ -85,6 +81,8 @@ class Crops:
         samples = irfft(spectrum)
         if rng.random() < 0.1:  # an overdriven microphone
             samples = np.tanh(samples / (samples.std() * np.float32(rng.uniform(1.5, 5))))
+        if narrow and rng.random() < 0.5:
+            samples = acoustics.by_telephone(rng, samples)
         bands, loudness = mfcc.log_mel(np.pad(samples, mfcc.MARGIN, "wrap"))
         seen = picture(bands @ _formants_back(round(pitch, 2)), loudness)
         return seen, spoken.astype(np.float32)
@@ -100,8 +98,8 @@ class Crops:
             more = acoustics.excerpt(rng, self.voices[voice], length - cut)
             said = np.concatenate([said[:cut], more])
         said = said / max(said.std(), 0.05)
-        spoken = np.full(FRAMES // 4, kind >= 0.06)
-        if 0.06 <= kind < 0.22:
+        spoken = np.full(FRAMES // 4, kind >= 0.04)
+        if 0.04 <= kind < 0.16:
             spoken[: rng.integers(8, 30)] = False
             spoken = np.roll(spoken, rng.integers(len(spoken)))
         if not spoken.all():

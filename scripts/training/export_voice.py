@@ -1,6 +1,6 @@
-"""Put WORK/voice.pt in the package's weights.npz, after checking numpy against PyTorch.
+"""Put WORK/best.pt in the package's weights.npz, after checking numpy against PyTorch.
 
-It becomes the only member, or with --add one more. Batch normalisation is folded into the layers.
+Batch normalisation is folded into the layers, and the matrices are stored in 8 bits.
 """
 
 import argparse
@@ -8,11 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from scipy.linalg import orthogonal_procrustes
 
 from diarize.frontend.voice import network
-from diarize.vectors import unit
-from training.crops import Crops
 from training.material import ROOT
 from training.model import Patch, Taps, VoiceNetwork
 
@@ -20,7 +17,12 @@ from training.model import Patch, Taps, VoiceNetwork
 def load(path: Path) -> VoiceNetwork:
     model, state = VoiceNetwork().eval(), torch.load(path)
     model.load_state_dict({name: state[f"network.{name}"] for name in model.state_dict()})
-    return model.requires_grad_(False)
+    model.requires_grad_(False)
+    # The imitation head is folded in but for a rotation, so lengths and angles are the teacher's.
+    stretch = torch.linalg.qr(state["imitation.weight"]).R
+    for part in (model.embedding.weight, model.embedding.bias):
+        part.copy_(stretch @ part)
+    return model
 
 
 def folded(model: VoiceNetwork) -> dict[str, np.ndarray]:
@@ -46,43 +48,29 @@ def folded(model: VoiceNetwork) -> dict[str, np.ndarray]:
 def check(model: VoiceNetwork, weights: dict[str, np.ndarray]) -> None:
     seen = np.random.default_rng(0).normal(size=(400, 64)).astype(np.float32)
     traits, odds = model(torch.from_numpy(seen)[None])
-    expected = model.embedding(traits)[0], odds[0]
-    for ours, theirs in zip(network.hear_alone(seen, weights), expected, strict=True):
-        np.testing.assert_allclose(ours[20:-20], theirs[20:-20].numpy(), atol=1e-3, rtol=1e-3)
+    expected = model.embedding(traits)[0], odds[0].sigmoid()
+    for ours, theirs in zip(network.hear(seen, weights), expected, strict=True):
+        np.testing.assert_allclose(ours[25:-25], theirs[25:-25].numpy(), atol=1e-3, rtol=1e-3)
 
 
-def aligned(weights: network.Weights, first: network.Weights) -> network.Weights:
-    """With the embedding rotated onto the first member's, so that the two can be averaged."""
-    rng = np.random.default_rng(0)
-    seen = np.vstack(Crops(rng).batch(rng, 2000)[0])
-    own, wanted = (unit(network.hear_alone(seen, one)[0]) for one in (weights, first))
-    own, wanted = (x.reshape(-1, 10, x.shape[1]).mean(axis=1) for x in (own, wanted))
-    rotation = orthogonal_procrustes(own, wanted)[0]
-    return {**weights, **{n: weights[n] @ rotation for n in ("embedding", "embedding_bias")}}
-
-
-def save(members: list[network.Weights]) -> None:
-    stored = {}
-    for member, weights in enumerate(members):
-        for name, value in weights.items():
-            key = f"{member}.{name}"
-            stored[key] = value
-            if value.ndim > 1:
-                scale = np.abs(value).reshape(-1, value.shape[-1]).max(axis=0).clip(1e-12) / 127
-                stored[key], stored[f"{key}.scale"] = np.rint(value / scale).astype(np.int8), scale
+def save(weights: network.Weights) -> None:
+    stored = dict(weights)
+    for name, value in weights.items():
+        if value.ndim > 1:
+            scale = np.abs(value).reshape(-1, value.shape[-1]).max(axis=0).clip(1e-12) / 127
+            stored[name], stored[f"{name}.scale"] = np.rint(value / scale).astype(np.int8), scale
     np.savez(ROOT / "diarize/frontend/voice/weights.npz", **stored)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path)
-    parser.add_argument("--add", action="store_true")
     args = parser.parse_args()
-    model = load(args.work / "voice.pt")
+    model = load(args.work / "best.pt")
     weights = folded(model)
     check(model, weights)
     weights["speech_bias"] -= 2  # nearly nine tenths of the training frames were speech
-    save([*network.shipped(), aligned(weights, network.shipped()[0])] if args.add else [weights])
+    save(weights)
 
 
 if __name__ == "__main__":

@@ -23,9 +23,11 @@ from diarize.audio import RATE
 from diarize.formats import rttm
 from diarize.turns import Turn
 from training import acoustics
-from training.material import SHARED, held_out_voices, measured_rooms, speech
+from training.material import SHARED, held_out_voices, measured_rooms, source, speech
 
 _PEOPLE = {1: 0.16, 2: 0.40, 3: 0.16, 4: 0.15, 5: 0.06, 6: 0.04, 8: 0.03}
+# Of these a file is a person, and lasts long enough. One conversation draws on one group.
+_CORPORA = (("ocean",), ("librispeech",), ("crema", "emodb", "amharic"), ("amharic", "an4"))
 
 
 @cache
@@ -41,9 +43,10 @@ def _traits(voice: Path) -> tuple[float, np.ndarray]:
 
 def _cast(rng: Generator, people: int, long: bool) -> list[Path]:
     """Mostly people of like pitch, as in a family or a class."""
-    voices = sorted((SHARED / "voices/long").iterdir())[::2]
-    if not long and rng.random() < 0.6:
-        voices = held_out_voices() + [v for v in held_out_voices() if "emodb" in v.name] * 3
+    voices = sorted(SHARED.glob("voices/long/*"))[::2] + sorted(SHARED.glob("voices/hosts/*"))
+    if not long and rng.random() < 0.7:
+        corpora = _CORPORA[rng.integers(len(_CORPORA))]
+        voices = [voice for voice in held_out_voices() if source(voice) in corpora]
     voices = list(dict.fromkeys(voices[i] for i in rng.permutation(len(voices))))
     pitches = np.log([_traits(voice)[0] for voice in voices])
     distance = np.abs(pitches - pitches[0]) + rng.uniform(0, rng.choice([0.15, 2]), len(voices))
@@ -136,7 +139,7 @@ def _surroundings(rng: Generator, length: int) -> np.ndarray:
 
 
 def conversation(rng: Generator) -> tuple[np.ndarray, list[Turn]]:
-    seconds = float(np.clip(rng.lognormal(np.log(60), 0.8), 8, 420))
+    seconds = float(np.clip(rng.lognormal(np.log(80), 1.0), 15, 900))
     people = rng.choice(list(_PEOPLE), p=list(_PEOPLE.values()))
     turns = (
         _real_turns(rng, seconds) if rng.random() < 0.3 else _invented_turns(rng, people, seconds)
@@ -156,17 +159,23 @@ def conversation(rng: Generator) -> tuple[np.ndarray, list[Turn]]:
         seconds = min(seconds, ends)
     mix = mix[: int(seconds * RATE)]
     mix += _surroundings(rng, len(mix))
-    band = (300, 3400) if rng.random() < 0.15 else (rng.uniform(20, 150), rng.uniform(6000, 14000))
+    call = rng.random() < 0.25
+    band = (300, 3400) if call else (rng.uniform(20, 150), rng.uniform(6000, 14000))
     mix = _filtered(mix, acoustics.passband(2049, *band) * acoustics.colour(rng, 2049, 2))
+    if call:
+        mix = acoustics.by_telephone(rng, mix)
     who = dict(zip(names, voices, strict=True))
-    heard = [Turn(t.start, min(t.end, seconds), who[t.speaker].stem) for t in turns]
+    heard = [
+        Turn(t.start, min(t.end, seconds), f"{source(who[t.speaker])}_{who[t.speaker].stem}")
+        for t in turns
+    ]
     return 0.7 * mix / np.abs(mix).max(), [turn for turn in heard if turn.duration > 0.1]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
-    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--count", type=int, default=80)
     args = parser.parse_args()
     folder = args.out / "conversations"
     folder.mkdir(parents=True, exist_ok=True)

@@ -13,11 +13,7 @@ from diarize.frontend.mfcc import HOP
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
 # A voice played at another speed is another person, in pitch and in the size of the vocal tract.
-# So is one whose pitch alone is changed by much. Each variant is a speed, and a further pitch.
-VARIANTS = (
-    *((speed, 1.0) for speed in (0.82, 0.88, 0.94, 1.0, 1.06, 1.12, 1.19)),
-    *((0.86, 1.25), (0.91, 0.82), (0.97, 1.28), (1.03, 0.76), (1.1, 1.18), (1.15, 0.74)),
-)
+SPEEDS = (1.0, 0.88, 1.13)
 
 
 def read(path: Path) -> np.ndarray:
@@ -25,15 +21,28 @@ def read(path: Path) -> np.ndarray:
     return soxr.resample(samples[:, 0], rate, RATE) if rate != RATE else samples[:, 0]
 
 
+def source(voice: Path) -> str:
+    """The corpus that a file comes from."""
+    if voice.parent.name == "more":
+        return next(name for name in ("arabic", "emodb", "ocean") if voice.name.startswith(name))
+    return voice.parent.name
+
+
 def held_out_voices() -> list[Path]:
-    """Voices that the network never hears, on which its output is as good as on strangers."""
-    more = SHARED / "voices/more"
-    return sorted(more.glob("ocean*"))[::8] + sorted(more.glob("emodb*"))[1::4]
+    """Voices that the network never hears: a tenth of ``wide``, and some of ``more``.
+
+    Of LibriSpeech it is a fifth, since seven people are too few to give an error rate.
+    """
+    more, held = SHARED / "voices/more", []
+    for folder in sorted(SHARED.glob("voices/wide/*")):
+        held += sorted(folder.glob("*.ogg"))[:: 5 if folder.name == "librispeech" else 10]
+    return held + sorted(more.glob("ocean*"))[::8] + sorted(more.glob("emodb*"))[1::4]
 
 
 def training_voices() -> list[Path]:
-    voices = [*SHARED.glob("voices/short/*.ogg"), *SHARED.glob("voices/more/*.ogg")]
-    return sorted(set(voices) - set(held_out_voices()))
+    folders = ("short", "more", "wide/*")
+    voices = {path for folder in folders for path in SHARED.glob(f"voices/{folder}/*.ogg")}
+    return sorted(voices - set(held_out_voices()))
 
 
 def voiced(samples: np.ndarray) -> np.ndarray:

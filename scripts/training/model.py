@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor, nn
 
+from diarize.frontend.voice.network import CONTEXT_DILATIONS, RESIDUAL_PATCHES, SPEECH_DILATIONS
+
 WIDTH = 256
 EMBEDDING = 128
 
@@ -21,18 +23,18 @@ class Patch(nn.Module):
 
 
 class Taps(nn.Module):
-    """A convolution over time alone, as one matrix product. A crop is a loop, so time wraps."""
+    """A dilated convolution of (time, channels), as one matrix product."""
 
-    def __init__(self, inputs: int, outputs: int, spread: int = 0) -> None:
+    def __init__(self, inputs: int, outputs: int, dilation: int = 0) -> None:
         super().__init__()
-        self.spread = spread
-        self.filter = nn.Linear(3 * inputs if spread else inputs, outputs, bias=False)
+        self.dilation = dilation
+        self.filter = nn.Linear(3 * inputs if dilation else inputs, outputs, bias=False)
         self.norm = nn.BatchNorm1d(outputs)
 
     def forward(self, x: Tensor) -> Tensor:
-        if self.spread:
-            x = torch.cat([x.roll(self.spread, 1), x, x.roll(-self.spread, 1)], dim=2)
-        return self.norm(self.filter(x.flatten(0, 1))).relu_().unflatten(0, x.shape[:2])
+        if self.dilation:
+            x = torch.cat([x.roll(self.dilation, 0), x, x.roll(-self.dilation, 0)], dim=1)
+        return self.norm(self.filter(x)).relu_()
 
 
 class VoiceNetwork(nn.Module):
@@ -41,25 +43,29 @@ class VoiceNetwork(nn.Module):
         self.edges = Patch(1, 16, 5, (2, 1))
         self.shapes = Patch(16, 32, 3, (2, 2))
         self.regions = Patch(32, 32, 3, (1, 2))
-        self.detail = Patch(32, 32, 3, (1, 1))
+        self.detail = nn.ModuleList(Patch(32, 32, 3, (1, 1)) for _ in range(RESIDUAL_PATCHES))
         self.across = Taps(32 * 16, WIDTH)
-        self.context = nn.ModuleList(Taps(WIDTH, WIDTH, spread=1) for _ in range(2))
+        self.context = nn.ModuleList(Taps(WIDTH, WIDTH, d) for d in CONTEXT_DILATIONS)
         self.traits = Taps(WIDTH, 2 * WIDTH)
         self.embedding = nn.Linear(2 * WIDTH, EMBEDDING)
         self.listening = Taps(WIDTH, 32)
-        self.around = nn.ModuleList(Taps(32, 32, spread) for spread in (1, 3, 7))
+        self.around = nn.ModuleList(Taps(32, 32, d) for d in SPEECH_DILATIONS)
         self.speech = nn.Linear(32, 1)
 
     def forward(self, pictures: Tensor) -> tuple[Tensor, Tensor]:
         """For every fourth frame its traits, and the log odds of speech.
 
-        ``embedding`` is linear in the traits, so any average of frames is an embedding too.
+        ``embedding`` is linear in the traits, so any average of frames is an embedding too. The
+        crops of a batch are heard one after another, as the turns of a conversation are.
         """
         x = self.regions(self.shapes(self.edges(pictures[..., None].permute(0, 3, 1, 2))))
-        x = self.across((x + self.detail(x)).permute(0, 2, 3, 1).flatten(2))
+        for layer in self.detail:
+            x = x + layer(x)
+        x = self.across(x.permute(0, 2, 3, 1).flatten(2).flatten(0, 1))
         for layer in self.context:
             x = x + layer(x)
         heard = self.listening(x)
         for layer in self.around:
             heard = heard + layer(heard)
-        return self.traits(x), self.speech(heard)[..., 0]
+        crops = len(pictures), -1
+        return self.traits(x).unflatten(0, crops), self.speech(heard).reshape(crops)

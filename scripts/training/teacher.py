@@ -1,4 +1,4 @@
-"""CAM++'s embedding of each training voice in each variant, which the voice network imitates."""
+"""CAM++'s embedding of each training voice at each speed, which the voice network imitates."""
 
 import argparse
 from concurrent.futures import ThreadPoolExecutor
@@ -9,37 +9,46 @@ import soxr
 
 from diarize.audio import RATE
 from diarize.frontend.neural.networks import load_networks
-from training.acoustics import in_manner
-from training.material import VARIANTS, speech, training_voices
+from diarize.vectors import unit
+from training.material import SPEEDS, source, speech, training_voices
 
-_SECONDS = 7
+_SECONDS = 18  # heard of a voice at its own speed
+_SECONDS_AT_OTHER_SPEEDS = 6  # of a clip, and twice that of a longer file
 
 
-def embeddings(jobs: int) -> np.ndarray:
-    """(voices, variants, 192), of unit length."""
+def _spread(whole: np.ndarray, seconds: float, shift: int) -> np.ndarray:
+    """Pieces of two seconds from all over a file, so that every sitting and mood is heard."""
+    if len(whole) <= seconds * RATE:
+        return whole
+    parts = np.array_split(np.roll(whole, shift * 2 * RATE), int(seconds / 2))
+    return np.concatenate([part[: 2 * RATE] for part in parts])
+
+
+def embeddings(jobs: int) -> tuple[np.ndarray, np.ndarray]:
+    """(voices, speeds, 192), zero where not made, and the cosine between each voice's halves."""
     networks = load_networks()
 
-    def embed(voice: Path) -> list[np.ndarray]:
-        whole = speech(voice)
-        seconds = 3 * _SECONDS if voice.name.startswith("emodb") else _SECONDS  # many moods
-        found = []
-        for index, (speed, pitch) in enumerate(VARIANTS):
-            # Each variant is heard saying other things, so that their errors are not shared.
-            parts = np.array_split(np.roll(whole, index * RATE), seconds)
-            heard = np.concatenate([part[: int(RATE * speed * pitch)] for part in parts])
-            heard = soxr.resample(heard, RATE * speed, RATE)
-            heard = heard if pitch == 1 else in_manner(heard, pitch, 0)
-            found.append(networks.embed(heard, np.array([0, len(heard)]))[0])
-        return found
+    def embed(voice: Path) -> tuple[np.ndarray, float]:
+        whole, found = speech(voice), np.zeros((len(SPEEDS), networks.dimension), np.float32)
+        heard = _spread(whole, _SECONDS, 0)
+        halves = unit(networks.embed(heard, np.array([0, len(heard) // 2, len(heard)])))
+        found[0] = unit(halves.sum(axis=0))
+        if source(voice) != "commands":  # it has people enough
+            seconds = _SECONDS_AT_OTHER_SPEEDS * (2 if len(whole) > _SECONDS * RATE else 1)
+            for index, speed in enumerate(SPEEDS[1:], 1):
+                heard = soxr.resample(_spread(whole, seconds * speed, index), RATE * speed, RATE)
+                found[index] = unit(networks.embed(heard, np.array([0, len(heard)]))[0])
+        return found, float(halves[0] @ halves[1])
 
     with ThreadPoolExecutor(jobs) as pool:
-        found = np.array(list(pool.map(embed, training_voices())))
-    return found / np.linalg.norm(found, axis=-1, keepdims=True)
+        found, steadiness = zip(*pool.map(embed, training_voices()), strict=True)
+    return np.array(found), np.array(steadiness)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("work", type=Path, help="folder for teacher.npy")
+    parser.add_argument("work", type=Path, help="folder for teacher.npz")
     parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()
-    np.save(args.work / "teacher.npy", embeddings(args.jobs))
+    targets, halves = embeddings(args.jobs)
+    np.savez(args.work / "teacher.npz", targets=targets, halves=halves)

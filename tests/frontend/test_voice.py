@@ -37,24 +37,20 @@ def plainly(seen, w):
 
     x = convolve(convolve(seen[..., None], "edges", (2, 1)), "shapes", (2, 2))
     x = convolve(x, "regions", (1, 2))
-    x = dense((x + convolve(x, "detail", (1, 1))).reshape(len(x), -1), "across")
-    for name in ("context0", "context1"):
-        x = x[1:-1] + dense(np.hstack([x[:-2], x[1:-1], x[2:]]), name)
+    for layer in range(network.RESIDUAL_PATCHES):
+        x = x + convolve(x, f"detail{layer}", (1, 1))
+    x = dense(x.reshape(len(x), -1), "across")
+    for layer, gap in enumerate(network.CONTEXT_DILATIONS):
+        taps = np.hstack([x[: -2 * gap], x[gap:-gap], x[2 * gap :]])
+        x = x[gap:-gap] + dense(taps, f"context{layer}")
     return dense(x, "traits") @ w["embedding"] + w["embedding_bias"]
 
 
 def test_the_fast_layers_are_plain_convolutions():
     seen = np.random.default_rng(0).normal(size=(301, 64)).astype(np.float32)
-    each = np.array([plainly(seen.astype(float), member) for member in network.shipped()])
-    expected = (each / np.linalg.norm(each, axis=2, keepdims=True)).mean(axis=0)
-    np.testing.assert_allclose(network.hear(seen)[0][2:-2], expected, atol=2e-3 * expected.std())
-
-
-def test_the_members_describe_a_voice_alike():
-    seen = picture(*mfcc.log_mel(reader("19", 10)))
-    means = [unit(network.hear_alone(seen, w)[0]).mean(axis=0) for w in network.shipped()]
-    one, other = unit(np.array(means))
-    assert one @ other > 0.3  # unaligned, it would be within 0.2 of zero
+    expected, edge = plainly(seen.astype(float), network.shipped()), sum(network.CONTEXT_DILATIONS)
+    found = network.hear(seen)[0][edge:-edge]
+    np.testing.assert_allclose(found, expected, atol=2e-3 * expected.std())
 
 
 @pytest.mark.parametrize(("length", "reach"), [(1, 3), (40, 1), (200, 25)])
@@ -69,7 +65,7 @@ def test_chunks_and_level_change_no_embedding():
     whole = stored(network.hear(picture(*mfcc.log_mel(np.pad(samples, mfcc.MARGIN))))[0])
     chunked = read_frames([0.01 * samples], None, 1, DEFAULT.features).voices
     assert len(chunked) == len(whole)
-    cosines = (chunked / 2**14 * whole / 2**14).sum(axis=1)
+    cosines = (unit(chunked / 1.0) * unit(whole / 1.0)).sum(axis=1)
     assert cosines[20:-20].min() > 0.99
 
 
@@ -85,4 +81,5 @@ def test_five_seconds_find_their_own_reader_among_unheard_voices():
 def test_the_weights_are_small_and_credited():
     folder = files("diarize.frontend.voice")
     assert sum(len(folder.joinpath(n).read_bytes()) for n in ("weights.npz", "scales.npz")) < 2e6
-    assert "LibriSpeech" in folder.joinpath("CREDITS.md").read_text("utf-8")
+    credits = folder.joinpath("CREDITS.md").read_text("utf-8")
+    assert all(name in credits for name in ("LibriSpeech", "VoxLingua107", "CREMA-D", "ODbL"))

@@ -7,10 +7,10 @@ from importlib.resources import files
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from diarize.vectors import unit
-
 STRIDE = 4  # output i is centred on frame STRIDE * i
-_SPREADS = (1, 3, 7)
+RESIDUAL_PATCHES = 3
+CONTEXT_DILATIONS = (1, 1, 2, 3)
+SPEECH_DILATIONS = (1, 3, 7)
 _GROUP = 8  # bands that the first layer computes together
 _BATCH = 32  # rows whose patches stay in the cache
 
@@ -18,43 +18,34 @@ Weights = Mapping[str, np.ndarray]
 
 
 @cache
-def shipped() -> tuple[Weights, ...]:
-    """The weights of each member. The file has 8-bit matrices, with a scale for each output."""
-    members: dict[str, dict[str, np.ndarray]] = {}
+def shipped() -> Weights:
+    """The file has 8-bit matrices, with a scale for each output."""
     with files(__package__).joinpath("weights.npz").open("rb") as file, np.load(file) as stored:
-        for key in stored:
-            member, name, *rest = key.split(".")
-            if not rest:
-                scale = stored.get(f"{key}.scale", np.float32(1))
-                members.setdefault(member, {})[name] = stored[key] * scale
-    return tuple(members.values())
+        names = [name for name in stored if not name.endswith(".scale")]
+        return {name: stored[name] * stored.get(f"{name}.scale", np.float32(1)) for name in names}
 
 
-def hear(seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def hear(seen: np.ndarray, weights: Weights | None = None) -> tuple[np.ndarray, np.ndarray]:
     """For every ``STRIDE``th frame of a picture: an embedding, and the probability of speech.
 
-    Any average of a person's embeddings is an embedding of that person. The members were trained
-    on few voices, and err on others in different ways, so together they err less.
+    Any average of a person's embeddings is an embedding of that person. A frame that says little
+    of the voice, such as a pause, has a short one.
     """
-    embeddings, odds = zip(*(hear_alone(seen, member) for member in shipped()), strict=True)
-    return np.mean([unit(one) for one in embeddings], 0), 0.5 + 0.5 * np.tanh(np.mean(odds, 0) / 2)
-
-
-def hear_alone(seen: np.ndarray, w: Weights) -> tuple[np.ndarray, np.ndarray]:
-    """One member's embeddings, and its log odds of speech."""
+    w = weights or shipped()
     x = _edges(seen, w["edges"], w["edges_bias"])
     x = _patches(x, w["shapes"], w["shapes_bias"], (2, 2))
     x = _patches(x, w["regions"], w["regions_bias"], (1, 2))
-    x += _patches(x, w["detail"], w["detail_bias"], (1, 1))
+    for layer in range(RESIDUAL_PATCHES):
+        x += _patches(x, w[f"detail{layer}"], w[f"detail{layer}_bias"], (1, 1))
     x = _taps(x.reshape(len(x), -1), w, "across")
-    for layer in range(2):
-        x += _taps(x, w, f"context{layer}", 1)
+    for layer, dilation in enumerate(CONTEXT_DILATIONS):
+        x += _taps(x, w, f"context{layer}", dilation)
     heard = _taps(x, w, "listening")
-    for layer, spread in enumerate(_SPREADS):
-        heard += _taps(heard, w, f"around{layer}", spread)
+    for layer, dilation in enumerate(SPEECH_DILATIONS):
+        heard += _taps(heard, w, f"around{layer}", dilation)
     odds = heard @ w["speech"] + w["speech_bias"]
     embeddings = _taps(x, w, "traits") @ w["embedding"] + w["embedding_bias"]
-    return embeddings, odds[:, 0]
+    return embeddings, 0.5 + 0.5 * np.tanh(odds[:, 0] / 2)
 
 
 def nearest(frames: np.ndarray, outputs: int) -> np.ndarray:
@@ -98,11 +89,11 @@ def _rectified(patches: np.ndarray, matrix: np.ndarray, bias: np.ndarray) -> np.
     return out.reshape(len(patches), -1, len(bias))
 
 
-def _taps(x: np.ndarray, weights: Weights, name: str, spread: int = 0) -> np.ndarray:
-    """A layer over each row and, with a ``spread``, the rows that far before and after it."""
-    if spread:
-        padded = np.pad(x, ((spread, spread), (0, 0)), "edge")
-        x = np.hstack([padded[: len(x)], x, padded[2 * spread :]])
+def _taps(x: np.ndarray, weights: Weights, name: str, dilation: int = 0) -> np.ndarray:
+    """A layer over each row and, with a ``dilation``, the rows that far before and after it."""
+    if dilation:
+        padded = np.pad(x, ((dilation, dilation), (0, 0)), "edge")
+        x = np.hstack([padded[: len(x)], x, padded[2 * dilation :]])
     out = x @ weights[name]
     out += weights[f"{name}_bias"]
     return np.maximum(out, 0, out=out)
