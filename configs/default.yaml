@@ -38,6 +38,7 @@ neural:               # replaces the three sections above when front_end is neur
   shortest_row: 0.2   # less speech is not embedded
   context: 1.5        # rows share a run of the embedder until it hears this much
   dimensions: 40      # leading directions of the recording's embeddings that the model sees
+  rivals: 0.8         # nats that two tracks differ, for each log second that a window heard both
   overlap: true       # false gives one speaker at a time
   bridge: 1.1         # a speaker's pauses up to this long are filled
   shortest: 0.2       # shorter turns are dropped
@@ -52,15 +53,39 @@ microphones:          # several channels, tracks or files; see docs/microphones.
   bridge: 0.8         # seconds; pauses up to this long on a close microphone are filled
 
 transitions:
-  states: 15          # truncation level L. With search on, the number of people found serves
-  sticky: true        # false is the original HDP-HMM, with kappa = 0
-  hierarchical: true  # false is the sparse Dirichlet prior, with beta uniform
   # Gamma priors have mean shape / rate. Raising the shape raises the value; the rate lowers it.
   gamma: {shape: 12, rate: 2}           # higher expects more speakers
   concentration: {shape: 6, rate: 1}    # alpha + kappa: higher trusts the prior on turn-taking more
   rho: {a: 100, b: 5}                   # Beta prior; raising a lengthens turns, raising b shortens
+  sticky: true        # false is the original HDP-HMM, with kappa = 0
+  states: 15          # the paper's model only: truncation level L
+  hierarchical: true  # likewise; false is the sparse Dirichlet prior, with beta uniform
 
-emissions:
+# The speaker model of docs/model.md, as scripts/training/fit_speakers.py fits it. A spread is a
+# variance, as a share of the energy of a unit embedding.
+speakers:
+  cost: 5.5                 # nats that each speaker costs; higher finds fewer
+  dimensions: 34            # that an embedding counts for; higher trusts voices more than priors
+  noise: 2.1                # times the spread that is measured between neighbouring steps
+  spectrum: 0.24            # the spread that the MFCCs add to a step; 0 leaves them out
+  recording_spread: 0.4     # of what the room and the microphone add to everyone
+  speaker_spread: 0.46      # of speakers around that; higher expects more distinct voices
+  speaker_doubt: 0.2        # the standard deviation of its logarithm from recording to recording
+  repulsion: 2.5            # nats against two speakers with one mean voice, over the noise between them
+  reach: 1.7                # the squared distance at which that has faded; higher merges more
+  repulsion_limit: 400      # nats that it nears in a long recording
+  manner_spread: 0.069      # of a speaker's manners (moods, seats, lines); higher splits fewer people
+  manner_doubt: 0.3         # as for speaker_doubt
+  phrase_spread: 0.08       # of phrases around their manner
+  stray_spread: 1.5         # the same for a stray phrase, such as a laugh
+  stray_share: 0.032        # the share of phrases that are stray
+  sigma: 1.9                # concentration; higher expects more manners of each speaker
+  keep: {a: 12, b: 1.6}     # Beta prior that a speaker's next phrase keeps the manner
+  rho_paused: {a: 6, b: 6.3}  # Beta prior that the same speaker goes on after a pause
+  cut: 0.3                  # the chance that a step starts a phrase, if the speaker goes on
+  cut_paused: 0.8           # the same after a pause
+
+emissions:            # of the paper's model, which runs when search.enabled is false
   components: 1       # truncation level L' of each speaker's mixture; 1 is a single Gaussian
   sigma: {shape: 4, rate: 0.5}          # higher expects more components per speaker
   tying: all          # who shares a covariance: all speakers, one state's components, or none
@@ -72,20 +97,20 @@ emissions:
   degrees: 600        # of the inverse-Wishart; higher holds covariances nearer to that expectation
   evidence: 0.4       # the share of an independent observation that a block counts for
 
-search:               # splits, births and merges before sampling; see docs/model.md
-  enabled: true       # false starts every chain from the prior
-  passes: 2           # rounds of splits and births after the first clustering; more is slower
-  prior_steps: 1500   # weight of the base covariance; higher adapts less to the recording
-  evidence: 0.5       # the share of an independent observation that a step counts for
-  spare_states: 0     # room for the sampler to add speakers of its own, whom nothing judges
-  most_steps: 800     # a longer recording counts as this long; higher finds more speakers in it
-  # These lean the learnt answer to "one person or two?". The preset's values leave it as it is.
-  speaker_cost: 12    # higher loses those who say little
-  step_cost: 1.0      # higher merges similar voices
-  drift_cost: 6       # higher splits fewer voices that change slowly
-  separation: 0       # higher merges
-  least_run: 5        # if raised, the steps in a row (20 at most) that a speaker must hold once
-  scatter: 0          # 0 for no limit; a lower limit merges more states that are wide clouds
+search:
+  enabled: true       # false runs the paper's model from its prior, in place of the speaker model
+  passes: 2           # rounds of merges before a chain starts to sample
+  spare_states: 0     # room for more speakers than the search found, in the paper's other samplers
+  # Retired: see docs/configuration.md.
+  speaker_cost: 12
+  evidence: 0.5
+  prior_steps: 1500
+  most_steps: 800
+  step_cost: 1.0
+  drift_cost: 6
+  separation: 0
+  least_run: 5
+  scatter: 0
 
 sampler:
   method: blocked     # blocked, direct or beam; or a baseline: dp_mixture or agglomerative
@@ -107,13 +132,15 @@ selection:
   vote: true          # then give each step the speaker that most aligned samples give it
 
 confidence:           # fitted by scripts/training/calibrate.py for this preset's other settings
-  # A turn's log odds of having the right speaker are the sum of these weights times their cues.
+  temperature: 1.4    # of the samples' votes on a step's speaker; higher is less sure
+  count_temperature: 4.5  # the same for the number of speakers
+  # Retired.
   bias: -0.07
-  agreement: 0.18     # the log odds among aligned samples
-  margin: 0.76        # how much better it fits its speaker than the next best
-  split_off: -1.18    # the chance that a close merge or split gives it to someone else
-  misfit: -0.47       # how far it lies from its speaker's mean
-  duration: 0.21      # its log length
-  talk_time: 0.26     # its speaker's log talk time
-  more_speakers: 0.4  # higher raises the odds of people who said too little to be found
-  fewer_speakers: 0.05  # higher raises those of one speaker fewer
+  agreement: 0.18
+  margin: 0.76
+  split_off: -1.18
+  misfit: -0.47
+  duration: 0.21
+  talk_time: 0.26
+  more_speakers: 0.4
+  fewer_speakers: 0.05

@@ -1,4 +1,4 @@
-# Speaker embeddings and overlapped speech, through the same sticky HDP-HMM.
+# Speaker embeddings and overlapped speech, through the same model.
 # Needs the neural extra and `diarize models install`. default.yaml explains each key.
 version: 1
 front_end: neural
@@ -6,30 +6,30 @@ front_end: neural
 transitions:
   rho: {a: 90, b: 10}   # within one local speaker's track
 
+speakers:
+  cost: 13
+  dimensions: 66
+  noise: 1.1
+  speaker_spread: 0.43
+  speaker_doubt: 0.2
+  repulsion: 1.1
+  reach: 1.8
+  manner_spread: 0.054
+  manner_doubt: 0.49
+  phrase_spread: 0.2
+  stray_spread: 2.3
+  stray_share: 0.047
+  sigma: 0.79
+  keep: {a: 60, b: 3.5}
+  rho_paused: {a: 6, b: 11}
+  cut: 0.63
+  cut_paused: 0.8
+
 # The front end measures the scales in each recording, so the covariance is held near its prior.
 emissions:
   degrees: 5000
   evidence: 0.3
 
-search:
-  passes: 1
-  prior_steps: 5000
-  evidence: 0.6
-  speaker_cost: 3
-  step_cost: 2
-  drift_cost: 0
-  separation: 0.28
-  least_run: 2
-  most_steps: 600
-  scatter: 0.7
-
 confidence:
-  bias: 0.6
-  agreement: 0.15
-  margin: 0.23
-  split_off: -3.59
-  misfit: -0.52
-  duration: 0.03
-  talk_time: 0.32
-  more_speakers: 0.35
-  fewer_speakers: 0.05
+  temperature: 1
+  count_temperature: 4.5

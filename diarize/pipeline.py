@@ -13,13 +13,12 @@ from diarize.compiled import in_background
 from diarize.frontend import hearing
 from diarize.frontend.hearing import check
 from diarize.frontend.observations import Observations
-from diarize.hdphmm import messages
 from diarize.progress import progress_bar
 from diarize.result import Result
 from diarize.settings import extent
 from diarize.settings.options import Options
 from diarize.speakers import hints, voices
-from diarize.speakers.inference import Speakers, infer
+from diarize.speakers.inference import Speakers, infer, warm_ups
 from diarize.speakers.outcome import describe
 from diarize.turns import Span
 
@@ -40,7 +39,7 @@ def run(audio: Sequence[Any], options: Options, sample_rate: float | None = None
 def _diarize(recording: Recording, options: Options) -> tuple[Result, Observations]:
     # Chains and chunks are the parallel work; threads inside them would only compete.
     with threadpool_limits(1):
-        with in_background(*messages.warm_ups()):
+        with in_background(*warm_ups(options.settings)):
             recognise = _enrol(options)
             heard = hearing.listen(recording, options)
         observations, duration = heard.observations, options.excerpt[0] + heard.seconds

@@ -63,9 +63,10 @@ def observe(
         return np.hstack([frames.embeddings(_fitted()["projection"], chosen), cepstra])
 
     averaged = blocks.average(frames, features, regions, settings.blocks)
-    first = np.arange(len(averaged.edges)) == 0
+    first = paused = np.arange(len(averaged.edges)) == 0
     if settings.blocks.restart_after_silence:
         first = np.isin(averaged.edges[:, 0], regions[:, 0])
+        paused = first | blocks.paused(averaged.weights, averaged.edges[:, 0])
     refined = features if settings.blocks.refine_boundaries else None
     return Observations(
         averaged.values,
@@ -77,6 +78,8 @@ def observe(
         _voices(frames, averaged),
         kind="voice" if embedded else "mfcc",
         embedded=embedded,
+        seconds=blocks.seconds(averaged),
+        paused=paused,
     )
 
 
@@ -105,6 +108,6 @@ def _scales(transform: np.ndarray, embedded: int) -> Scales:
     basis = np.zeros((len(_fitted()["within"]), embedded + transform.shape[1]))
     basis[:embedded, :embedded] = np.eye(embedded)
     basis[-BANDS:, embedded:] = cosines(BANDS).T.astype(float) @ transform
-    names = "within", "within_step", "between", "slow"
+    names = "within", "within_step", "between"
     matrices = {name: basis.T @ _fitted()[name] @ basis for name in names}
     return Scales(**matrices)

@@ -10,7 +10,6 @@ from diarize.frontend.chunks import chunks, ordered_map
 from diarize.frontend.voice import network
 from diarize.frontend.voice.picture import picture
 from diarize.settings.sections import FeatureSettings, SpeechSettings
-from diarize.vectors import unit
 
 # Both are whole numbers of frames and of each detector's windows. Every chunk starts its detector
 # afresh, which the margin lets settle, so chunks can run in parallel.
@@ -18,7 +17,7 @@ _CHUNK = 64 * 7680  # 30.72 s
 MARGIN = 2 * 7680
 _MOST_BOOST = 4  # over the loudest chunk so far; a long pause must not be raised to speech level
 _TELEPHONE_BANDS = 50  # just above 4 kHz
-VOICE_UNIT = 2.0**-14
+VOICE_UNIT = 2.0**-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +25,7 @@ class Frames:
     bands: np.ndarray  # (frames, BANDS) in mfcc.UNIT
     loudness: np.ndarray  # (frames,) dB
     speech: np.ndarray  # (frames,) in [0, 1]
-    voices: np.ndarray | None = None  # (frames / STRIDE, E) of length 1, in VOICE_UNIT
+    voices: np.ndarray | None = None  # (frames / STRIDE, E) in VOICE_UNIT
 
     def transform(self, settings: FeatureSettings) -> np.ndarray:
         """(BANDS, D): from decibels to the MFCCs of the bands that hold any sound."""
@@ -150,8 +149,7 @@ def _raw(
 
 
 def stored(embeddings: np.ndarray) -> np.ndarray:
-    """Of equal length, so that no loud or odd frame outweighs its neighbours."""
-    return np.rint(unit(embeddings) / VOICE_UNIT).astype(np.int16)
+    return np.rint(embeddings / VOICE_UNIT).clip(-32767, 32767).astype(np.int16)
 
 
 def _with_gains(pieces: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, float]]:

@@ -1,12 +1,11 @@
 """The seam between a front end and the model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 Labelled = tuple[float, float, int]  # start, end, speaker number
-Pairwise = Callable[[np.ndarray], np.ndarray]  # from each step's state, 0 to K - 1, to (K, K)
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +15,6 @@ class Scales:
     within: np.ndarray  # of one speaker's rows
     within_step: np.ndarray  # of one speaker's step averages
     between: np.ndarray  # of speakers' means
-    slow: np.ndarray | None = None  # the part of within_step that lasts seconds: mood, background
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,31 +31,11 @@ class Observations:
     notices: tuple[str, ...] = ()
     kind: str = "mfcc"  # what the columns are: mfcc, voice (embeddings, then MFCCs) or neural
     embedded: int = 0  # leading columns that are an embedding
-    placed: int = 0  # trailing columns that say where, not who
-    rivals: Pairwise | None = None  # seconds for which two states were heard as two people
-    odds: Pairwise | None = None  # log odds that two states differ, from other than their voices
+    seconds: np.ndarray | None = None  # (T,) of speech in each step, if that is less than its span
+    paused: np.ndarray | None = None  # (T,) true after a pause, if that is more often than first
+    # (N, 3): two steps, and the log odds from other than their voices that their speakers differ
+    pairs: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
+    positions: np.ndarray | None = None  # (T, P) where each step was said, in a voice's units
 
-    def joined(self, columns: np.ndarray, between: np.ndarray, odds: Pairwise) -> "Observations":
-        """With evidence of where each step was said.
-
-        ``columns`` (T, P) vary by one within a place, and by ``between`` (P,) from place to place.
-        """
-        rows = columns.repeat(np.diff(self.bounds), axis=0)
-        scales, ones = self.scales, np.ones(columns.shape[1])
-        if scales is not None:
-            per_step = len(self.values) / max(len(self.first), 1)  # its rows repeat one value
-            scales = replace(
-                scales,
-                within=_extended(scales.within, per_step * ones),
-                within_step=_extended(scales.within_step, ones),
-                between=_extended(scales.between, np.maximum(between, 1e-3)),
-                slow=None if scales.slow is None else _extended(scales.slow, 0 * ones),
-            )
-        values = np.hstack([self.values, rows])
-        return replace(self, values=values, scales=scales, placed=len(ones), odds=odds)
-
-
-def _extended(covariance: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    return np.pad(covariance, (0, len(variances))) + np.diag(
-        np.pad(variances, (len(covariance), 0))
-    )
+    def with_pairs(self, pairs: np.ndarray) -> "Observations":
+        return replace(self, pairs=np.vstack([self.pairs, pairs]))

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from diarize.audio import RATE
-from diarize.frontend import cepstral, detectors
+from diarize.frontend import blocks, cepstral, detectors
 from diarize.frontend.frames import MARGIN, Frames, of_chunk
 from diarize.frontend.mfcc import BANDS, FRAME_SECONDS, HOP
-from diarize.frontend.observations import Observations, Scales
+from diarize.frontend.observations import Observations
 from diarize.frontend.voice.network import STRIDE
 from diarize.live.steps import Heard, Speech, Step, firsts
 from diarize.settings.sections import FeatureSettings, Settings
@@ -31,11 +31,10 @@ class _Bands(Frames):
 
 
 class CepstralEar:
-    hop, patience, pace, reluctance = 1.0, 20.0, 300.0, 0.5
+    hop, patience = 1.0, 20.0
 
     def __init__(self, settings: Settings) -> None:
         self._settings = replace(settings, speech=cepstral.on_this_machine(settings.speech))
-        self.evidence = settings.search.evidence
         self._audio = np.zeros(MARGIN, np.float32)  # from a margin before the unsettled frames
         self._frames = self._of(np.zeros(MARGIN + STRIDE * HOP, np.float32), 1.0)
         self._sample = self._frames.bands[:0], self._frames.loudness[:0]
@@ -43,7 +42,6 @@ class CepstralEar:
         self._levels: deque[tuple[int, float]] = deque()
         self._loudest = 1e-6
         self._speech: deque[Speech] = deque([(-1.0, -1.0, 0)])  # of the settled steps
-        self._transform = np.eye(BANDS, dtype=np.float32)
 
     def hear(self, samples: np.ndarray) -> Heard:
         self._advance(samples)
@@ -51,13 +49,16 @@ class CepstralEar:
         _, edge, track = self._speech[-1]
         within = [(max(edge - offset, now - 4 * _OPEN, 0), now)]
         found = cepstral.observe(_Bands(**vars(self._frames)), self._settings, within=within)
-        blocks, steps = self._settings.blocks, []
+        assert found.seconds is not None
+        restart, steps = self._settings.blocks.restart_after_silence, []
+        starts = np.rint(found.spans[:, 0] / FRAME_SECONDS)
+        paused = restart & blocks.paused(blocks.voice_weights(self._frames), starts)
         for index, (start, end) in enumerate((offset + found.spans).round(2).tolist()):
-            track += blocks.restart_after_silence and start > edge
+            track += restart and start > edge
             rows = found.values[found.bounds[index] : found.bounds[index + 1]]
-            fullness = min((end - start) / blocks.seconds, len(rows)) / blocks.per_step
             voice = None if found.voices is None else found.voices[index]
-            steps.append(Step(start, edge := end, track, rows, min(fullness, 1), voice))
+            seconds = float(found.seconds[index])
+            steps.append(Step(start, edge := end, track, rows, seconds, paused[index], voice))
         # A step whose start is about to leave ``within`` cannot wait any longer.
         count = sum(
             s.end <= offset + now - _OPEN or s.start < offset + now - 3 * _OPEN for s in steps
@@ -69,30 +70,21 @@ class CepstralEar:
         self._sample_from(steps[:count] if len(self._sample[0]) > 20 else steps)
         return Heard(steps[:count], steps[count:], [*self._speech, *speech[count:]])
 
-    def observe(self, steps: Sequence[Step]) -> tuple[Observations, Scales]:
+    def observe(self, steps: Sequence[Step]) -> Observations:
         sample = Frames(*self._sample, np.zeros_like(self._sample[1]), self._frames.voices)
-        self._transform = sample.transform(self._settings.features)
         empty = cepstral.observe(sample, self._settings, given=[])
-        values = self._values(np.concatenate([step.rows for step in steps]))
-        bounds = np.cumsum([0, *(len(step.rows) for step in steps)])
-        observations = replace(
+        rows, first = np.concatenate([step.rows for step in steps]), firsts(steps)
+        cepstra = rows[:, -BANDS:] @ sample.transform(self._settings.features)
+        return replace(
             empty,
-            values=values,
-            bounds=bounds,
-            first=firsts(steps),
+            values=np.hstack([rows[:, :-BANDS], cepstra]),
+            bounds=np.cumsum([0, *(len(step.rows) for step in steps)]),
+            first=first,
             spans=np.array([(step.start, step.end) for step in steps]),
             voices=np.array([step.voice for step in steps]) if empty.embedded else None,
+            seconds=np.array([step.seconds for step in steps]),
+            paused=first | [step.paused for step in steps],
         )
-        assert empty.scales is not None
-        return observations, empty.scales
-
-    def points(self, steps: Sequence[Step]) -> np.ndarray:
-        sizes = np.array([len(step.rows) for step in steps])
-        sums = np.add.reduceat(np.concatenate([s.rows for s in steps]), np.cumsum(sizes) - sizes)
-        return self._values(sums / sizes[:, None])
-
-    def _values(self, rows: np.ndarray) -> np.ndarray:
-        return np.hstack([rows[:, :-BANDS], rows[:, -BANDS:] @ self._transform])
 
     def _advance(self, samples: np.ndarray) -> None:
         """Compute the unsettled frames again, with the new ones."""

@@ -4,15 +4,14 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from diarize.audio import RATE, Recording, open_audio
 from diarize.audio.source import Notify, Source
-from diarize.frontend.microphones import handovers, places
-from diarize.frontend.observations import Observations, Scales
+from diarize.frontend.microphones import places
+from diarize.frontend.observations import Observations
 from diarize.live.steps import Ear, Heard, Step
 from diarize.settings.sections import MicrophoneSettings
 from diarize.turns import Turn
@@ -33,8 +32,6 @@ class PlacingEar:
         self._samples = 0
         self._sides: Sides | None = None
         self._levels: weakref.WeakKeyDictionary[Step, np.ndarray] = weakref.WeakKeyDictionary()
-        # As of the last ``observe``: the microphones, and each one's columns.
-        self._placed: tuple[Close, np.ndarray] | None = None
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._ear, name)
@@ -56,30 +53,12 @@ class PlacingEar:
                 self._levels[step] = self._sides.during(step.start, step.end)
         return heard
 
-    def observe(self, steps: Sequence[Step]) -> tuple[Observations, Scales]:
-        observations, scales = self._ear.observe(steps)
-        self._placed = None
+    def observe(self, steps: Sequence[Step]) -> Observations:
+        observations = self._ear.observe(steps)
         if self._sides is None or (close := self._sides.close) is None:
-            return observations, scales
-        sources = self._sources(close, steps)
-        where = places.of_close(sources, len(close.channels), close.telephone)
-        where = handovers.allowed_for(where, observations)
-        joined = places.joined(observations, where, self._weight)
-        if not joined.placed:
-            return observations, scales
-        columns = np.zeros((len(close.channels) + 1, joined.placed))
-        columns[-1] = joined.values[:, -joined.placed :].mean(axis=0)
-        columns[sources] = joined.values[joined.bounds[:-1], -joined.placed :]
-        self._placed = close, columns
-        wider = places.joined(replace(observations, scales=scales), where, self._weight).scales
-        return joined, wider or scales
-
-    def points(self, steps: Sequence[Step]) -> np.ndarray:
-        points = self._ear.points(steps)
-        if self._placed is None:
-            return points
-        close, columns = self._placed
-        return np.hstack([points, columns[self._sources(close, steps)]])
+            return observations
+        where = places.of_close(self._sources(close, steps), len(close.channels), close.telephone)
+        return places.joined(observations, where, self._weight)
 
     def recut(self, turns: list[Turn]) -> list[Turn]:
         return turns if self._sides is None else self._sides.recut(turns)

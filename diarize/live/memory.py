@@ -7,7 +7,7 @@ from numpy.random import Generator
 from diarize.live.steps import Step
 
 MOST_STEPS = 600
-_RUN = 8  # steps that are forgotten together, as the judge looks at neighbours
+_RUN = 8  # steps that are forgotten together, so that most keep their neighbours
 
 
 def thinned(steps: list[Step], before: float, rng: Generator) -> list[Step]:

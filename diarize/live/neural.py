@@ -18,7 +18,7 @@ from diarize.frontend.neural.tracks import (
     Rivals,
     to_frames,
 )
-from diarize.frontend.observations import Observations, Scales
+from diarize.frontend.observations import Observations
 from diarize.frontend.speech import runs
 from diarize.live.steps import Heard, Speech, Step
 from diarize.settings.sections import Settings
@@ -28,18 +28,14 @@ _WINDOW = 160_000
 _CLASSES = ([1, 4, 5], [2, 4, 6], [3, 5, 6])  # those in which each local speaker is active
 _OPEN = to_frames(0.5)  # at the window's end, where the network has heard only one side
 _REACH = to_frames(4)  # older speech that no row took is left
-_WITHIN, _BETWEEN = 0.5, 0.3  # shares of a unit embedding's energy
 
 
 class NeuralEar:
-    hop, patience, pace, reluctance = 1.0, 6.0, 800.0, 0.0
+    hop, patience = 1.0, 6.0
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings.neural
         self._networks = load_networks(settings.neural.embedder)
-        # A voice moves in far fewer directions than an embedding has.
-        share = min(settings.neural.dimensions / self._networks.dimension, 1)
-        self.evidence = settings.search.evidence * share
         self._audio = np.zeros(LEAD, np.float32)
         self._first = 0  # the window's first frame
         self._taken = np.full(WINDOW_FRAMES, NOBODY)  # the track whose settled row has each frame
@@ -65,7 +61,7 @@ class NeuralEar:
         self._note_rivals(tracks, classes)
         return Heard(settled, still_open, self._speech(leader, tracks))
 
-    def observe(self, steps: Sequence[Step]) -> tuple[Observations, Scales]:
+    def observe(self, steps: Sequence[Step]) -> Observations:
         tracks, numbers = np.unique([step.track for step in steps], return_inverse=True)
         number = {track: index for index, track in enumerate(tracks.tolist())}
         self._rivals = [pair for pair in self._rivals if pair[0] in number and pair[1] in number]
@@ -74,16 +70,11 @@ class NeuralEar:
             for one, other, seconds in (*self._rivals, *self._newest_rivals)
             if one in number and other in number
         )
-        points, none = self.points(steps), np.zeros((0, 2), np.int32)
+        points, none = np.concatenate([step.rows for step in steps]), np.zeros((0, 2), np.int32)
         spans = np.array([(step.start, step.end) for step in steps])
-        seconds = self._settings.row * np.array([step.fullness for step in steps])
+        seconds = np.array([step.seconds for step in steps])
         heard = Analysis(points, spans, seconds, numbers, none, points[:0], none, 0, None, rivals)
-        each = np.eye(points.shape[1]) / points.shape[1]
-        scales = Scales(_WITHIN * each, _WITHIN * each, _BETWEEN * each)
-        return embedding.observe(heard, self._settings), scales
-
-    def points(self, steps: Sequence[Step]) -> np.ndarray:
-        return np.concatenate([step.rows for step in steps])
+        return embedding.observe(heard, self._settings)
 
     def _segment(self, samples: np.ndarray) -> np.ndarray:
         """Move the window on, and give the classes of those of its frames that have been heard."""
@@ -128,7 +119,7 @@ class NeuralEar:
         for row, vector in zip(rows, unit(vectors), strict=True):
             done = row[-1] < now - (max(gap, _OPEN) if row is rows[-1] else _OPEN)
             span = self._seconds(row[0]), self._seconds(row[-1] + 1)
-            yield Step(*span, track, vector[None], min(len(row) / size, 1)), row, done
+            yield Step(*span, track, vector[None], FRAME_SECONDS * len(row)), row, done
 
     def _note_rivals(self, tracks: list[int], classes: np.ndarray) -> None:
         alone = (FRAME_SECONDS * (classes[:, 1:4] > 0.7).sum(axis=0)).tolist()

@@ -13,7 +13,6 @@ from diarize.audio.source import MAX_RATE, MAX_SECONDS, MIN_RATE, too_long
 from diarize.errors import DiarizeError, SettingsError
 from diarize.frontend import detectors, hearing
 from diarize.frontend.observations import Observations
-from diarize.hdphmm import messages
 from diarize.live import labels
 from diarize.live.channels import PlacingEar, Spool
 from diarize.live.intake import Apart, Cleaner, Hops
@@ -23,7 +22,7 @@ from diarize.live.tracker import Tracker
 from diarize.result import Result
 from diarize.settings.options import Options
 from diarize.settings.sections import Config, Overrides, load_settings
-from diarize.speakers.inference import infer
+from diarize.speakers.inference import infer, warm_up
 from diarize.speakers.outcome import describe
 from diarize.turns import Turn
 
@@ -199,9 +198,7 @@ def prepare(
     options = Options(settings, max_speakers=max_speakers, enroll=enroll or {})
     hearing.check(options)
     # So that no line waits for the compiler.
-    for warm_up in messages.warm_ups():
-        warm_up()
-    messages.smooth(np.ones((1, 1)), np.ones((1, 1)), np.ones(1, bool))
+    warm_up(settings)
     detectors.best(np.zeros(1024, np.float32))
     return options
 

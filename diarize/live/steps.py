@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from diarize.frontend.observations import Observations, Scales
+from diarize.frontend.observations import Observations
 
 Speech = tuple[float, float, int]  # start, end, track
 
@@ -19,9 +19,10 @@ class Step:
     end: float
     track: int
     rows: np.ndarray  # (rows, D) in the ear's own terms
-    fullness: float  # its speech, as a share of a usual step's
+    seconds: float  # of speech
+    paused: bool = False  # whether a pause lies between it and the step before in its track
     voice: np.ndarray | None = None  # its row of ``Observations.voices``, if ``rows`` is not that
-    state: int = 0  # in the latest inference, or else by the filter
+    state: int = 0  # in the latest inference
     given: dict[str, float] = field(default_factory=dict)  # its seconds given out under each label
 
 
@@ -35,18 +36,12 @@ class Heard:
 class Ear(Protocol):
     hop: float  # seconds between two hearings, where the latency allows
     patience: float  # the longest latency that it can use
-    pace: float  # steps that may be inferred again for each second of audio
-    reluctance: float  # nats against one more speaker, while there are few
-    evidence: float  # the share of an independent observation that a point counts for
 
     def hear(self, samples: np.ndarray) -> Heard:
         """Take the next samples, at 16 kHz."""
 
-    def observe(self, steps: Sequence[Step]) -> tuple[Observations, Scales]:
-        """Steps in order of track as the model's input, and how their ``points`` vary."""
-
-    def points(self, steps: Sequence[Step]) -> np.ndarray:
-        """(T, D), comparable until the next ``observe``."""
+    def observe(self, steps: Sequence[Step]) -> Observations:
+        """Steps in order of track as the model's input."""
 
 
 def firsts(steps: Sequence[Step]) -> np.ndarray:

@@ -57,6 +57,12 @@ def stack(config: str | os.PathLike[str] | Mapping[str, Any] | None) -> list[Lay
     return [part for layer in checked for part in _with_later_keys(layer)]
 
 
+def fitted_for_neural() -> Layer:
+    """What belongs to that front end's embedding, whichever file or option asks for it."""
+    preset = _read(PRESETS / "neural.yaml")
+    return Layer(preset.source, {key: preset.values[key] for key in ("speakers", "confidence")})
+
+
 def from_overrides(overrides: Mapping[str, Any] | Sequence[str]) -> list[Layer]:
     """One layer per ``a.b=VALUE``, or per item of a mapping."""
     if isinstance(overrides, Mapping):

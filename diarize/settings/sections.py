@@ -19,6 +19,10 @@ Share = Annotated[float, Range(0, 1)]
 Seconds = Annotated[float, Range(0, 60)]
 Weight = Annotated[float, Range(-100, 100)]
 Evidence = Annotated[float, Range(0.001, 1)]
+Chance = Annotated[float, Range(0.001, 0.999)]
+Spread = Annotated[float, Range(1e-4, 100)]
+Doubt = Annotated[float, Range(0.001, 3)]
+Temperature = Annotated[float, Range(0.1, 100)]
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,7 @@ class NeuralSettings:
     shortest_row: Annotated[float, Range(0.1, 10)]
     context: Annotated[float, Range(0, 30)]
     dimensions: Annotated[int, Range(2, 128)]
+    rivals: Annotated[float, Range(0, 100)]
     overlap: bool
     bridge: Seconds
     shortest: Seconds
@@ -97,6 +102,30 @@ class TransitionSettings:
     gamma: GammaPrior
     concentration: GammaPrior
     rho: BetaPrior
+
+
+@dataclass(frozen=True)
+class SpeakerSettings:
+    dimensions: Annotated[float, Range(0.1, 1000)]
+    noise: Spread
+    spectrum: Annotated[float, Range(0, 100)]
+    recording_spread: Spread
+    speaker_spread: Spread
+    speaker_doubt: Doubt
+    repulsion: Annotated[float, Range(0, 1000)]
+    reach: Spread
+    repulsion_limit: Annotated[float, Range(1, 1000)]
+    manner_spread: Spread
+    manner_doubt: Doubt
+    phrase_spread: Spread
+    stray_spread: Spread
+    stray_share: Annotated[float, Range(0, 0.99)]
+    cost: Weight
+    sigma: Positive
+    rho_paused: BetaPrior
+    cut: Chance
+    cut_paused: Chance
+    keep: BetaPrior
 
 
 @dataclass(frozen=True)
@@ -156,6 +185,8 @@ class SelectionSettings:
 
 @dataclass(frozen=True)
 class ConfidenceSettings:
+    temperature: Temperature
+    count_temperature: Temperature
     bias: Weight
     agreement: Weight
     margin: Weight
@@ -186,12 +217,18 @@ class Settings:
     neural: NeuralSettings
     microphones: MicrophoneSettings
     transitions: TransitionSettings
+    speakers: SpeakerSettings
     emissions: EmissionSettings
     search: SearchSettings
     sampler: SamplerSettings
     agglomerative: AgglomerativeSettings
     selection: SelectionSettings
     confidence: ConfidenceSettings
+
+    @property
+    def uses_speaker_model(self) -> bool:
+        """Otherwise one of the paper's samplers or baselines runs."""
+        return self.search.enabled and self.sampler.method == "blocked"
 
     def to_dict(self) -> dict[str, Any]:
         return {"version": layers.VERSION, **asdict(self)}
@@ -213,6 +250,8 @@ def load_settings(
     if seed is not None:
         stack.append(layers.Layer("--seed", {"seed": seed}))
     settings = build(Settings, stack)
+    if settings.front_end == "neural":
+        settings = build(Settings, [stack[0], layers.fitted_for_neural(), *stack[1:]])
     _check_together(settings)
     return settings
 

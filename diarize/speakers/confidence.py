@@ -1,48 +1,59 @@
-"""The calibrated probability that a turn's speaker is right.
+"""How sure the samples are, of each turn's speaker and of the number of speakers.
 
-Samples come from a model that is only roughly right, so they agree more than they should. The
-correction has its weights in the presets; scripts/training/calibrate.py fits them.
+The model is only roughly right, so its samples agree more than they should. Their shares are
+raised to one over a temperature, which scripts/training/calibrate.py fits.
 """
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from diarize.frontend.observations import Labelled
-from diarize.settings.sections import ConfidenceSettings
-from diarize.speakers.inference import Speakers
+from diarize.hdphmm.sample import Sample
+from diarize.settings.sections import ConfidenceSettings, SpeakerRange
 
-CUES = ("bias", "agreement", "margin", "split_off", "misfit", "duration", "talk_time")
-_ALONE = 6.0  # nats a step: the margin beyond which a rival no longer matters
+_UNSEEN = 0.5  # samples: Jeffreys' allowance for an outcome that none of them has
+# Less for a count, as its temperature is high: only samples that differ should make it uncertain.
+_UNSEEN_COUNT = 0.01
+_NEGLIGIBLE = 0.002
 
 
-def cues(turns: Sequence[Labelled], spans: np.ndarray, speakers: Speakers) -> np.ndarray:
-    """(turns, len(CUES)): what predicts whether a turn's speaker is right."""
-    talk_time: dict[int, float] = defaultdict(float)
-    for start, end, label in turns:
-        talk_time[label] += end - start
-    rows = []
-    for start, end, label in turns:
-        weights = np.minimum(end, spans[:, 1]) - np.maximum(start, spans[:, 0])
-        own = (weights > 0) & (speakers.labels == label)
-        steps = np.flatnonzero(own if own.any() else weights == weights.max())
-        weights = np.maximum(weights[steps], 1e-9)
-        share = np.average(speakers.probabilities[steps, label], weights=weights)
-        fits = speakers.fits[steps]
-        rivals = np.delete(fits, label, axis=1).max(axis=1, initial=-np.inf)
-        margin = np.clip((fits[:, label] - rivals) / _ALONE, -1, 1).mean()
-        split_off = -np.log(1 - 0.9 * speakers.split_off[steps].mean())
-        residual = speakers.residuals[steps].mean(axis=0)
-        misfit = np.arcsinh((residual @ residual - len(residual) / len(steps)) / 8)  # beyond chance
-        log_odds = np.log((share + 0.01) / (1.01 - share))
-        lengths = np.log(end - start), np.log(min(talk_time[label], 200))
-        rows.append([1, log_odds, margin, split_off, misfit, *lengths])
-    return np.reshape(rows, (-1, len(CUES)))
+def of_steps(shares: np.ndarray, samples: int, settings: ConfidenceSettings) -> np.ndarray:
+    """(T, K), from the share of aligned samples that give each step each label."""
+    votes = samples * np.column_stack([shares, np.maximum(1 - shares.sum(axis=1), 0)])
+    votes[:, -1] += _UNSEEN  # someone else
+    weights = (votes / votes.max(axis=1, keepdims=True)) ** (1 / settings.temperature)
+    return weights[:, :-1] / weights.sum(axis=1, keepdims=True)
+
+
+def of_counts(
+    samples: Sequence[Sample], found: int, allowed: SpeakerRange, settings: ConfidenceSettings
+) -> dict[int, float]:
+    """The counts that are allowed and not negligible, and always the one that was found."""
+    votes: dict[int, float] = dict(Counter(len(np.unique(sample.path)) for sample in samples))
+    votes[max(votes) + 1] = _UNSEEN_COUNT
+    votes = {count: n for count, n in votes.items() if allowed.admits(count)}
+    votes.setdefault(found, _UNSEEN)
+    most, power = max(votes.values()), 1 / settings.count_temperature
+    weights = {count: (n / most) ** power for count, n in sorted(votes.items())}
+    kept = {count: w for count, w in weights.items() if w >= _NEGLIGIBLE or count == found}
+    return {count: weight / sum(kept.values()) for count, weight in kept.items()}
 
 
 def of_turns(
-    turns: Sequence[Labelled], spans: np.ndarray, speakers: Speakers, settings: ConfidenceSettings
+    turns: Sequence[Labelled], spans: np.ndarray, labels: np.ndarray, probabilities: np.ndarray
 ) -> list[float]:
-    log_odds = cues(turns, spans, speakers) @ [getattr(settings, cue) for cue in CUES]
-    return np.round(0.5 + 0.5 * np.tanh(log_odds / 2), 4).tolist()
+    """The mean probability of each turn's speaker, over its steps."""
+    order = np.argsort(spans[:, 0], kind="stable")
+    starts, reach = spans[order, 0], np.maximum.accumulate(spans[order, 1])
+    sure = []
+    for start, end, label in turns:
+        first, last = np.searchsorted(reach, start), np.searchsorted(starts, end)
+        near = order[max(first - 1, 0) : last + 1]
+        shared = np.minimum(end, spans[near, 1]) - np.maximum(start, spans[near, 0])
+        own = (shared > 0) & (labels[near] == label)
+        own = own if own.any() else shared == shared.max()
+        chances = probabilities[near[own], label]
+        sure.append(round(float(np.average(chances, weights=np.maximum(shared[own], 1e-9))), 4))
+    return sure

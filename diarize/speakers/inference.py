@@ -1,6 +1,6 @@
-"""Infer who speaks at each step: searches, chains, and the selection."""
+"""Infer who speaks at each step: the chains, and the selection among their samples."""
 
-from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
@@ -9,14 +9,12 @@ import numpy as np
 from numpy.random import Generator
 
 from diarize.frontend.observations import Observations
-from diarize.hdphmm import selection
+from diarize.hdphmm import messages, selection
 from diarize.hdphmm.chains import Chain, Tick, generators, in_parallel
-from diarize.hdphmm.data import Data
 from diarize.hdphmm.sample import Sampler, most_probable_path
 from diarize.settings.sections import Settings, SpeakerRange
-from diarize.speakers import counting
-from diarize.speakers.model import Model
-from diarize.speakers.search import Level
+from diarize.speakers import confidence, paper, priors, search
+from diarize.speakers.evidence import Evidence, evidence_of, with_hints
 
 _TRACE_POINTS = 200
 
@@ -24,10 +22,7 @@ _TRACE_POINTS = 200
 @dataclass(frozen=True, eq=False)
 class Speakers:
     labels: np.ndarray  # (T,) from 0, in order of first appearance
-    probabilities: np.ndarray  # (T, K) the share of aligned samples that give each label
-    split_off: np.ndarray  # (T,) the chance that a close merge or split would relabel the step
-    residuals: np.ndarray  # (T, D) from the speaker's mean, in standard deviations
-    fits: np.ndarray  # (T, K) log-likelihoods, up to a constant per step
+    probabilities: np.ndarray  # (T, K) that each label is right
     counts: dict[int, float]  # the probability of each number of speakers
     alternatives: list[np.ndarray]
     chains: list[Chain]
@@ -44,144 +39,142 @@ def infer(
     known: np.ndarray | None = None,
 ) -> Speakers:
     """``known`` (T,) holds steps to the people 0, 1, ...; it is -1 where they are free."""
-    model = build(observations, settings, allowed, known)
-    data, allowed = model.data, model.allowed
-    if settings.sampler.method == "agglomerative":
-        return _agglomerate(model, observations, progress)
-    runs = [Run(model, rng) for rng in generators(settings.seed, settings.sampler.chains)]
-    ladders: list[list[Level]] = []
-    for _ in range(settings.sampler.rounds):
-        count = None
-        if settings.search.enabled:
-            ladders += in_parallel(Run.search, runs, jobs, progress)
-            counts = counting.pooled(ladders, model.learnt, model.lean)
-            count = max(counts, key=counts.__getitem__)
-        paths = in_parallel(partial(Run.sample, count=count), runs, jobs, progress)
-        distances = [selection.hamming(*pair) for pair in combinations(paths, 2)]
-        disagreement = float(np.median(distances)) if distances else 0.0
-        if disagreement <= settings.sampler.tolerance:
-            break
-
-    chains = [run.chain for run in runs]
-    margin = settings.selection.margin * model.emissions.evidence * len(data.values)
-    test, reference = selection.candidate_sets(chains, margin)
-    if settings.selection.rule == "hamming":
-        chosen = selection.minimum_expected_hamming(test, reference)
-        labels = chosen.path
-    else:
-        chosen = max(test, key=lambda sample: sample.log_likelihood)
-        labels = most_probable_path(chosen, data)
-    if settings.selection.vote:
-        labels = selection.agreement(selection.renumber(labels), reference).argmax(axis=1)
-    if not allowed.admits(len(set(labels))) or not _keeps(labels, known):
-        labels = chosen.path
-    labels = selection.renumber(labels)
-    if count is None:
-        sampled = Counter(len(np.unique(sample.path)) for sample in reference)
-        counts = {n: times / len(reference) for n, times in sampled.items()}
-    elif (found := int(labels.max()) + 1) != count:  # the sampler differs: neither is sure
-        counts = {n: share / 2 for n, share in counts.items()}
-        counts[found] = counts.get(found, 0) + 0.5
-    residuals, fits = model.search.fits(labels)
-    return Speakers(
-        labels,
-        selection.agreement(labels, reference),
-        _split_off(labels, ladders, model),
-        residuals,
-        fits,
-        _all_counts(counts, labels, residuals, model, observations),
-        selection.most_likely_paths(chains, data, alternatives, allowed.fewest),
-        chains,
-        disagreement,
-    )
-
-
-def build(
-    observations: Observations,
-    settings: Settings,
-    allowed: SpeakerRange,
-    known: np.ndarray | None = None,
-) -> Model:
-    data = Data(observations.values, observations.bounds, observations.first, known)
-    named, free = (0, data.steps) if known is None else (known.max() + 1, np.sum(known < 0))
+    steps = len(observations.first)
+    named, free = (0, steps) if known is None else (known.max() + 1, np.sum(known < 0))
     allowed = SpeakerRange(int(min(max(allowed.fewest, named), named + free)), allowed.most)
-    if settings.sampler.method == "dp_mixture":  # every step draws its state from beta alone
-        data = replace(data, first=np.ones_like(data.first))
-    elif settings.sampler.method == "direct":
-        data = Data(data.step_means, np.arange(data.steps + 1), data.first)
-    return Model(data, observations, settings, allowed)
+    job = _Job(observations, settings, allowed, known, jobs, progress)
+    if settings.uses_speaker_model:
+        return job.by_speaker_model(alternatives)
+    if settings.sampler.method == "agglomerative":
+        return job.by_agglomeration()
+    return job.by_the_paper(alternatives)
+
+
+def warm_ups(settings: Settings) -> list[Callable[[], object]]:
+    """Calls that compile the kernels of these settings, or load them."""
+    return [partial(warm_up, settings)] if settings.uses_speaker_model else [*messages.warm_ups()]
+
+
+def warm_up(settings: Settings) -> None:
+    """A sweep of the speaker model over two steps."""
+    evidence = Evidence(np.eye(2), np.full(2, 1e3), np.ones(2, bool), np.zeros((0, 3)))
+    prior, rng = priors.of(settings, SpeakerRange(2, 2)), np.random.default_rng(0)
+    search.started(evidence, prior, 0, rng, lambda _: None).sweep()
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    observations: Observations
+    settings: Settings
+    allowed: SpeakerRange
+    known: np.ndarray | None
+    jobs: int
+    progress: Tick | None
+
+    def by_speaker_model(self, alternatives: int) -> Speakers:
+        evidence = evidence_of(self.observations, self.settings)
+        if self.known is not None and (named := self.known.max() + 1):
+            # A number that was asked for counts people, so each must then be one speaker.
+            evidence = with_hints(evidence, self.known, self.allowed == SpeakerRange(int(named)))
+        prior, passes = priors.of(self.settings, self.allowed), self.settings.search.passes
+        chains, disagreement = self._sample(
+            lambda rng, tick: search.started(evidence, prior, passes, rng, tick)
+        )
+        samples = [sample for chain in chains for sample in chain.samples]
+        likeliest = sorted(samples, key=lambda sample: -sample.log_likelihood)
+        chosen = likeliest[0]
+        if self.settings.selection.rule == "hamming":
+            chosen = selection.minimum_expected_hamming([c.samples[-1] for c in chains], samples)
+        paths = (selection.renumber(sample.path) for sample in likeliest) if alternatives else ()
+        others = list({path.tobytes(): path for path in paths}.values())[:alternatives]
+        return self._speakers(chosen.path, chosen.path, samples, others, chains, disagreement)
+
+    def by_the_paper(self, alternatives: int) -> Speakers:
+        settings = self.settings
+        data = paper.data_of(self.observations, settings, self.known)
+        emissions, start = paper.emissions_of(data, self.observations, settings), None
+        if settings.search.enabled:
+            start = self._briefly().by_speaker_model(0).labels
+        chains, disagreement = self._sample(
+            lambda rng, _: paper.sampler(data, emissions, settings, self.allowed, start, rng)
+        )
+        margin = settings.selection.margin * emissions.evidence * len(data.values)
+        test, reference = selection.candidate_sets(chains, margin)
+        if settings.selection.rule == "hamming":
+            chosen = selection.minimum_expected_hamming(test, reference)
+            labels = chosen.path
+        else:
+            chosen = max(test, key=lambda sample: sample.log_likelihood)
+            labels = most_probable_path(chosen, data)
+        others = selection.most_likely_paths(chains, data, alternatives, self.allowed.fewest)
+        return self._speakers(labels, chosen.path, reference, others, chains, disagreement)
+
+    def by_agglomeration(self) -> Speakers:
+        """It has no samples of its own, so the speaker model's say how sure it may be."""
+        from diarize.speakers import agglomerative
+
+        settings, tick = self.settings, self.progress or (lambda _: None)
+        data, rng = paper.data_of(self.observations, settings, None), settings.seed
+        wanted = settings.agglomerative, self.allowed, np.random.default_rng(rng)
+        labels = selection.renumber(agglomerative.cluster(data, *wanted, tick))
+        chains = self._briefly().by_speaker_model(0).chains
+        samples = [sample for chain in chains for sample in chain.samples]
+        unvoted = replace(settings, selection=replace(settings.selection, vote=False))
+        return replace(self, settings=unvoted)._speakers(labels, labels, samples, [], [], 0.0)
+
+    def _briefly(self) -> "_Job":
+        """With one short round, whatever the schedule of the method that asks."""
+        schedule = replace(self.settings.sampler, chains=2, sweeps=12, thin=1, rounds=1)
+        return replace(self, settings=replace(self.settings, sampler=schedule), progress=None)
+
+    def _sample(self, start: Callable[[Generator, Tick], Sampler]) -> tuple[list[Chain], float]:
+        """Round after round, until the chains agree. Returns them, and their disagreement."""
+        schedule = self.settings.sampler
+        burn_in = int(schedule.burn_in * schedule.sweeps)
+        trace_every = max(schedule.sweeps // _TRACE_POINTS, 1)
+        streams = generators(self.settings.seed, schedule.chains)
+        samplers = in_parallel(start, streams, self.jobs, self.progress)
+        chains = [Chain() for _ in samplers]
+
+        def advance(index: int, tick: Tick) -> np.ndarray:
+            chain = chains[index]
+            chain.run(samplers[index], schedule.sweeps, burn_in, schedule.thin, tick, trace_every)
+            return selection.agreement(chain.samples[-1].path, chain.samples).argmax(axis=1)
+
+        for _ in range(schedule.rounds):
+            guesses = in_parallel(advance, range(len(chains)), self.jobs, self.progress)
+            distances = [selection.hamming(*pair) for pair in combinations(guesses, 2)]
+            disagreement = float(np.median(distances)) if distances else 0.0
+            if disagreement <= schedule.tolerance:
+                break
+        return chains, disagreement
+
+    def _speakers(
+        self,
+        labels: np.ndarray,
+        sampled: np.ndarray,
+        samples: Sequence,
+        alternatives: list[np.ndarray],
+        chains: list[Chain],
+        disagreement: float,
+    ) -> Speakers:
+        """``sampled`` stands in for ``labels`` if those break a hint or the number asked for."""
+        if self.settings.selection.vote:
+            labels = selection.agreement(selection.renumber(labels), samples).argmax(axis=1)
+        if not self.allowed.admits(len(set(labels))) or not _keeps(labels, self.known):
+            labels = sampled
+        labels, wanted = selection.renumber(labels), self.settings.confidence
+        return Speakers(
+            labels,
+            confidence.of_steps(selection.agreement(labels, samples), len(samples), wanted),
+            confidence.of_counts(samples, int(labels.max()) + 1, self.allowed, wanted),
+            alternatives,
+            chains,
+            disagreement,
+        )
 
 
 def _keeps(labels: np.ndarray, known: np.ndarray | None) -> bool:
     if known is None or known.max() < 0:
         return True
     return selection.hamming(labels[known >= 0], known[known >= 0]) == 0
-
-
-def _split_off(labels: np.ndarray, ladders: list[list[Level]], model: Model) -> np.ndarray:
-    moved = np.zeros(len(labels))
-    for levels in ladders:
-        shares = counting.of_levels(levels, model.learnt, model.lean)
-        for level, share in zip(levels, shares, strict=True):
-            if share > 0.005:
-                moved += share / len(ladders) * (selection.align(level.path, labels) != labels)
-    return moved
-
-
-def _all_counts(
-    counts: dict[int, float],
-    labels: np.ndarray,
-    residuals: np.ndarray,
-    model: Model,
-    observations: Observations,
-) -> dict[int, float]:
-    signs = counting.signs_of_others(labels, residuals, observations.voices)
-    spread = counting.with_unseen(counts, signs, model.learnt, model.settings)
-    return counting.within(spread, model.allowed, int(labels.max()) + 1)
-
-
-def _agglomerate(model: Model, observations: Observations, progress: Tick | None) -> Speakers:
-    from diarize.speakers import agglomerative
-
-    rng, tick = np.random.default_rng(model.settings.seed), progress or (lambda _: None)
-    path = agglomerative.cluster(model.data, model.settings.agglomerative, model.allowed, rng, tick)
-    labels = selection.renumber(path)
-    count, (residuals, fits) = int(labels.max()) + 1, model.search.fits(labels)
-    counts = _all_counts({count: 1.0}, labels, residuals, model, observations)
-    sure = np.eye(count)[labels], np.zeros(len(labels))
-    return Speakers(labels, *sure, residuals, fits, counts, [], [], 0.0)
-
-
-class Run:
-    """One chain, advanced a round at a time."""
-
-    def __init__(self, model: Model, rng: Generator) -> None:
-        self._model, self._rng = model, rng
-        self._sampler: Sampler | None = None
-        self._path: np.ndarray | None = None
-        self._levels: list[Level] = []
-        self.chain = Chain()
-
-    def search(self, tick: Tick) -> list[Level]:
-        model, path = self._model, self._path
-        if path is None:
-            self._levels = model.search.start(self._rng, tick)
-        for _ in range(model.settings.search.passes):
-            path = model.likeliest(self._levels) if path is None else path
-            self._levels, path = model.search.improve(path, self._rng, tick), None
-        return self._levels
-
-    def sample(self, tick: Tick, count: int | None) -> np.ndarray:
-        """From the search's level nearest to ``count``, if any. Returns the chain's best guess."""
-        model, schedule = self._model, self._model.settings.sampler
-        if count is not None:
-            nearest = min(self._levels, key=lambda level: abs(level.count - count))
-            self._sampler = model.sampler(nearest.path, self._rng)
-        elif self._sampler is None:
-            self._sampler = model.sampler(None, self._rng)
-        burn_in = int(schedule.burn_in * schedule.sweeps)
-        trace_every = max(schedule.sweeps // _TRACE_POINTS, 1)
-        self.chain.run(self._sampler, schedule.sweeps, burn_in, schedule.thin, tick, trace_every)
-        samples = self.chain.samples
-        self._path = selection.agreement(samples[-1].path, samples).argmax(axis=1)
-        return self._path

@@ -1,98 +1,217 @@
-"""The settings' model of one recording: its search, and its samplers."""
+"""The speaker model: its parameters, its state and its log probability. See docs/model.md.
 
-from dataclasses import astuple, replace
+Steps form phrases, phrases belong to manners, and manners to speakers. Each of these has a mean
+that is Gaussian around the one above it, up to the recording's own. Every mean is integrated out,
+and so are the chances of a change and the weights of the Dirichlet processes.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
-from diarize.frontend.observations import Observations, Scales
-from diarize.hdphmm.blocked import BlockedSampler
-from diarize.hdphmm.data import Data
-from diarize.hdphmm.gaussian import Gaussian, empirical_covariance
-from diarize.hdphmm.sample import Sampler
-from diarize.hdphmm.transitions import Transitions
-from diarize.settings.sections import Settings, SpeakerRange
-from diarize.speakers import counting
-from diarize.speakers.cues import Measurer
-from diarize.speakers.judge import Judge, learnt
-from diarize.speakers.search import Level, Prior, Search
+from diarize.compiled import kernel, subroutine
+from diarize.speakers.evidence import Evidence
 
-_HINTED = -1.5  # nats for each further speaker: whoever gives hints tends to give everyone's
+_OUT_OF_RANGE = 3e3  # nats for each speaker too few or too many; less than a hint
 
 
-class Model:
-    """What the chains share."""
+class Parameters(NamedTuple):
+    """Spreads are variances, summed over the embedding's columns."""
 
-    def __init__(
-        self, data: Data, observations: Observations, settings: Settings, allowed: SpeakerRange
-    ) -> None:
-        self.data, self.settings, self.allowed = data, settings, allowed
-        wanted, scales = settings.emissions, observations.scales
-        points, method = data.step_means, settings.sampler.method
-        if scales is None or wanted.base == "recording":
-            within = between = empirical_covariance(data.values)
-            within_step = empirical_covariance(points)
+    dimensions: float  # that an embedding counts for
+    recording: float  # the spread of the recording's mean
+    speaker: float  # of speakers' means around that
+    manner: float  # of manners' around their speaker's
+    phrase: float  # of phrases' around their manner's
+    stray: float  # the same for a stray phrase, such as a laugh
+    strays: float  # the share of phrases that are
+    gamma: float  # the concentration of speakers
+    sigma: float  # and of one speaker's manners
+    stay: float  # Beta(stay, change): the same speaker goes on
+    change: float
+    stay_paused: float  # the same after a pause
+    change_paused: float
+    cut: float  # the chance that one who goes on starts a phrase
+    cut_paused: float
+    keep: float  # Beta(keep, switch), for each speaker: a phrase is in the manner of their last
+    switch: float
+    repulsion: float  # nats against two speakers with the same mean voice, at unit doubt
+    reach: float  # the squared distance between them at which that has faded
+    limit: float  # nats that it nears in a long recording
+    fewest: float  # speakers
+    most: float
+
+
+@dataclass(eq=False)
+class State:
+    cuts: np.ndarray  # (T + 1,) true where a phrase starts, and at the end
+    strays: np.ndarray  # (T,) true in a stray phrase
+    manners: np.ndarray  # (T,) from 0 to J - 1
+    speakers: np.ndarray  # (J,) of each manner, each under J
+
+    @property
+    def path(self) -> np.ndarray:
+        return self.speakers[self.manners]
+
+
+class Summary(NamedTuple):
+    """All that the probability needs of the phrases, for any speakers of the J manners."""
+
+    sums: np.ndarray  # (J, D + 1) the weighted voices, and last the weights
+    gram: np.ndarray  # (J, J) inner products of those voices
+    totals: np.ndarray  # as ``sums``, but of the steps themselves, with no phrase's shrinkage
+    products: np.ndarray  # (J, J) inner products of those
+    phrases: np.ndarray  # (J,) how many each has
+    runs: np.ndarray  # (R, 2) each run of one manner, and whether it follows a pause
+    links: np.ndarray  # (2,) steps that follow another, likewise
+    odds: np.ndarray  # (J, J) of the pairs between two manners
+    below: float  # the log probability's terms that only the phrases decide
+
+
+def summarise(evidence: Evidence, state: State, p: Parameters) -> Summary:
+    edges, count = np.flatnonzero(state.cuts), len(state.speakers)
+    manners, stray = state.manners[edges[:-1]], state.strays[edges[:-1]]
+    totals, spreads = np.diff(evidence.running[edges], axis=0), np.where(stray, p.stray, p.phrase)
+    shrink = 1 / (1 + spreads * totals[:, -1])
+    energy = np.einsum("ij,ij->i", totals[:, :-1], totals[:, :-1])
+    below = p.dimensions / 2 * np.sum(np.log(shrink) + spreads * shrink * energy)
+    below += np.log(np.where(stray, p.strays, 1 - p.strays)).sum()
+    members = (np.arange(count)[:, None] == manners).astype(float)
+    sums, totals = (members * shrink) @ totals, members @ totals
+
+    paused, same = evidence.paused[edges[1:-1]], manners[1:] == manners[:-1]
+    links, cuts = np.bincount(evidence.paused[1:], minlength=2), np.bincount(paused, minlength=2)
+    below += (links - cuts) @ np.log1p([-p.cut, -p.cut_paused])
+    below += np.bincount(paused[same], minlength=2) @ np.log([p.cut, p.cut_paused])
+    runs = np.column_stack([manners, np.append(True, paused)])[np.append(True, ~same)]
+    one, other = state.manners[evidence.pairs[:, :2].T.astype(np.int64)]
+    odds = np.bincount(one * count + other, evidence.pairs[:, 2], count**2).astype(float)
+    voices = sums, sums[:, :-1] @ sums[:, :-1].T, totals, totals[:, :-1] @ totals[:, :-1].T
+    turns = members.sum(axis=1), runs, links.astype(float)
+    return Summary(*voices, *turns, odds.reshape(count, count), float(below))
+
+
+@subroutine
+def out_of_range(people: float, p: Parameters) -> float:
+    return _OUT_OF_RANGE * (max(p.fewest - people, 0.0) + max(people - p.most, 0.0))
+
+
+@subroutine
+def _beta(a: float, b: float, yes: float, no: float) -> float:
+    """The log probability of a sequence of these outcomes, with a Beta(a, b) chance of yes."""
+    drawn = math.lgamma(a + yes) + math.lgamma(b + no) - math.lgamma(a + b + yes + no)
+    return drawn - math.lgamma(a) - math.lgamma(b) + math.lgamma(a + b)
+
+
+def room_for(speakers: np.ndarray) -> np.ndarray:
+    """For the kernels to work in."""
+    return np.empty((5 + len(speakers), len(speakers)))
+
+
+@subroutine
+def repulsion(distance: float, doubt: float, p: Parameters) -> float:
+    """Nats against two speakers whose mean voices are this squared distance apart.
+
+    ``doubt`` is what noise adds to that distance: the sum of one over each speaker's weight.
+    """
+    return max(1 - distance / p.reach, 0.0) ** 2 * p.repulsion / (doubt + p.repulsion / p.limit)
+
+
+@subroutine
+def _crowding(speakers: np.ndarray, s: Summary, p: Parameters, room: np.ndarray) -> float:
+    """The repulsion between all pairs of speakers."""
+    count, weights, nats = len(speakers), room[0], 0.0
+    for k in range(count):
+        weights[k] = 0.0
+        for m in range(count):
+            room[1 + k, m] = 0.0
+    for i in range(count):
+        weights[speakers[i]] += s.totals[i, -1]
+        for j in range(count):
+            room[1 + speakers[i], speakers[j]] += s.products[i, j]
+    for k in range(count):
+        for m in range(k if weights[k] else 0):
+            if weights[m]:
+                distance = room[1 + k, k] / weights[k] ** 2 + room[1 + m, m] / weights[m] ** 2
+                distance -= 2 * room[1 + k, m] / (weights[k] * weights[m])
+                nats += repulsion(distance, 1 / weights[k] + 1 / weights[m], p)
+    return nats
+
+
+@subroutine
+def _voices(speakers: np.ndarray, s: Summary, p: Parameters, room: np.ndarray) -> float:
+    """Twice the log likelihood in one dimension, above the phrases.
+
+    A mean with spread v, under which lie a weight A and a weighted
+    sum S, has ``shrink`` f = 1 / (1 + v A). It adds log f + v f |S|^2, and passes up f A and f S.
+    """
+    shrink, passed, weight, energy = room[0], room[1], room[2], room[3]
+    count, total, all_weight, all_energy = len(speakers), 0.0, 0.0, 0.0
+    for k in range(count):
+        weight[k] = energy[k] = 0.0
+    for j in range(count):  # manners
+        shrink[j] = 1 / (1 + p.manner * s.sums[j, -1])
+        total += math.log(shrink[j]) + p.manner * shrink[j] * s.gram[j, j]
+        weight[speakers[j]] += shrink[j] * s.sums[j, -1]
+    for j in range(count):
+        passed[j] = shrink[j] / (1 + p.speaker * weight[speakers[j]])
+        all_weight += passed[j] * s.sums[j, -1]
+    for i in range(count):
+        for j in range(count):
+            all_energy += passed[i] * passed[j] * s.gram[i, j]
+            if speakers[i] == speakers[j]:
+                energy[speakers[j]] += shrink[i] * shrink[j] * s.gram[i, j]
+    for k in range(count):  # speakers
+        if weight[k]:
+            f = 1 / (1 + p.speaker * weight[k])
+            total += math.log(f) + p.speaker * f * energy[k]
+    f = 1 / (1 + p.recording * all_weight)  # the recording
+    return total + math.log(f) + p.recording * f * all_energy
+
+
+@subroutine
+def _sequence(speakers: np.ndarray, s: Summary, p: Parameters, room: np.ndarray) -> float:
+    """The log prior of who follows whom, and of the manners that each speaker goes through."""
+    taken_up, entries, phrases, turns, last = room[0], room[1], room[2], room[3], room[4]
+    total = changes = changes_paused = people = 0.0
+    for k in range(len(speakers)):
+        taken_up[k], entries[k], phrases[k], turns[k], last[k] = 0.0, 0.0, 0.0, 0.0, -1.0
+    cut, cut_paused = math.log(p.cut), math.log(p.cut_paused)
+    for r in range(len(s.runs)):
+        j, paused = s.runs[r, 0], s.runs[r, 1]
+        k = speakers[j]
+        taken_up[j] += last[k] != j
+        last[k] = j
+        if r and k == speakers[s.runs[r - 1, 0]]:
+            total += cut_paused if paused else cut
         else:
-            within, within_step, between = scales.within, scales.within_step, scales.between
-        if method == "direct":  # the only base measure that it can integrate out
-            within, wanted = within_step, replace(wanted, conjugate=True, tying="none", evidence=1)
-        elif method == "dp_mixture":
-            wanted = replace(wanted, components=1)
-        # The setting is checked against the MFCCs or embeddings alone; other columns add theirs.
-        added = observations.placed + observations.embedded * (observations.kind == "voice")
-        self.emissions = Gaussian(
-            components=wanted.components,
-            tying=wanted.tying,
-            conjugate=wanted.conjugate,
-            mean_scale=wanted.mean_scale,
-            pseudocount=wanted.pseudocount,
-            covariance_scale=wanted.covariance_scale,
-            degrees=wanted.degrees + added,
-            sigma=astuple(wanted.sigma),
-            mean=data.centre,
-            covariance=within,
-            between=between,
-            evidence=wanted.evidence,
-        )
-        search, rho = settings.search, settings.transitions.rho
-        discount = min(1.0, search.most_steps / data.steps)
-        prior = Prior(
-            wanted.covariance_scale * within_step,
-            search.prior_steps,
-            wanted.mean_scale * between,
-            search.evidence,
-            discount,
-            stay=min(rho.a / (rho.a + rho.b), 1 - 1e-9) * settings.transitions.sticky,
-        )
-        usual = scales or Scales(within, within_step, between)
-        self.judge = Judge(Measurer(observations, points, usual, discount), observations, settings)
-        self.search = Search(data, prior, self.judge, allowed)
-        self.learnt = learnt(observations.kind)
-        self.lean = counting.lean(settings, self.learnt)
-        if data.known is not None and data.known.max() > 0:
-            self.lean += _HINTED
+            turns[k] += 1
+            changes += 1 - paused
+            changes_paused += paused if r else 0
+    for j in range(len(speakers)):
+        total += math.log(p.sigma) + math.lgamma(taken_up[j])
+        entries[speakers[j]] += taken_up[j]
+        phrases[speakers[j]] += s.phrases[j]
+    for k in range(len(speakers)):
+        if turns[k]:
+            total += math.log(p.gamma) + math.lgamma(turns[k])
+            total += math.lgamma(p.sigma) - math.lgamma(p.sigma + entries[k])
+            total += _beta(p.keep, p.switch, phrases[k] - entries[k], entries[k] - 1)
+            people += 1
+    total += math.lgamma(p.gamma) - math.lgamma(p.gamma + 1 + changes + changes_paused)
+    total += _beta(p.stay, p.change, s.links[0] - changes, changes)
+    total += _beta(p.stay_paused, p.change_paused, s.links[1] - changes_paused, changes_paused)
+    return total - out_of_range(people, p)
 
-    def likeliest(self, levels: list[Level]) -> np.ndarray:
-        return levels[int(counting.of_levels(levels, self.learnt, self.lean).argmax())].path
 
-    def sampler(self, start: np.ndarray | None, rng: Generator) -> Sampler:
-        wanted, allowed, data = self.settings.transitions, self.allowed, self.data
-        states = max(wanted.states, allowed.fewest)
-        search = self.settings.search
-        if start is not None and (data.steps > search.most_steps or not search.spare_states):
-            # Given enough audio the sampler finds a use for every spare state, such as laughter.
-            states = int(start.max()) + 1
-        elif start is not None:
-            states = max(states, int(start.max()) + 1 + search.spare_states)
-        elif allowed.fewest > 1:
-            start = np.arange(data.steps) * allowed.fewest // data.steps
-        priors = astuple(wanted.gamma), astuple(wanted.concentration), astuple(wanted.rho)
-        states = min(states, allowed.most or states)
-        transitions = Transitions(states, wanted.sticky, wanted.hierarchical, *priors)
-        if self.settings.sampler.method in ("direct", "beam"):
-            from diarize.hdphmm.model import SAMPLERS
-
-            return SAMPLERS[self.settings.sampler.method](
-                transitions, self.emissions, data, rng, start
-            )
-        return BlockedSampler(transitions, self.emissions, data, rng, start, allowed.fewest)
+@kernel
+def log_probability(speakers: np.ndarray, s: Summary, p: Parameters, room: np.ndarray) -> float:
+    """Of the voices, the phrases and these speakers together, up to a constant."""
+    total = s.below + p.dimensions / 2 * _voices(speakers, s, p, room)
+    total += _sequence(speakers, s, p, room) - _crowding(speakers, s, p, room)
+    for i in range(len(speakers)):
+        for j in range(len(speakers)):
+            total -= s.odds[i, j] if speakers[i] == speakers[j] else 0.0
+    return total

@@ -9,6 +9,7 @@ import numpy as np
 from diarize.frontend.observations import Labelled, Observations
 from diarize.hdphmm.chains import Chain
 from diarize.result import Diagnostics, Result, Trace
+from diarize.settings import retired
 from diarize.settings.options import Options
 from diarize.speakers import confidence, hints
 from diarize.speakers.inference import Speakers
@@ -42,7 +43,9 @@ def describe(
         return _finished(turns, options, duration)
 
     labelled = observations.turns(speakers.labels)
-    sure = confidence.of_turns(labelled, observations.spans, speakers, settings.confidence)
+    sure = confidence.of_turns(
+        labelled, observations.spans, speakers.labels, speakers.probabilities
+    )
     turns = to_turns(labelled, sure, names or {})
     alternatives = []
     for labels in speakers.alternatives:
@@ -131,6 +134,7 @@ def _trace(chain: Chain, observations: int) -> Trace:
 
 def _notices(turns: Sequence[Turn], diagnostics: Diagnostics, options: Options) -> Iterator[str]:
     found, seconds = len({turn.speaker for turn in turns}), sum(turn.duration for turn in turns)
+    yield from retired.notices(options.settings)
     if seconds < _LITTLE_SPEECH:
         yield f"only {seconds:.1f} s of speech, too little to tell voices apart"
     method = options.settings.sampler.method

@@ -1,6 +1,22 @@
 """Ward's clustering. SciPy's, which the tests check against, takes longer to import than to run."""
 
 import numpy as np
+from numpy.random import Generator
+
+_MOST_POINTS = 800  # clustered at once; the cost is quadratic
+
+
+def cluster(points: np.ndarray, count: int, rng: Generator) -> np.ndarray:
+    """Ward's clustering; of a random subset when there are many points, the rest by proximity."""
+    if len(points) <= count:
+        return np.arange(len(points))
+    chosen = rng.permutation(len(points))[:_MOST_POINTS]
+    labels = ward(points[chosen], count)
+    members = np.arange(count)[:, None] == labels
+    centres = members @ points[chosen] / members.sum(axis=1, keepdims=True)
+    nearest = (points @ centres.T - 0.5 * np.square(centres).sum(axis=1)).argmax(axis=1)
+    nearest[chosen] = labels
+    return nearest
 
 
 def ward(points: np.ndarray, count: int) -> np.ndarray:

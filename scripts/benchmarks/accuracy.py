@@ -1,6 +1,6 @@
 """Print Markdown tables of DER: for presets, over seeds, or with each ingredient taken out.
 
-Cells are lenient DER / full DER (exact speaker counts). SIMULATED is make_meetings.py's folder.
+Cells are lenient DER / its confusion / full DER (exact speaker counts).
 """
 
 import argparse
@@ -18,21 +18,25 @@ from benchmarks.corpora import CORPORA, table_row
 from diarize.settings.sections import Settings, load_settings
 
 INGREDIENTS = {
-    "Nothing: the default": [],
-    "The voice network": ["features.voice=false"],
-    "MFCCs 2 to 30": ["features.coefficients=1"],
-    "Search (chains start from the prior)": ["search.enabled=false"],
-    "Splits and births (merges only)": ["search.passes=0"],
-    "Tempering": ["search.evidence=1", "emissions.evidence=1"],
-    "Base measure from other voices": ["emissions.base=recording"],
-    "Skipping pauses": ["blocks.skip_pauses=false"],
-    "Restart after silence": ["blocks.restart_after_silence=false"],
-    "Refined boundaries": ["blocks.refine_boundaries=false"],
-    "Vote": ["selection.vote=false"],
-    "Silero (our own detector instead)": ["speech.detector=own"],
-    "Put back: mixtures of 5": ["emissions.components=5"],
-    "Put back: further rounds": ["sampler.rounds=3"],
+    "Nothing": [],
+    "Sampling (one start, and one sweep)": ["sampler.chains=1", "sampler.sweeps=1"],
+    "Search": ["search.passes=0"],
+    "The vote": ["selection.vote=false"],
+    "Manners": ["speakers.manner_spread=1e-4"],
+    "Phrases": ["speakers.phrase_spread=1e-4", "speakers.stray_share=0"],
+    "Stray phrases": ["speakers.stray_share=0"],
+    "Repulsion": ["speakers.repulsion=0"],
+    "Who follows whom": ["transitions.sticky=false", "speakers.keep=[1, 1]"],
 }
+OF_FRONT_END = {
+    "mfcc": {
+        "Pauses as evidence": ["blocks.restart_after_silence=false"],
+        "The MFCCs": ["speakers.spectrum=0"],
+        "The voice network": ["features.voice=false"],
+    },
+    "neural": {"Rival tracks": ["neural.rivals=0"]},
+}
+SHORT_PAUSES = ["speech.min_gap=0.2", "speech.padding=0.02", "speech.offset=0.35"]
 
 
 def table(heading: str, rows: Mapping[str, Settings], sets: Mapping[str, list[Path]]) -> None:
@@ -61,23 +65,26 @@ def conditions(files: list[Path]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=["presets", "seeds", "ingredients", "conditions"])
-    parser.add_argument("--simulated", type=Path)
+    parser.add_argument("--scenes", type=Path, help="a folder from ../shared/tools/scenes.py")
+    parser.add_argument("--simulated", type=Path, help="a folder from make_meetings.py")
     parser.add_argument("--set", action="append", dest="sets", help="only this corpus")
     parser.add_argument("-c", "--config", action="append", help="default: default")
     args = parser.parse_args()
-    presets, folders = args.config or ["default"], dict(CORPORA)
+    presets, folders = args.config or ["default"], CORPORA | corpora.scenes(args.scenes)
     for name in ("check-long", "check-short") if args.simulated else ():
         folders[name] = args.simulated / name
     sets = {name: corpora.recordings(folders[name]) for name in args.sets or folders}
     if args.table == "conditions":
         conditions([audio for files in sets.values() for audio in files])
     elif args.table == "ingredients":
-        table("Without", {k: load_settings(None, v) for k, v in INGREDIENTS.items()}, sets)
+        for name in presets:
+            changes = INGREDIENTS | OF_FRONT_END[load_settings(name).front_end]
+            table(f"{name} without", {k: load_settings(name, v) for k, v in changes.items()}, sets)
     elif args.table == "seeds":
-        runs = itertools.product(presets, range(5))
-        table(
-            "Seed", {f"{name}, {seed}": load_settings(name, (), seed) for name, seed in runs}, sets
-        )
+        speech = {"": [], ", short pauses": SHORT_PAUSES}
+        runs = itertools.product(presets, speech, range(3))
+        rows = {f"{a}{b}, {seed}": load_settings(a, speech[b], seed) for a, b, seed in runs}
+        table("Seed", rows, sets)
     else:
         table("Preset", {name: load_settings(name) for name in presets}, sets)
 

@@ -32,7 +32,7 @@ from diarize.speakers.inference import Speakers, infer
 from diarize.speakers.outcome import describe
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
-CORPORA = {name: SHARED / "corpus" / name for name in ("talk", "real", "replayed")}
+CORPORA = {name: SHARED / "corpus" / name for name in ("talk", "real", "calls", "replayed")}
 # Keyed by audio, settings and weights, not by code: delete it after changing a front end.
 CACHE = platformdirs.user_cache_path("diarize", appauthor=False) / "scripts"
 
@@ -45,6 +45,11 @@ class Run:
     result: Result
 
 
+def scenes(folder: Path | None) -> dict[str, Path]:
+    """The sets that ../shared/tools/scenes.py wrote there."""
+    return {name: folder / name for name in ("guests", "moods")} if folder else {}
+
+
 def recordings(corpus: Path) -> list[Path]:
     return sorted(path for path in corpus.iterdir() if path.suffix in EXTENSIONS)
 
@@ -54,7 +59,7 @@ def reference(audio: Path) -> list[Turn]:
     return rttm.read_turns(audio.with_suffix(".rttm"))[audio.stem]
 
 
-def solo_shares(audio: Path, spans: np.ndarray) -> np.ndarray:
+def solo_shares(audio: Path, spans: np.ndarray, collar: float = 0) -> np.ndarray:
     """(spans, speakers): the share of each span in which the reference has that speaker alone."""
     turns = reference(audio)
     names = sorted({turn.speaker for turn in turns})
@@ -63,6 +68,8 @@ def solo_shares(audio: Path, spans: np.ndarray) -> np.ndarray:
     for turn in turns:
         talking[round(100 * turn.start) : round(100 * turn.end), names.index(turn.speaker)] = 1
     talking *= talking.sum(axis=1, keepdims=True) == 1
+    for edge in (time for turn in turns for time in (turn.start, turn.end)):
+        talking[max(round(100 * (edge - collar)), 0) : round(100 * (edge + collar))] = 0
     totals = np.cumsum(talking, axis=0) - talking
     return (totals[edges[:, 1]] - totals[edges[:, 0]]) / np.maximum(np.diff(edges), 1)
 
@@ -76,7 +83,9 @@ def _weights() -> str:
 def cache_path(audio: Path, settings: Settings) -> Path:
     if settings.front_end == "neural":
         later = {"dimensions": 0, "overlap": True, "bridge": 0, "shortest": 0}
-        depends: Any = replace(settings.neural, enroll_threshold=0, link_threshold=0, **later)
+        depends: Any = replace(
+            settings.neural, enroll_threshold=0, link_threshold=0, rivals=0, **later
+        )
     else:
         speech, features = settings.speech, settings.features
         depends = speech.detector, speech.webrtc_mode, features.library, features.voice, _weights()
@@ -137,9 +146,10 @@ def score(turns: Mapping[Path, Sequence[Turn]]) -> dict[str, Any]:
 
 
 def summary(scores: Mapping[str, Any]) -> str:
-    """Lenient DER / full DER (exact speaker counts)."""
-    lenient, full = scores["lenient"]["der"], scores["full"]["der"]
-    return f"{lenient:.1f} / {full:.1f} ({scores['exact_count']}/{scores['recordings']})"
+    """Lenient DER / its confusion / full DER (exact speaker counts)."""
+    lenient, full = scores["lenient"], scores["full"]["der"]
+    counts = f"{scores['exact_count']}/{scores['recordings']}"
+    return f"{lenient['der']:.1f} / {lenient['confusion']:.1f} / {full:.1f} ({counts})"
 
 
 def table_row(*cells: object) -> str:

@@ -1,41 +1,55 @@
-"""Fit a preset's `confidence` section on simulation, and measure it on everything else.
+"""Fit a preset's two temperatures on simulated recordings, and measure them on the others.
 
-SIMULATED holds conversations/, tune-*/ and check-*/. A second of a turn is right if its speaker,
-mapped as DER maps them, is talking then. Seconds when nobody talks are not confusion, and are not
-counted. The count's figures on talk and real are not left out; fit_count prints those.
+A second of a turn is right if its speaker, mapped as DER maps them, is talking then. Seconds when
+nobody talks are not confusion, and are not counted.
 """
 
 import argparse
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from benchmarks import corpora
 from benchmarks.corpora import CORPORA, table_row
-from scipy.optimize import minimize
-from scipy.special import expit
 
 from diarize import Turn
+from diarize.frontend.observations import Labelled
+from diarize.hdphmm import selection
+from diarize.hdphmm.sample import Sample
 from diarize.scoring import speaker_mapping
-from diarize.settings.sections import ConfidenceSettings, Settings, load_settings
+from diarize.settings.sections import ConfidenceSettings, Settings, SpeakerRange, load_settings
 from diarize.speakers import confidence
 
+_TEMPERATURES = np.arange(0.5, 4.55, 0.1).round(1).tolist()  # any higher doubts even a clean call
 
-@dataclass
+
+@dataclass(frozen=True, eq=False)
 class Judged:
-    cues: np.ndarray  # (turns, cues)
-    right: np.ndarray  # (turns,) seconds
-    wrong: np.ndarray
-    counts: list[tuple[dict[int, float], int]]  # per recording: the claimed, and the true
+    turns: list[Labelled]
+    spans: np.ndarray
+    labels: np.ndarray
+    samples: list[Sample]
+    shares: np.ndarray
+    seconds: np.ndarray  # (turns, 2) right and wrong
+    people: int
+
+    def sure(self, settings: ConfidenceSettings) -> list[float]:
+        chances = confidence.of_steps(self.shares, len(self.samples), settings)
+        return confidence.of_turns(self.turns, self.spans, self.labels, chances)
+
+    def counts(self, settings: ConfidenceSettings) -> dict[int, float]:
+        return confidence.of_counts(self.samples, self.labels.max() + 1, SpeakerRange(), settings)
 
 
-def judge(files: list[Path], settings: Settings) -> Judged:
-    cues, right, wrong, counts = [], [], [], []
-    for audio in files:
+def judge(folder: Path, settings: Settings) -> list[Judged]:
+    judged = []
+    for audio in corpora.recordings(folder):
         run, truth = corpora.diarize(audio, settings), corpora.reference(audio)
         if run.speakers is None:
             continue
-        turns = run.observations.turns(run.speakers.labels)
+        labels, seconds = run.speakers.labels, []
+        turns = run.observations.turns(labels)
         mapping = speaker_mapping(truth, [Turn(a, b, str(label)) for a, b, label in turns])
         frames = round(100 * max(turn.end for turn in truth))
         talking = {turn.speaker: np.zeros(frames, bool) for turn in truth}
@@ -44,63 +58,71 @@ def judge(files: list[Path], settings: Settings) -> Judged:
         anyone = np.any(list(talking.values()), axis=0)
         for start, end, label in turns:
             during = slice(round(100 * start), round(100 * end))
-            right.append(talking.get(mapping.get(str(label)), anyone & False)[during].sum() / 100)
-            wrong.append(anyone[during].sum() / 100 - right[-1])
-        cues.append(confidence.cues(turns, run.observations.spans, run.speakers))
-        counts.append((run.speakers.counts, len(talking)))
-    return Judged(np.concatenate(cues), np.array(right), np.array(wrong), counts)
+            right = talking.get(mapping.get(str(label)), anyone & False)[during].sum()
+            seconds.append((right / 100, (anyone[during].sum() - right) / 100))
+        samples = [sample for chain in run.speakers.chains for sample in chain.samples]
+        found = turns, run.observations.spans, labels, samples, selection.agreement(labels, samples)
+        judged.append(Judged(*found, np.reshape(seconds, (-1, 2)), len(talking)))
+    return judged
 
 
-def fit(judged: Judged, present: ConfidenceSettings) -> ConfidenceSettings:
-    def loss(weights: np.ndarray) -> float:
-        odds = judged.cues @ weights
-        misfit = judged.right @ np.logaddexp(0, -odds) + judged.wrong @ np.logaddexp(0, odds)
-        return misfit + 5 * weights[1:] @ weights[1:]
+def fit(sets: Sequence[Sequence[Judged]], present: ConfidenceSettings) -> ConfidenceSettings:
+    """The temperatures at which the worst set is best."""
 
-    weights = minimize(loss, np.zeros(len(confidence.CUES))).x.round(2).tolist()
-    return replace(present, **dict(zip(confidence.CUES, weights, strict=True)))
+    def of_turns(temperature: float) -> float:
+        return max(turns(own, replace(present, temperature=temperature))[0] for own in sets)
 
+    def of_counts(temperature: float) -> float:
+        settings = replace(present, count_temperature=temperature)
+        return max(abs(np.subtract(*counts(own, settings))) for own in sets)
 
-def measures(judged: Judged, settings: ConfidenceSettings) -> list[str]:
-    sure = expit(judged.cues @ [getattr(settings, cue) for cue in confidence.CUES])
-    seconds = judged.right + judged.wrong
-    gaps = np.bincount(np.minimum(10 * sure, 9).astype(int), judged.right - sure * seconds)
-    order = np.argsort(sure)
-    speech, confusion = (np.cumsum([0, *x[order]]) / x.sum() for x in (seconds, judged.wrong))
-    claimed = np.mean([max(shares.values()) for shares, _ in judged.counts])
-    met = np.mean([max(shares, key=shares.__getitem__) == true for shares, true in judged.counts])
-    return [
-        f"{np.abs(gaps).sum() / seconds.sum():.3f}",
-        f"{np.interp(0.1, speech, confusion):.0%}",
-        f"{claimed:.0%} / {met:.0%}",
-    ]
+    return replace(
+        present,
+        temperature=min(_TEMPERATURES, key=of_turns),
+        count_temperature=min(_TEMPERATURES, key=of_counts),
+    )
 
 
-def pooled(parts: list[Judged]) -> Judged:
-    arrays = (np.concatenate([vars(part)[n] for part in parts]) for n in ("cues", "right", "wrong"))
-    return Judged(*arrays, [count for part in parts for count in part.counts])
+def turns(judged: Sequence[Judged], settings: ConfidenceSettings) -> tuple[float, float]:
+    """The calibration error, and the share of confusion in the least sure tenth of the speech."""
+    sure = np.concatenate([one.sure(settings) for one in judged])
+    right, wrong = np.concatenate([one.seconds for one in judged]).T
+    seconds, order = right + wrong, np.argsort(sure)
+    gaps = np.bincount(np.minimum(10 * sure, 9).astype(int), right - sure * seconds)
+    speech, confusion = (np.cumsum([0, *x[order]]) / x.sum() for x in (seconds, wrong))
+    return np.abs(gaps).sum() / seconds.sum(), np.interp(0.1, speech, confusion)
+
+
+def counts(judged: Sequence[Judged], settings: ConfidenceSettings) -> tuple[float, float]:
+    """The mean probability of the likeliest count, and how often it is right."""
+    found = [(one.counts(settings), one.people) for one in judged]
+    claimed = np.mean([max(shares.values()) for shares, _ in found])
+    return claimed, np.mean([max(shares, key=shares.__getitem__) == true for shares, true in found])
+
+
+def measures(judged: Sequence[Judged], settings: ConfidenceSettings) -> list[str]:
+    (error, caught), (claimed, met) = turns(judged, settings), counts(judged, settings)
+    return [f"{error:.3f}", f"{caught:.0%}", f"{claimed:.0%} / {met:.0%}"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("simulated", type=Path)
+    parser.add_argument("simulated", type=Path, nargs="*", help="without any, nothing is fitted")
+    parser.add_argument("--scenes", type=Path, help="a folder from scenes.py, to measure on")
     parser.add_argument("-c", "--config", default="default")
     args = parser.parse_args()
     settings = load_settings(args.config)
-
-    def judged(*folders: Path) -> Judged:
-        return judge([audio for f in folders for audio in corpora.recordings(f)], settings)
-
-    folders = args.simulated / "conversations", *sorted(args.simulated.glob("tune-*"))
-    fitted = fit(judged(*folders), settings.confidence)
-    print("confidence:", *(f"  {key}: {value}" for key, value in asdict(fitted).items()), sep="\n")
-    print("(the same as the preset's)" if fitted == settings.confidence else "(not the preset's)")
-    held_out = {name: judged(folder) for name, folder in CORPORA.items()}
-    held_out["check"] = judged(*sorted(args.simulated.glob("check-*")))
-    held_out["talk and real"] = pooled([held_out["talk"], held_out["real"]])
+    fitted = settings.confidence
+    if args.simulated:
+        fitted = fit([judge(folder, settings) for folder in args.simulated], fitted)
+    print(f"temperature: {fitted.temperature}\ncount_temperature: {fitted.count_temperature}")
+    sets = {
+        name: judge(at, settings) for name, at in (CORPORA | corpora.scenes(args.scenes)).items()
+    }
+    sets["All that are real"] = [*sets["talk"], *sets["real"], *sets["calls"]]
     print(table_row("Set", "ECE", "Confusion in the least sure 10%", "Count claimed / right"))
-    for name, part in held_out.items():
-        print(table_row(name, *measures(part, fitted)))
+    for name, judged in sets.items():
+        print(table_row(name, *measures(judged, fitted)))
 
 
 if __name__ == "__main__":

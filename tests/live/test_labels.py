@@ -13,7 +13,9 @@ def steps(*runs):
     each = [
         (state, {given: 1} if given else {}) for state, given, count in runs for _ in range(count)
     ]
-    return [Step(t, t + 1, 0, np.zeros((1, 1)), 1, None, *pair) for t, pair in enumerate(each)]
+    return [
+        Step(t, t + 1, 0, np.zeros((1, 1)), 1, False, None, *pair) for t, pair in enumerate(each)
+    ]
 
 
 def test_a_label_follows_its_steps_when_the_states_are_numbered_again():

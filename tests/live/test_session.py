@@ -130,12 +130,12 @@ def test_an_enrolled_person_is_named_as_they_speak(tmp_path):
 
 
 def test_a_small_memory_still_knows_who_spoke_long_ago(monkeypatch):
-    sizes, build = [], tracker.inference.build
+    sizes, evidence_of = [], tracker.evidence_of
     monkeypatch.setattr(memory, "MOST_STEPS", 45)
     monkeypatch.setattr(
-        tracker.inference,
-        "build",
-        lambda seen, *a: sizes.append(len(seen.first)) or build(seen, *a),
+        tracker,
+        "evidence_of",
+        lambda seen, s: sizes.append(len(seen.first)) or evidence_of(seen, s),
     )
     assert right_share(turns_of(example()), commands.true_turns(0, 60)) > 0.8
     assert 45 <= max(sizes) < 60

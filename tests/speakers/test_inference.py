@@ -1,43 +1,41 @@
-"""The default preset's inference, on simulated observations with known speakers."""
+"""Inference with the speaker model, on simulated embeddings with known speakers."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from diarize.frontend.observations import Observations, Scales
+from diarize.frontend.observations import Observations
 from diarize.hdphmm import hamming
 from diarize.settings.sections import SpeakerRange, load_settings
-from diarize.speakers.inference import build, infer
+from diarize.speakers import search
+from diarize.speakers.inference import infer
+from diarize.speakers.model import State
+from diarize.speakers.sampler import Sampler
+from diarize.vectors import unit
+
+WIDTH = 48
 
 
-def meeting(speakers, turns, repeats=1, drift=0.0, run=15):
-    """Turns of ``run`` steps, in which each speaker's mean may drift along one axis."""
-    rng = np.random.default_rng(speakers)
-    truth = np.concatenate([rng.permutation(speakers) for _ in range(turns)]).repeat(run)
-    values = rng.normal(size=(speakers, 30))[truth.repeat(2)] + rng.normal(
-        size=(2 * len(truth), 30)
+def heard(means, turns, run=12, noise=1.0):
+    """``turns`` are rows of ``means``. Each lasts ``run`` steps, with a pause every six."""
+    truth = np.repeat(turns, run)
+    steps, rng = np.arange(len(truth)), np.random.default_rng(len(truth))
+    values = means[truth] + noise * rng.normal(size=(len(truth), WIDTH)) / np.sqrt(WIDTH)
+    first, spans = steps % run == 0, np.column_stack([steps, steps + 1]) / 2
+    found = Observations(values, np.arange(len(truth) + 1), first, spans, None, None)
+    return replace(found, kind="voice", embedded=WIDTH, paused=steps % run % 6 == 0), truth
+
+
+def voices(count, distance=1.4):
+    """Unit means, each two of which are this squared distance apart."""
+    return unit(
+        np.sqrt(distance / (2 - distance)) * np.eye(WIDTH)[1 : 1 + count] + np.eye(WIDTH)[0]
     )
-    values[:, 0] += drift * np.linspace(-1, 1, len(values))
-    values[100:102] += 4  # a cough
-    values, truth = np.tile(values, (repeats, 1)), np.tile(truth, repeats)
-    values += 0.1 * rng.normal(size=values.shape)
-    steps, identity = np.arange(len(truth)), np.eye(30)
-    observations = Observations(
-        values,
-        2 * np.arange(len(truth) + 1),
-        steps == 0,
-        np.column_stack([steps, steps + 1]) / 2,
-        Scales(identity, identity / 2, identity),
-        None,
-    )
-    return as_voices(observations), truth
 
 
-def as_voices(observations):
-    """The values as an embedding, in which all voices have something in common."""
-    voices = observations.values.reshape(-1, 2, 30).mean(axis=1) + 0.8
-    return replace(observations, voices=voices, kind="voice", embedded=30)
+def meeting(count, rounds, distance=1.4, **options):
+    return heard(voices(count, distance), np.tile(np.arange(count), rounds), **options)
 
 
 def found(observations, *changes, fewest=1, most=None, known=None):
@@ -47,108 +45,139 @@ def found(observations, *changes, fewest=1, most=None, known=None):
 
 @pytest.mark.parametrize("count", [1, 4, 20, 32])
 def test_finds_the_speakers_even_beyond_the_truncation_level(count):
-    observations, truth = meeting(count, max(40 // count, 2))
+    observations, truth = meeting(count, max(40 // count, 3))
     speakers = found(observations)
-    alike = count // 16  # among many random voices, some two are nearly the same
-    assert hamming(speakers.labels, truth) < 0.01 + alike / count
-    assert count - alike <= (np.bincount(speakers.labels) > 1).sum() <= count
+    assert hamming(speakers.labels, truth) < 0.01
+    assert speakers.labels.max() + 1 == count
 
 
-def test_the_count_does_not_grow_with_length():
-    assert found(meeting(3, 8, repeats=20)[0]).labels.max() + 1 == 3
+def test_an_hour_neither_adds_speakers_nor_loses_one_who_speaks_once():
+    turns = np.tile([0, 1, 2], 200)
+    turns[300:302] = 3
+    observations, truth = heard(voices(4), turns)
+    labels = found(observations).labels
+    assert labels.max() + 1 == 4
+    assert hamming(labels, truth) < 0.002
+    assert np.mean(labels[truth == 3] == 3) > 0.9
 
 
-def close_pair(gap):
-    """Two voices, ``gap`` of the usual distance apart."""
-    observations, truth = meeting(2, 6)
-    rows = truth.repeat(2)
-    means = np.array([observations.values[rows == k].mean(axis=0) for k in (0, 1)])
-    observations.values[...] -= (1 - gap) * means[rows]
-    return as_voices(observations), truth
+def test_manners_that_last_are_one_person_and_voices_as_near_that_take_turns_are_two():
+    means, halves = voices(2, 0.55), np.repeat([0, 1], 30)
+    assert found(heard(means, halves)[0]).labels.max() == 0
+    observations, truth = heard(means, np.tile([0, 1], 30))
+    assert hamming(found(observations).labels, truth) < 0.02
 
 
-def odds(observations, path, *changes):
-    return build(observations, load_settings(None, changes), SpeakerRange()).judge(path)[0, 1]
+def one_speaker(evidence, *_):
+    steps = np.zeros(evidence.steps, np.int64)
+    return State(np.append(evidence.paused, True), steps > 0, steps, steps[:1].copy())
 
 
-def test_the_judge_grows_surer_with_the_distance():
-    same, near, far = (odds(*close_pair(gap)) for gap in (0, 0.5, 1.5))
-    assert same < -1 and same < near < far and far > 3
+def a_speaker_for_each_turn(evidence, *_):
+    manners = np.arange(evidence.steps) // 12
+    return State(np.append(evidence.paused, True), manners < 0, manners, np.unique(manners))
 
 
-@pytest.mark.parametrize(
-    ("merges", "splits"),
-    [
-        ("search.speaker_cost=40", "search.speaker_cost=2"),
-        ("search.step_cost=3", "search.step_cost=0.3"),
-        ("search.drift_cost=30", "search.drift_cost=0"),
-        ("search.separation=0.5", "search.separation=0"),
-        ("search.least_run=12", "search.least_run=1"),
-        ("search.scatter=0.1", "search.scatter=5"),
-    ],
-)
-def test_released_settings_lean_the_judge_the_way_they_always_did(merges, splits):
-    observations, _ = meeting(1, 8, drift=8)
-    path = (np.arange(120) >= 110).astype(int)
-    observations.values[220:] *= 2
-    assert odds(observations, path, merges) < odds(observations, path)
-    assert odds(observations, path, merges) < odds(observations, path, splits) - 0.3
+def late_changes(evidence, *_):
+    manners = np.roll(np.arange(evidence.steps) // 12 % 3, 4)
+    return State(np.ones(evidence.steps + 1, bool), manners < 0, manners, np.arange(3))
 
 
-def test_the_count_is_as_doubtful_as_the_merge_was_close():
-    alone, close, clear = (found(close_pair(gap)[0]).counts for gap in (0, 0.6, 1.5))
-    assert alone[1] > 0.8 and 0.05 < close[1] < 0.5 and 1 not in clear
-    assert max(clear, key=clear.get) == 2
-    assert sum(close.values()) == pytest.approx(1)
+@pytest.fixture(params=[one_speaker, a_speaker_for_each_turn, late_changes])
+def wrong_start(request, monkeypatch):
+    monkeypatch.setattr(search, "first_state", request.param)
+
+
+def test_the_chains_alone_mend_a_wrong_start(wrong_start):
+    observations, truth = meeting(3, 5)
+    speakers = found(observations, "search.passes=0", "sampler.sweeps=20")
+    assert hamming(speakers.labels, truth) < 0.02
+    assert max(speakers.counts, key=speakers.counts.get) == 3
+
+
+def test_frozen_chains_do_not(wrong_start, monkeypatch):
+    monkeypatch.setattr(Sampler, "sweep", lambda *_: None)
+    observations, truth = meeting(3, 5)
+    assert hamming(found(observations, "search.passes=0").labels, truth) > 0.3
+
+
+def test_a_chain_goes_to_and_fro_between_counts_that_the_voices_leave_open():
+    moves = 0
+    for distance in (0.5, 0.6, 0.7, 0.8, 0.9):
+        speakers = found(meeting(2, 1, distance)[0], "sampler.sweeps=60", "sampler.chains=1")
+        moves = max(moves, np.count_nonzero(np.diff(speakers.chains[0].trace["states"])))
+    assert moves >= 8
+
+
+def test_the_count_is_as_doubtful_as_the_voices_are_alike():
+    distances = (0.001, 0.5, 0.6, 0.7, 0.8, 0.9, 1.8)
+    counts = [found(meeting(2, 1, d)[0], "sampler.sweeps=30").counts for d in distances]
+    alone = [one.get(1, 0) for one in counts]
+    assert alone[0] > 0.6 and alone[-1] < 0.1
+    assert any(0.25 < share < alone[0] - 0.1 for share in alone)
+    assert all(sum(one.values()) == pytest.approx(1) for one in counts)
+
+
+def test_a_step_between_two_voices_is_the_least_sure():
+    observations, _ = meeting(2, 4, noise=0.8)
+    observations.paused[:] = False
+    observations.values[47:49] = voices(2).sum(axis=0)
+    speakers = found(observations, "sampler.chains=1", "sampler.sweeps=60")
+    sure = speakers.probabilities.max(axis=1)
+    assert sure[47:49].min() < np.median(sure) - 0.15
 
 
 def test_gamma_steers_the_count_and_rho_the_changes():
-    observations, _ = close_pair(0.4)
+    observations, _ = meeting(2, 1, 1.0)
     few, many = (found(observations, f"transitions.gamma.shape={x}") for x in (0.01, 2000))
     assert few.labels.max() == 0 < many.labels.max()
-    observations, _ = meeting(2, 40, run=2)
-    faint = "search.evidence=0.15", "emissions.evidence=0.15"
+    observations, _ = meeting(2, 60, run=2, noise=1.5)
+    observations.paused[:] = False
     restless, calm = (
-        np.count_nonzero(np.diff(found(observations, rho, *faint, fewest=2, most=2).labels))
+        np.count_nonzero(np.diff(found(observations, rho, fewest=2, most=2).labels))
         for rho in ("transitions.rho.a=1", "transitions.rho.a=50000")
     )
     assert restless > calm
 
 
 def test_other_evidence_overrules_the_voices():
-    observations, truth = close_pair(0)
-    placed = observations.joined(
-        6.0 * np.eye(2)[truth],
-        np.full(2, 9.0),
-        lambda path: (
-            30 * np.abs(np.subtract.outer(*[np.bincount(path, truth) / np.bincount(path)] * 2)) - 2
-        ),
-    )
-    assert hamming(found(placed).labels, truth) == 0
+    observations, truth = meeting(2, 6, 0.25)
+    steps = np.arange(len(truth) - 12)
+    placed = observations.with_pairs(np.column_stack([steps, steps + 12, np.full(len(steps), 4)]))
+    assert found(observations).labels.max() == 0
+    assert hamming(found(placed).labels, truth) < 0.1
 
 
-@pytest.mark.parametrize("search", ["true", "false"])
-def test_known_steps_keep_their_people_in_every_sample(search):
-    observations, truth = close_pair(0.25)
-    known = np.where(np.arange(len(truth)) < 30, truth, -1)
-    speakers = found(observations, f"search.enabled={search}", known=known)
+@pytest.mark.parametrize("searched", ["true", "false"])
+def test_known_steps_keep_their_people_in_every_sample(searched):
+    observations, truth = meeting(2, 6, 0.3, noise=0.6)
+    known = np.where(np.arange(len(truth)) < 24, truth, -1)
+    speakers = found(observations, f"search.enabled={searched}", known=known)
     for sample in (sample for chain in speakers.chains for sample in chain.samples):
-        assert sample.path[:30].tolist() == truth[:30].tolist()
-    assert hamming(speakers.labels[:30], truth[:30]) == 0
-    if search == "true":
+        assert hamming(sample.path[:24], truth[:24]) == 0
+    assert hamming(speakers.labels[:24], truth[:24]) == 0
+    if searched == "true":
         assert hamming(speakers.labels, truth) < 0.1 < hamming(found(observations).labels, truth)
+
+
+def test_a_hinted_person_may_have_manners_as_far_apart_as_people():
+    observations, manners = heard(voices(3), np.r_[np.tile([0, 1], 5), np.tile([0, 2], 5)])
+    truth, steps = np.minimum(manners, 1), np.arange(len(manners))
+    known = np.where(steps % 120 < 24, truth, -1)
+    assert found(observations).labels.max() == 2
+    assert hamming(found(observations, known=known).labels, truth) < 0.02
 
 
 def test_someone_who_was_not_hinted_is_still_found():
     observations, truth = meeting(3, 6)
-    known = np.where((np.arange(len(truth)) < 45) & (truth < 2), truth, -1)
+    known = np.where((np.arange(len(truth)) < 36) & (truth < 2), truth, -1)
     assert hamming(found(observations, known=known).labels, truth) < 0.01
 
 
-@pytest.mark.parametrize("search", ["true", "false"])
+@pytest.mark.parametrize("searched", ["true", "false"])
 @pytest.mark.parametrize(("fewest", "most"), [(1, 2), (6, 6), (17, None)])
-def test_every_sample_keeps_to_the_number_asked_for(fewest, most, search):
-    speakers = found(meeting(4, 4)[0], f"search.enabled={search}", fewest=fewest, most=most)
+def test_every_sample_keeps_to_the_number_asked_for(fewest, most, searched):
+    speakers = found(meeting(4, 4)[0], f"search.enabled={searched}", fewest=fewest, most=most)
     allowed = SpeakerRange(fewest, most)
     assert allowed.admits(speakers.labels.max() + 1)
     assert all(allowed.admits(len(set(s.path))) for c in speakers.chains for s in c.samples)
@@ -157,7 +186,8 @@ def test_every_sample_keeps_to_the_number_asked_for(fewest, most, search):
 def test_chains_stop_when_they_agree_and_go_on_when_not():
     observations, _ = meeting(6, 4)
     assert found(observations, "sampler.rounds=3").chains[0].sweeps == 10
-    stuck = found(observations, "search.enabled=false", "sampler.tolerance=0", "sampler.rounds=3")
+    observations, _ = meeting(6, 4, noise=3)
+    stuck = found(observations, "sampler.tolerance=0", "sampler.rounds=3", fewest=6)
     assert (stuck.chains[0].sweeps, stuck.disagreement > 0) == (30, True)
 
 

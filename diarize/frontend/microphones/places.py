@@ -1,74 +1,62 @@
 """Where each step was said, as evidence for who said it.
 
 A place is a seat or a close microphone, and is not a person: several may share one, and one may
-move. But nobody is in two places at once, or keeps going to and fro.
+move. So a step's place joins its embedding, where a new seat can be a new manner. Besides, nobody
+changes places in a moment, and whoever spoke at a place last is likely still there. Those two
+become pairs of steps, with the log odds that their speakers differ.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from diarize.frontend.observations import Observations
 
-_LEAST_DOUBT = 0.03  # the variance of a place's probability is never taken for less
-# Log odds that two states are different people.
-_OTHER_PLACE = 2.0
-_SWITCH, _QUICK_SWITCH, _AT_ONCE = 1.5, 3.0, 8.0  # for each time that the floor passes between them
-_QUICK = 2.0  # seconds, too few to change seats in
+_DISTANCE = 0.7  # squared, between two places; as much as between two similar voices
+_MOVE_SECONDS = 2.0  # too few to change seats in
+_NEIGHBOURS = 4  # earlier steps that may lie so near to a step
+_APART = 2.0  # log odds for each such pair at two places, and for the pair across a longer gap
+_LEAST_ODDS = 0.02  # pairs that say less are dropped, for speed
 
 
 @dataclass(frozen=True, eq=False)
 class Places:
     probabilities: np.ndarray  # (T, P); a row of zeros says nothing
     nearness: np.ndarray  # (P, P) 1 for two places that count as one, 0 for two well apart
-    same_odds: float  # that two states at one place differ
-    most_odds: float  # the most that being at two can add
+    same_odds: float  # that a step's speaker differs from that of the place's last turn
 
 
 def of_close(sources: np.ndarray, count: int, telephone: bool) -> Places:
     """Source ``count`` is nobody's microphone.
 
     One end of a telephone call is seldom shared, and nor is one of many microphones. One side of
-    a video call often is, so there the voices alone decide.
+    a video call often is.
     """
-    same_odds = -4.0 if telephone else -2.0 if count > 2 else 0.0
-    return Places(np.eye(count + 1)[sources, :-1], np.eye(count), same_odds, 20.0)
+    same_odds = -1.5 if telephone else -1.0 if count > 2 else 0.0
+    return Places(np.eye(count + 1)[sources, :-1], np.eye(count), same_odds)
 
 
 def joined(heard: Observations, where: Places, weight: float) -> Observations:
-    used = np.flatnonzero(where.probabilities.any(axis=0))
-    places, nearness = where.probabilities[:, used], where.nearness[np.ix_(used, used)]
-    if len(used) < 2 or not weight:
+    places = where.probabilities
+    if np.count_nonzero(places.any(axis=0)) < 2 or not weight:
         return heard
-    order = np.argsort(heard.spans.mean(axis=1), kind="stable")
     known = places.sum(axis=1) > 0
     trust = 1 - min(2 * _blips(places.argmax(axis=1)[known], heard.first[known]), 1)
-    scale = weight / np.sqrt(max((1 - trust) / 2, _LEAST_DOUBT))
-    columns = scale * np.where(known[:, None], places, 1 / places.shape[1])
+    order = np.argsort(heard.spans.mean(axis=1), kind="stable")
+    order = order[known[order]]
 
-    def odds(labels: np.ndarray) -> np.ndarray:
-        totals = np.zeros((labels.max() + 1, places.shape[1]))
-        np.add.at(totals, labels, places)
-        norms = np.linalg.norm(totals, axis=1)
-        shapes = totals / np.maximum(norms, 1e-9)[:, None]
-        same = np.clip(2 * shapes @ nearness @ shapes.T - 0.4, 0, 1)
-        # Only steps at their state's usual places, lest a few strays pass for a conversation.
-        usual = (shapes[labels] * places).sum(axis=1) > 0.4
-        steps = order[usual[order]]
-        apart = np.minimum(
-            _OTHER_PLACE + _switches(labels[steps], heard.spans[steps], len(totals)),
-            where.most_odds,
-        )
-        placed = np.minimum(totals.sum(axis=1) / np.maximum(np.bincount(labels), 1), 1)
-        return (
-            weight
-            * trust
-            * np.outer(placed, placed)
-            * (same * where.same_odds + (1 - same) * apart)
-        )
+    def same(pairs: np.ndarray) -> np.ndarray:
+        return np.einsum("np,np->n", places[pairs[:, 0]] @ where.nearness, places[pairs[:, 1]])
 
-    between = np.full(places.shape[1], scale**2 / places.shape[1])
-    return heard.joined(columns, between, odds)
+    near = order[_neighbours(heard.spans[order])]
+    again = order[_returns(places[order].argmax(axis=1))]
+    apart = _APART * np.maximum(1 - 2 * same(near), 0)
+    odds = weight * trust * np.append(apart, where.same_odds * same(again))
+    pairs = np.column_stack([np.vstack([near, again]), odds])
+    sizes, axes = np.linalg.eigh(where.nearness)
+    positions = places @ (axes * np.sqrt(weight * trust * _DISTANCE / 2 * sizes.clip(0)))
+    positions[known] -= positions[known].mean(axis=0)
+    return replace(heard.with_pairs(pairs[np.abs(odds) > _LEAST_ODDS]), positions=positions)
 
 
 def _blips(places: np.ndarray, first: np.ndarray) -> float:
@@ -77,19 +65,21 @@ def _blips(places: np.ndarray, first: np.ndarray) -> float:
     return float((inside & (places[1:-1] != places[2:])).sum() / (inside.sum() + 1))
 
 
-def _switches(labels: np.ndarray, spans: np.ndarray, count: int) -> np.ndarray:
-    """(K, K) log odds from how the floor passes between two states. Steps are in order of time."""
-    if not len(labels):
-        return np.zeros((count, count))
-    heads = np.flatnonzero(np.diff(labels, prepend=-1))
-    states, starts = labels[heads], spans[heads, 0]
-    ends = np.maximum.reduceat(spans[:, 1], heads)
-    # Each state's latest run before each run.
-    marks = np.where(states[:, None] == np.arange(count), np.arange(len(heads))[:, None], -1)
-    latest = np.vstack([np.full(count, -1), np.maximum.accumulate(marks, axis=0)[:-1]])
-    passed = latest > latest[np.arange(len(heads)), states][:, None]
-    gaps = starts[:, None] - ends[latest]
-    worth = np.select([gaps < -0.1, gaps < _QUICK], [_AT_ONCE, _QUICK_SWITCH], _SWITCH)
-    totals = np.zeros((count, count))
-    np.add.at(totals, states, passed * worth)
-    return np.maximum(totals + totals.T - _QUICK_SWITCH, 0)  # a move is one switch
+def _neighbours(spans: np.ndarray) -> np.ndarray:
+    """(N, 2): each step with the one before, and with any that are too near for a move."""
+    later, lags = np.meshgrid(np.arange(len(spans)), np.arange(1, _NEIGHBOURS + 1))
+    earlier = later - lags
+    quick = spans[later, 0] - spans[earlier.clip(0), 1] < _MOVE_SECONDS
+    return np.stack([earlier, later], axis=-1)[(earlier >= 0) & (quick | (lags == 1))]
+
+
+def _returns(places: np.ndarray) -> np.ndarray:
+    """(N, 2): the nth step of a visit to a place, with the nth last of the earlier steps there.
+
+    A telephone that is handed on breaks only the pairs of one visit.
+    """
+    order = np.argsort(places, kind="stable")
+    ranks, arrives = np.arange(len(places)), np.diff(places, prepend=-1)[order] != 0
+    mirrored = 2 * np.maximum.accumulate(ranks * arrives) - 1 - ranks
+    pairs = np.column_stack([order[mirrored.clip(0)], order])
+    return pairs[(mirrored >= 0) & (places[pairs[:, 0]] == places[order])]

@@ -21,9 +21,7 @@ _LEAST_STEPS = 3
 # The likeness from which two clusters are one seat, by the range of delays in samples. The further
 # apart the microphones are, the more a nod changes the curves.
 _RANGES, _SAME = (8, 40), (0.8, 0.55)
-# Log odds that two states differ. To microphones close together, neighbours share a seat; and
-# two seats may be one person who turns.
-_SAME_ODDS, _MOST_ODDS = (0.0, -1.5), 12.0
+_SAME_ODDS = -0.3, -1.0  # see Places. To microphones close together, neighbours share a seat
 _STEADY = 0.5  # of the usual agreement among a cluster's steps
 _SHARPNESS = 5  # log odds for a step's own seat against the likest other that there can be
 
@@ -31,7 +29,7 @@ _SHARPNESS = 5  # log odds for a step's own seat against the likest other that t
 def seats(delays: Delays, spans: np.ndarray, first: np.ndarray) -> Places:
     """The seats of steps with these spans. There is just one if nothing tells."""
     if len(spans) < 2 * _LEAST_STEPS:
-        return Places(np.ones((len(spans), 1)), np.ones((1, 1)), 0, 0)
+        return Places(np.ones((len(spans), 1)), np.ones((1, 1)), 0)
     cover = _cover(spans, len(delays.lags))
     raw, columns, reach = _curves(delays, cover)
     blur, same = np.clip(_BLUR * reach, 0.3, _MOST_BLUR), float(np.interp(reach, _RANGES, _SAME))
@@ -50,9 +48,7 @@ def seats(delays: Delays, spans: np.ndarray, first: np.ndarray) -> Places:
     wide = _blurred(shapes, columns, _LEAN * blur)
     nearness = (_likeness(wide, balances, wide, balances) - same) / (1 - same) * 2
     odds /= odds.sum(axis=1, keepdims=True)
-    return Places(
-        odds, nearness.clip(0, 1), float(np.interp(reach, _RANGES, _SAME_ODDS)), _MOST_ODDS
-    )
+    return Places(odds, nearness.clip(0, 1), float(np.interp(reach, _RANGES, _SAME_ODDS)))
 
 
 def _cover(spans: np.ndarray, windows: int) -> sparse.csr_array:

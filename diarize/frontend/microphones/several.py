@@ -10,16 +10,7 @@ from diarize.audio import RATE
 from diarize.audio.cleaning import regroup, remove_offset
 from diarize.frontend import detectors, silero
 from diarize.frontend.chunks import ordered_map
-from diarize.frontend.microphones import (
-    activity,
-    delays,
-    handovers,
-    levels,
-    outages,
-    places,
-    room,
-    seats,
-)
+from diarize.frontend.microphones import activity, delays, levels, outages, places, room, seats
 from diarize.frontend.microphones.hearing import Hearing
 from diarize.frontend.microphones.layout import Close, Comparison
 from diarize.frontend.microphones.spectra import CHUNK, chunks
@@ -141,7 +132,7 @@ def _close(
         heard = replace(heard, notices=(*heard.notices, notice))
     sources = restored
     where = places.of_close(sources, len(gains), close.telephone)
-    heard = places.joined(heard, handovers.allowed_for(where, heard), wanted.weight)
+    heard = places.joined(heard, where, wanted.weight)
     count = "" if len(gains) == hearing.recording.channels else f"{len(gains)} "
     return heard, f"taken for {count}close microphones"
 

@@ -1,7 +1,7 @@
 """The neural front end: speaker embeddings as observations."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from diarize.audio import RATE
 from diarize.frontend.neural.analysis import Analysis, analyse
 from diarize.frontend.neural.labelling import label_turns
 from diarize.frontend.neural.networks import load_networks
+from diarize.frontend.neural.tracks import Rivals
 from diarize.frontend.observations import Observations, Scales
 from diarize.settings.sections import NeuralSettings, Settings
 from diarize.turns import Span
@@ -56,6 +57,7 @@ def observe(analysis: Analysis, settings: NeuralSettings) -> Observations:
     if len(order):
         values, scales = _reduce(embeddings, seconds, first, settings.dimensions)
     back = np.argsort(order)
+    rivals = _rival_steps(analysis.tracks[order], analysis.spans[order], analysis.rivals)
     shape = {"bridge": settings.bridge, "shortest": settings.shortest}
     return Observations(
         values,
@@ -67,19 +69,25 @@ def observe(analysis: Analysis, settings: NeuralSettings) -> Observations:
         voices=seconds[:, None] * embeddings,
         kind="neural",
         embedded=values.shape[1],
-        rivals=partial(_rivalry, analysis.tracks[order], np.reshape(analysis.rivals, (-1, 3))),
+        seconds=seconds,
+        pairs=rivals * [1, 1, settings.rivals],
     )
 
 
-def _rivalry(tracks: np.ndarray, rivals: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """(K, K) seconds. A track counts for each state by the share of its rows that are there."""
-    one, other = rivals[:, :2].T.astype(int)
-    shares = np.zeros((max(tracks.max(), int(rivals[:, :2].max(initial=0))) + 1, labels.max() + 1))
-    np.add.at(shares, (tracks, labels), 1)
-    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
-    # Squared, so that a track which two states share says little about either.
-    seconds = (shares[one] ** 2 * rivals[:, 2:]).T @ shares[other] ** 2
-    return seconds + seconds.T
+def _rival_steps(tracks: np.ndarray, spans: np.ndarray, rivals: Sequence[Rivals]) -> np.ndarray:
+    """For each two tracks that a window heard as two people, the two rows that are nearest."""
+    seconds: dict[tuple[int, int], float] = defaultdict(float)
+    for one, other, alone in rivals:
+        seconds[min(one, other), max(one, other)] += alone
+    pairs, middles = [], spans.mean(axis=1)
+    for pair, alone in seconds.items():
+        starts, ends = (np.searchsorted(tracks, pair, side) for side in ("left", "right"))
+        if (starts < ends).all():
+            one, other = (middles[start:end] for start, end in zip(starts, ends, strict=True))
+            nearest = np.searchsorted((other[1:] + other[:-1]) / 2, one)
+            row = np.abs(other[nearest] - one).argmin()
+            pairs.append((starts[0] + row, starts[1] + nearest[row], np.log1p(alone)))
+    return np.reshape(pairs, (-1, 3))
 
 
 def _reduce(

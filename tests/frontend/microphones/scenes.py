@@ -1,6 +1,8 @@
 """Small simulated scenes of read speech, whose truth is known."""
 
 from functools import cache
+from unittest.mock import patch
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import soundfile
@@ -8,11 +10,13 @@ import soundfile
 from diarize.audio import open_audio
 from diarize.formats.rttm import Labels
 from diarize.frontend import cepstral, microphones
+from diarize.frontend.microphones import places
 from diarize.scoring import Protocol, score
 from diarize.settings.sections import load_settings
 from diarize.turns import Turn
 from tests import needs
 
+_PLACES = WeakKeyDictionary()
 RATE = 16000
 SECONDS = 24
 # With a word thrown in at 2 s, and an interruption at 11 s.
@@ -55,16 +59,22 @@ def scene(gains, delays=None, turns=TURNS, noise=5e-4, voices=None):
 
 def hear(channels, *overrides, config=None, excerpt=(0, None), given=None, within=None, jobs=1):
     settings = load_settings(config, overrides)
-    with open_audio(channels, RATE) as recording:
+    with open_audio(channels, RATE) as recording, patch.object(places, "joined", _noting_places):
         return microphones.listen(
             recording, cepstral.listen, settings, excerpt, given, within, jobs
         )
 
 
-def places(observations):
+def _noting_places(heard, where, weight, joined=places.joined):
+    heard = joined(heard, where, weight)
+    _PLACES[heard.turns] = where.probabilities
+    return heard
+
+
+def places_of(observations):
     """Each step's likeliest place; one further number for a step that has none."""
-    columns = observations.values[observations.bounds[:-1], -observations.placed :]
-    numbers = np.where(np.ptp(columns, axis=1) > 0, columns.argmax(axis=1), observations.placed)
+    shares = _PLACES[observations.turns]
+    numbers = np.where(shares.any(axis=1), shares.argmax(axis=1), shares.shape[1])
     return np.unique(numbers, return_inverse=True)[1]
 
 
@@ -78,4 +88,4 @@ def errors(found, truth, collar=0):
 
 
 def by_place(heard):
-    return heard.observations.turns(places(heard.observations))
+    return heard.observations.turns(places_of(heard.observations))

@@ -9,7 +9,6 @@ from scipy.signal import butter, fftconvolve, sosfilt
 
 import diarize
 from diarize.audio import open_audio
-from diarize.frontend.microphones import handovers
 from tests import commands, needs
 from tests.frontend.microphones.scenes import RATE, errors, scene
 
@@ -33,25 +32,6 @@ def test_a_telephone_is_handed_on_after_hold_music(config):
     sound[21 * RATE : 32 * RATE, 0] += 0.03 * music / music.std()
     result = diarize.run(soxr.resample(sound, RATE, 8000), 8000, config=config)
     assert len(result.speakers) == 3 and errors(result.turns, turns, collar=0.25).der < 5
-
-
-@pytest.mark.parametrize(
-    ("people", "changes"),
-    [
-        ("a" * 12, False),
-        ("aaaabbbb", True),
-        ("aaaabbbaaaa", True),
-        ("aaaaaaab", False),
-        ("a", False),
-    ],
-)
-def test_a_change_of_voice_is_told_from_noise(people, changes):
-    rng = np.random.default_rng(0)
-    person = np.repeat([ord(one) - ord("a") for one in people], 4)  # 4 s in every 10
-    starts = np.arange(len(person)) % 4 + np.arange(len(person)) // 4 * 10.0
-    voices = np.eye(192)[person] + rng.normal(0, 0.07, (len(person), 192))
-    similarity = handovers.least_similarity(voices, np.c_[starts, starts + 1])
-    assert similarity < 0.3 if changes else similarity > 0.75
 
 
 @cache

@@ -51,7 +51,7 @@ def test_neither_a_nod_nor_overlap_is_a_further_seat():
     turns = [(start, end, place + 3 * (start > 10)) for start, end, place in TURNS]
     nodded = np.vstack([DELAYS, DELAYS + np.array([0, 2, -1, 1])])
     heard = hear(scene(np.ones((6, 4)), nodded, turns, voices=2 * [0, 1, 2]))
-    assert heard.observations.placed == 3
+    assert heard.summary.endswith("with speech from 3 places")
 
 
 @pytest.mark.parametrize("fault", ["silent", "hiss", "clatter", "drowned", "cut"])

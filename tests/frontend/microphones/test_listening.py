@@ -99,7 +99,9 @@ def odds(runs, nearness=0):
     )
     close = places.of_close(where, where.max() + 1, telephone=False)
     close = replace(close, nearness=np.maximum(close.nearness, nearness))
-    return places.joined(heard, close, 1).odds(states)
+    pairs, found = places.joined(heard, close, 1).pairs, np.zeros((states.max() + 1,) * 2)
+    np.add.at(found, tuple(states[pairs[:, :2].T.astype(int)]), pairs[:, 2])
+    return found + found.T
 
 
 def test_places_tell_people_apart_only_if_one_person_could_not_be_at_both():
@@ -109,10 +111,17 @@ def test_places_tell_people_apart_only_if_one_person_could_not_be_at_both():
             *((30, 40, 2, 2), (40, 45, 1, 3), (45, 60, 2, 2), (50, 51, 0, 4)),
         ]
     )
-    np.testing.assert_allclose(found, found.T)
     assert found[0, 1] > 8  # they take turns
     assert found[2, 4] > 8  # they speak at once
     assert 0 < found[0, 2] < 3  # one may have moved
-    assert -3 < found[1, 3] < 0  # they may share a microphone
+    assert found[1, 3] < 0  # whoever had that microphone may have it still
     leaning = [(start, start + 3, start % 2, start % 2) for start in range(0, 30, 3)]
     assert odds(leaning, nearness=1)[0, 1] <= 0 and odds(leaning)[0, 1] > 8
+
+
+def test_the_odds_against_a_handover_do_not_grow_with_the_call():
+    def handed_on(turns):
+        sides = [(3 * n, 3 * n + 3, n % 2, n % 2 * (1 + (2 * n > turns))) for n in range(turns)]
+        return odds(sides)[1, 2]
+
+    assert handed_on(8) == pytest.approx(handed_on(80)) and handed_on(8) < 0

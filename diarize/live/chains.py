@@ -1,0 +1,61 @@
+"""Chains of the speaker model that go on while steps are added, described afresh and forgotten."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from diarize.hdphmm.chains import generators
+from diarize.hdphmm.sample import Sample
+from diarize.live.steps import Step
+from diarize.speakers.evidence import Evidence
+from diarize.speakers.model import State
+from diarize.speakers.sampler import Prior, Sampler
+
+_CHAINS = 3  # the fewest with a majority
+_SCANS = 4  # over the newest steps after each sweep, of which each gives a sample
+
+
+class Chains:
+    def __init__(self, prior: Prior, seed: int) -> None:
+        self._prior, self._generators = prior, generators(seed, _CHAINS)
+        self._samplers: list[Sampler | None] = [None] * _CHAINS
+        self._places: dict[Step, int] = {}
+
+    def advance(
+        self, steps: Sequence[Step], evidence: Evidence, newest: np.ndarray
+    ) -> list[list[Sample]]:
+        """Each chain's samples from one more sweep. ``newest`` are places in ``steps``."""
+        before = np.array([self._places.get(step, -1) for step in steps])
+        self._places = {step: place for place, step in enumerate(steps)}
+        return [self._advance(chain, before, evidence, newest) for chain in range(_CHAINS)]
+
+    def _advance(
+        self, chain: int, before: np.ndarray, evidence: Evidence, newest: np.ndarray
+    ) -> list[Sample]:
+        old = self._samplers[chain]
+        state = _carried(old.state if old else None, before, evidence.paused)
+        sampler = Sampler(evidence, self._prior, state, self._generators[chain], old)
+        self._samplers[chain] = sampler
+        sampler.sweep()
+        tree, latest, samples = sampler.tree(), sampler.sample, []
+        for _ in range(_SCANS):
+            sampler.resample_phrases(tree, newest)
+            samples.append(replace(latest, path=tree.parents[tree.nodes] - 1))
+        sampler.adopt(tree)
+        return samples
+
+
+def _carried(old: State | None, before: np.ndarray, paused: np.ndarray) -> State:
+    """``before`` has each step's place in ``old``. A new one, at -1, takes the last manner."""
+    if old is None:
+        old = State(
+            np.ones(2, bool), np.zeros(1, bool), np.zeros(1, np.int64), np.zeros(1, np.int64)
+        )
+    known = before >= 0
+    source = before[np.maximum.accumulate(np.arange(len(before)) * known)].clip(0)
+    cuts = np.where(known, old.cuts[source] | (np.diff(source, prepend=-2) != 1), paused)
+    cuts |= np.diff(known, prepend=not known[0])
+    kept, manners = np.unique(old.manners[source], return_inverse=True)
+    speakers = np.unique(old.speakers[kept], return_inverse=True)[1]
+    return State(np.append(cuts, True), old.strays[source] & known, manners, speakers)

@@ -1,0 +1,152 @@
+"""Fit a preset's `speakers` section to labelled recordings, and print it.
+
+An evolution strategy lowers the confusion and the error in the count. In each round, recordings
+from every corpus are diarized twice, on either side of the present values along a direction of
+their own. With --folds it is fitted again without each part of the real recordings, and those are
+scored.
+"""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from benchmarks import corpora
+from scipy.special import expit, logit
+from threadpoolctl import threadpool_limits
+
+from diarize.assignment import best_pairs
+from diarize.frontend.observations import Observations
+from diarize.settings.sections import Settings, SpeakerRange, load_settings
+from diarize.speakers.inference import infer
+
+KEYS = (
+    "cost", "dimensions", "noise", "spectrum", "speaker_spread", "repulsion", "reach",
+    "manner_spread", "manner_doubt", "phrase_spread", "stray_spread", "stray_share", "sigma",
+    "keep.b", "rho_paused.b", "cut",
+)  # fmt: skip
+_COLLAR = 0.25  # seconds, as in lenient DER
+_CHANCES = ("stray_share", "cut")
+_COST_UNIT = 6  # nats that weigh as much as a factor of e in a spread
+_REACH = 0.3  # the standard deviation of a direction, in logarithms
+_STRIDE = 0.1  # of a round, at first
+_DRAWS = 6, 18  # the fewest and the most from a corpus in a round
+_MISCOUNT, _MOST_MISCOUNT = 0.3, 4  # the loss for each speaker too few or too many
+_BRIEFLY = "sampler.chains=1", "sampler.sweeps=8", "sampler.thin=1", "search.passes=1"
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    audio: Path
+    observations: Observations
+    seconds: np.ndarray  # (steps, people) in which the reference has each person alone
+
+    def loss(self, settings: Settings) -> float:
+        """Confusion counts by its root, so that a few hopeless recordings do not rule."""
+        labels = infer(self.observations, settings, SpeakerRange(), 0, 1).labels
+        shared = np.eye(labels.max() + 1)[labels].T @ self.seconds
+        right = sum(shared[pair] for pair in best_pairs(shared))
+        confusion = 100 * (1 - right / self.seconds.sum())
+        miscount = min(abs(shared.shape[0] - shared.shape[1]), _MOST_MISCOUNT)
+        return float(np.sqrt(confusion + 1) + _MISCOUNT * miscount)
+
+
+def examples(audios: Sequence[Path], settings: Settings) -> list[Example]:
+    found = []
+    for audio in audios:
+        heard = corpora.observe(audio, settings)
+        seconds = corpora.solo_shares(audio, heard.spans, _COLLAR) * np.diff(heard.spans)
+        found += [Example(audio, heard, seconds)] if seconds.any() else []
+    return found
+
+
+def unbounded(key: str, value: float) -> float:
+    return value / _COST_UNIT if key == "cost" else (logit if key in _CHANCES else np.log)(value)
+
+
+def bounded(key: str, x: float) -> float:
+    return float(x * _COST_UNIT if key == "cost" else (expit if key in _CHANCES else np.exp)(x))
+
+
+def changed(section: Any, key: str, value: float) -> Any:
+    name, _, rest = key.partition(".")
+    new = changed(getattr(section, name), rest, value) if rest else value
+    return replace(section, **{name: new})
+
+
+def at(settings: Settings, keys: Sequence[str], point: np.ndarray) -> Settings:
+    for key, x in zip(keys, point, strict=True):
+        settings = changed(settings, f"speakers.{key}", bounded(key, x))
+    return settings
+
+
+def fit(
+    sets: Sequence[list[Example]], start: Settings, keys: Sequence[str], rounds: int
+) -> Settings:
+    """Returns ``start`` at the mean of the last third of the rounds."""
+    rng, brief, points = np.random.default_rng(start.seed), load_settings(start, _BRIEFLY), []
+    point = np.array([unbounded(k, reduce(getattr, k.split("."), start.speakers)) for k in keys])
+    for number in range(rounds):
+        data = [
+            own[index]
+            for own in sets
+            for index in np.resize(rng.permutation(len(own)), np.clip(2 * len(own), *_DRAWS))
+        ]
+        directions, brief = rng.normal(size=(len(data), len(keys))), replace(brief, seed=number)
+        losses = np.array(
+            [
+                [one.loss(at(brief, keys, point + side * way)) for side in (_REACH, -_REACH)]
+                for one, way in zip(data, directions, strict=True)
+            ]
+        )
+        gains = losses[:, 1] - losses[:, 0]
+        stride = _STRIDE * (1 - 0.7 * number / rounds)
+        point = point + stride * gains @ directions / (np.linalg.norm(gains) + 1e-9)
+        points.append(point)
+        print(f"Round {number + 1}: loss {losses.mean():.3f}", flush=True)
+    return at(start, keys, np.mean(points[-max(rounds // 3, 1) :], axis=0))
+
+
+def left_out(
+    simulated: list[list[Example]], real: list[list[Example]], folds: int, *how: Any
+) -> dict[Path, corpora.Run]:
+    """Each real recording, diarized with a fit that never saw it."""
+    runs = {}
+    for fold in range(folds):
+        rest = [[one for n, one in enumerate(own) if n % folds != fold] for own in real]
+        fitted = fit([*simulated, *rest], *how)
+        for own in real:
+            runs |= {one.audio: corpora.diarize(one.audio, fitted) for one in own[fold::folds]}
+    return runs
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("simulated", type=Path, nargs="+", help="folders of recordings")
+    parser.add_argument("-c", "--config", default="default", help="where the fit starts")
+    parser.add_argument("--rounds", type=int, default=16)
+    parser.add_argument("--folds", type=int, default=0)
+    args = parser.parse_args()
+    settings, names = load_settings(args.config), ("talk", "real", "calls")
+    simulated, real = (
+        [examples(corpora.recordings(folder), settings) for folder in folders]
+        for folders in (args.simulated, [corpora.CORPORA[name] for name in names])
+    )
+    keys = [key for key in KEYS if key != "spectrum" or settings.front_end != "neural"]
+    with threadpool_limits(1):
+        fitted = fit([*simulated, *real], settings, keys, args.rounds).speakers
+        for key in keys:
+            print(f"{key}: {reduce(getattr, key.split('.'), fitted):.3g}", flush=True)
+        runs = left_out(simulated, real, args.folds, settings, keys, args.rounds)
+    for name in names if runs else ():
+        audios = corpora.recordings(corpora.CORPORA[name])
+        found = {audio: runs.get(audio) or corpora.diarize(audio, settings) for audio in audios}
+        scores = corpora.score({audio: run.result.turns for audio, run in found.items()})
+        print(f"{name}, left out: {corpora.summary(scores)}")
+
+
+if __name__ == "__main__":
+    main()
