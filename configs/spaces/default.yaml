@@ -22,7 +22,13 @@ transitions:
   gamma.shape: {low: 2, high: 60, log: true}
   rho.a: {factor: 8}      # from an eighth of the configuration's value to eight times it
 
-emissions:
+speakers:
+  cost: {low: 0, high: 14}
+  dimensions: {factor: 2}
+  manner_spread: {factor: 3}
+  reach: {factor: 2}
+
+emissions:                # of the paper's model
   sigma.shape: {factor: 4}
   mean_scale: {factor: 3}
   covariance_scale: {factor: 2}

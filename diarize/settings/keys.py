@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
+from diarize.settings import retired
 from diarize.settings.sections import Settings, load_settings
 
 Values = Mapping[str, Any]  # by dotted key
@@ -55,8 +56,9 @@ def steers(key: str, settings: Settings, speech_given: bool = False) -> bool:
         section == "speech" and speech_given,
         key in ("speech.onset", "speech.offset") and webrtc,
         key == "speech.webrtc_mode" and not webrtc,
-        section == "search" and not settings.search.enabled,
-        section in ("transitions", "emissions") and method == "agglomerative",
+        retired.is_unused(key, settings),
+        section in ("speakers", "search") and not settings.search.enabled,
+        section in ("transitions", "speakers", "emissions") and method == "agglomerative",
         section == "agglomerative" and method != "agglomerative",
         key.startswith("transitions.rho")
         and (method == "dp_mixture" or not settings.transitions.sticky),

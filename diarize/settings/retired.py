@@ -67,6 +67,14 @@ def speakers(settings: Settings) -> SpeakerSettings:
     )
 
 
+def is_unused(key: str, settings: Settings) -> bool:
+    return key in _GONE or (settings.uses_speaker_model and key in _PAPERS)
+
+
+def is_mapped(key: str, settings: Settings) -> bool:
+    return settings.uses_speaker_model and key in _MAPPED
+
+
 def notices(settings: Settings) -> Iterator[str]:
     if keys := _changed(settings, _GONE):
         yield f"no longer used: {keys}; the `speakers` section and the temperatures steer instead"

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from diarize.errors import SettingsError
-from diarize.settings import keys, layers, schema
+from diarize.settings import keys, layers, retired, schema
 from diarize.settings.keys import Values
 from diarize.settings.layers import Layer
 from diarize.settings.sections import Settings, load_settings
@@ -63,7 +63,8 @@ def load_space(
     domains: dict[str, Domain] = {}
     for layer in [*given, *map(_from_option, varied)]:
         for key, wanted in _entries({k: v for k, v in layer.values.items() if k != "starts"}, ""):
-            if not usual or (key not in fixed and keys.steers(key, base, speech_given)):
+            passed_over = key in fixed or retired.is_mapped(key, base)
+            if not usual or (not passed_over and keys.steers(key, base, speech_given)):
                 domains[key] = _domain(key, wanted, base, layer)
     if not domains:
         raise SettingsError("there is no setting to vary; name some with --vary or --space")

@@ -175,7 +175,9 @@ def test_a_space_from_a_file_and_the_command_line():
 @pytest.mark.parametrize(
     ("preset", "has", "lacks"),
     [
+        ("default", "speakers.cost", "emissions.sigma.shape"),
         ("neural", "neural.bridge", "speech.min_gap"),
+        ("dp_mixture", "emissions.sigma.shape", "speakers.cost"),
         ("paper", "speech.webrtc_mode", "speech.onset"),
     ],
 )
