@@ -112,6 +112,14 @@ def test_a_spoilt_configuration_comes_back_and_keeps_its_other_changes(ideal):
     assert written() == {"seed": 7, "speech.onset": 0.5}
 
 
+@pytest.mark.parametrize(("best", "kept"), [(0.1, {}), (0.45, {"speech.padding": 0.45})])
+def test_without_a_clear_gain_the_preset_replaces_only_worse_values(ideal, best, kept):
+    ideal.update(r0=best)
+    Path("mine.yaml").write_text("speech.padding: 0.45")
+    found, _ = tune("-c", "mine.yaml", "--trials", 2, folder=recordings(1, TRUTH[:8]))
+    assert not found["clear"] and written() == kept
+
+
 @pytest.mark.parametrize(("turns", "clear"), [(TRUTH, True), (TRUTH[:8], False)])
 def test_a_small_corpus_is_said_to_be(turns, clear):
     found, ran = tune(*PADDING, "--trials", 6, folder=recordings(1, turns))

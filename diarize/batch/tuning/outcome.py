@@ -12,7 +12,7 @@ from diarize.scoring import sheets
 from diarize.scoring.bootstrap import LEVEL
 from diarize.scoring.sheets import Document
 from diarize.settings.keys import flattened
-from diarize.settings.sections import Settings
+from diarize.settings.sections import Settings, load_settings
 from diarize.settings.space import Interval, Space
 
 VERSION = 1
@@ -68,8 +68,8 @@ class Tuning:
 
     @property
     def values(self) -> dict[str, Any]:
-        """The settings to change: none, unless the gain is clear."""
-        return dict(self.best["values"]) if self.clear else {}
+        """The settings to change. Without a clear gain, at most back to the preset's values."""
+        return dict(self.best["values"]) if self.clear else self._restored()
 
     @property
     def config(self) -> dict[str, Any]:
@@ -80,7 +80,7 @@ class Tuning:
         """Save the configuration atomically, as a file that ``-c`` takes."""
         remarks = [f"Written by `diarize tune` for {self._corpus['name']}.", *self._in_words()]
         remarks.insert(1, sheets.in_words(self._protocol).partition("\n")[0])
-        unproven = {} if self.clear else self.best["values"]
+        unproven = {} if self.best["values"] == self.values else self.best["values"]
         text = config_file.dumps(self._preset, self._base, self.values, unproven, remarks)
         write_atomically(path, text)
 
@@ -134,6 +134,14 @@ class Tuning:
     def __repr__(self) -> str:
         return str(self)
 
+    def _restored(self) -> dict[str, Any]:
+        """The preset's values, if they beat the user's changes. They were not fitted here."""
+        preset = flattened(load_settings(self._preset))
+        for trial in self.trials[1:]:
+            if trial["der"] is not None and trial["values"].items() <= preset.items():
+                return dict(trial["values"]) if trial["der"] < self.trials[0]["der"] else {}
+        return {}
+
     def _before(self) -> dict[str, Any]:
         """The configuration's value of every key that any trial changed."""
         base = flattened(self._base)
@@ -159,6 +167,12 @@ class Tuning:
             return [*said, "The gain is clear."]
         lopsided = held and held.interval[0] > 0 and not held.clear
         why = ", as only one half of the corpus shows it" if lopsided else ""
+        if self.values:
+            return [
+                *said,
+                f"The gain is not clear{why}, so the values of the {self._preset} preset are "
+                "written, which do better here than the configuration's.",
+            ]
         own = len(self.config) > 2  # more than its version and its preset
         kept = "configuration" if own else f"{self._preset} preset"
         return [*said, f"The gain is not clear{why}, so the values of the {kept} are kept."]
