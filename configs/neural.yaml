@@ -7,23 +7,23 @@ transitions:
   rho: {a: 90, b: 10}   # within one local speaker's track
 
 speakers:
-  cost: 13
-  dimensions: 66
+  cost: 10
+  dimensions: 60
   noise: 1.1
-  speaker_spread: 0.43
+  speaker_spread: 0.55
   speaker_doubt: 0.2
-  repulsion: 1.1
-  reach: 1.8
-  manner_spread: 0.054
-  manner_doubt: 0.49
-  phrase_spread: 0.2
+  repulsion: 1.2
+  reach: 1.7
+  manner_spread: 0.06
+  manner_doubt: 0.25
+  phrase_spread: 0.19
   stray_spread: 2.3
   stray_share: 0.047
   sigma: 0.79
   keep: {a: 60, b: 3.5}
   rho_paused: {a: 6, b: 11}
-  cut: 0.63
-  cut_paused: 0.8
+  cut: 0.8
+  cut_paused: 0.9
 
 # The front end measures the scales in each recording, so the covariance is held near its prior.
 emissions:

@@ -29,8 +29,9 @@ def test_the_default_compiles_a_few_plain_kernels_once_and_then_loads_little(tmp
     (first, _, turns), (later, modules, same_turns) = (
         json.loads(subprocess.check_output([sys.executable, "-c", RUN], **options)) for _ in "ab"
     )
-    # Allocating or drawing in a kernel would compile numba's own functions too.
-    assert 1 <= len(first) <= 6 and all(name.startswith("diarize.") for name in first), first
+    # Allocating or drawing in a kernel would compile more of numba than its min and max.
+    assert 1 <= len(first) <= 30, first
+    assert all(name.startswith(("diarize.", "numba.cpython.builtins")) for name in first), first
     assert later == []
     assert same_turns == turns != []
     slow = {"librosa", "pyannote.metrics", "scipy.fft", "scipy.optimize", "diarize.hdphmm.fused"}

@@ -52,6 +52,7 @@ def main() -> None:
             steps += [points[own] for own in people]
             means.append(np.array([points[own].mean(axis=0) for own in people]))
     within, within_step, between = map(pooled_covariance, (rows, steps, means))
+    between += 0.01 * within_step  # there are too few voices to span every direction
     width = len(within) - mfcc.BANDS
     # Over two seconds, as what lasts that long is what passes for another person.
     phrases = [own[: len(own) // 4 * 4].reshape(-1, 4, len(within)).mean(axis=1) for own in steps]
