@@ -57,7 +57,7 @@ class PlacingEar:
         observations = self._ear.observe(steps)
         if self._sides is None or (close := self._sides.close) is None:
             return observations
-        where = places.of_close(self._sources(close, steps), len(close.channels), close.telephone)
+        where = places.of_close(self._sources(close, steps), len(close.channels))
         return places.joined(observations, where, self._weight)
 
     def recut(self, turns: list[Turn]) -> list[Turn]:

@@ -25,7 +25,7 @@ _TEMPERATURES = np.arange(0.5, 4.55, 0.1).round(1).tolist()  # any higher doubts
 
 
 @dataclass(frozen=True, eq=False)
-class Judged:
+class Scored:
     turns: list[Labelled]
     spans: np.ndarray
     labels: np.ndarray
@@ -42,8 +42,8 @@ class Judged:
         return confidence.of_counts(self.samples, self.labels.max() + 1, SpeakerRange(), settings)
 
 
-def judge(folder: Path, settings: Settings) -> list[Judged]:
-    judged = []
+def score_turns(folder: Path, settings: Settings) -> list[Scored]:
+    scored = []
     for audio in corpora.recordings(folder):
         run, truth = corpora.diarize(audio, settings), corpora.reference(audio)
         if run.speakers is None:
@@ -62,11 +62,11 @@ def judge(folder: Path, settings: Settings) -> list[Judged]:
             seconds.append((right / 100, (anyone[during].sum() - right) / 100))
         samples = [sample for chain in run.speakers.chains for sample in chain.samples]
         found = turns, run.observations.spans, labels, samples, selection.agreement(labels, samples)
-        judged.append(Judged(*found, np.reshape(seconds, (-1, 2)), len(talking)))
-    return judged
+        scored.append(Scored(*found, np.reshape(seconds, (-1, 2)), len(talking)))
+    return scored
 
 
-def fit(sets: Sequence[Sequence[Judged]], present: ConfidenceSettings) -> ConfidenceSettings:
+def fit(sets: Sequence[Sequence[Scored]], present: ConfidenceSettings) -> ConfidenceSettings:
     """The temperatures at which the worst set is best."""
 
     def of_turns(temperature: float) -> float:
@@ -83,25 +83,25 @@ def fit(sets: Sequence[Sequence[Judged]], present: ConfidenceSettings) -> Confid
     )
 
 
-def turns(judged: Sequence[Judged], settings: ConfidenceSettings) -> tuple[float, float]:
+def turns(scored: Sequence[Scored], settings: ConfidenceSettings) -> tuple[float, float]:
     """The calibration error, and the share of confusion in the least sure tenth of the speech."""
-    sure = np.concatenate([one.sure(settings) for one in judged])
-    right, wrong = np.concatenate([one.seconds for one in judged]).T
+    sure = np.concatenate([one.sure(settings) for one in scored])
+    right, wrong = np.concatenate([one.seconds for one in scored]).T
     seconds, order = right + wrong, np.argsort(sure)
     gaps = np.bincount(np.minimum(10 * sure, 9).astype(int), right - sure * seconds)
     speech, confusion = (np.cumsum([0, *x[order]]) / x.sum() for x in (seconds, wrong))
     return np.abs(gaps).sum() / seconds.sum(), np.interp(0.1, speech, confusion)
 
 
-def counts(judged: Sequence[Judged], settings: ConfidenceSettings) -> tuple[float, float]:
+def counts(scored: Sequence[Scored], settings: ConfidenceSettings) -> tuple[float, float]:
     """The mean probability of the likeliest count, and how often it is right."""
-    found = [(one.counts(settings), one.people) for one in judged]
+    found = [(one.counts(settings), one.people) for one in scored]
     claimed = np.mean([max(shares.values()) for shares, _ in found])
     return claimed, np.mean([max(shares, key=shares.__getitem__) == true for shares, true in found])
 
 
-def measures(judged: Sequence[Judged], settings: ConfidenceSettings) -> list[str]:
-    (error, caught), (claimed, met) = turns(judged, settings), counts(judged, settings)
+def measures(scored: Sequence[Scored], settings: ConfidenceSettings) -> list[str]:
+    (error, caught), (claimed, met) = turns(scored, settings), counts(scored, settings)
     return [f"{error:.3f}", f"{caught:.0%}", f"{claimed:.0%} / {met:.0%}"]
 
 
@@ -114,15 +114,16 @@ def main() -> None:
     settings = load_settings(args.config)
     fitted = settings.confidence
     if args.simulated:
-        fitted = fit([judge(folder, settings) for folder in args.simulated], fitted)
+        fitted = fit([score_turns(folder, settings) for folder in args.simulated], fitted)
     print(f"temperature: {fitted.temperature}\ncount_temperature: {fitted.count_temperature}")
     sets = {
-        name: judge(at, settings) for name, at in (CORPORA | corpora.scenes(args.scenes)).items()
+        name: score_turns(at, settings)
+        for name, at in (CORPORA | corpora.scenes(args.scenes)).items()
     }
     sets["All that are real"] = [*sets["talk"], *sets["real"], *sets["calls"]]
     print(table_row("Set", "ECE", "Confusion in the least sure 10%", "Count claimed / right"))
-    for name, judged in sets.items():
-        print(table_row(name, *measures(judged, fitted)))
+    for name, scored in sets.items():
+        print(table_row(name, *measures(scored, fitted)))
 
 
 if __name__ == "__main__":

@@ -19,7 +19,6 @@ _STRONG = 9  # likewise, where music behind the speech no longer matters
 _CLUSTER = 6  # under the largest difference in level that a pair shows
 _CLOSE = 11  # the least swing: each microphone hears its own speaker half of this better
 _PLAINLY_CLOSE = 26
-_EMPTY = 36  # under the strongest band
 LEAD = 4
 _LED_SHARE = 0.7  # of the speech, in which one close microphone must lead by that much
 
@@ -32,11 +31,6 @@ class Close:
     spectra: np.ndarray  # (M, bands) the usual power of each one's own speech
     own: list[np.ndarray]  # for each, the windows in which it leads
     balance: np.ndarray  # (M,) the gains in dB, without which crosstalk is alike in both directions
-
-    @property
-    def telephone(self) -> bool:
-        """Whether the top band is empty on all of them."""
-        return bool((self.spectra[:, -1] < 10 ** (-_EMPTY / 10) * self.spectra.max(axis=1)).all())
 
 
 class Comparison:

@@ -26,13 +26,12 @@ class Places:
     same_odds: float  # that a step's speaker differs from that of the place's last turn
 
 
-def of_close(sources: np.ndarray, count: int, telephone: bool) -> Places:
+def of_close(sources: np.ndarray, count: int) -> Places:
     """Source ``count`` is nobody's microphone.
 
-    One end of a telephone call is seldom shared, and nor is one of many microphones. One side of
-    a video call often is.
+    One of many microphones is seldom shared. One side of a call often is, or is handed on.
     """
-    same_odds = -1.5 if telephone else -1.0 if count > 2 else 0.0
+    same_odds = -1.0 if count > 2 else 0.0
     return Places(np.eye(count + 1)[sources, :-1], np.eye(count), same_odds)
 
 
@@ -76,7 +75,7 @@ def _neighbours(spans: np.ndarray) -> np.ndarray:
 def _returns(places: np.ndarray) -> np.ndarray:
     """(N, 2): the nth step of a visit to a place, with the nth last of the earlier steps there.
 
-    A telephone that is handed on breaks only the pairs of one visit.
+    A microphone that is handed on breaks only the pairs of one visit.
     """
     order = np.argsort(places, kind="stable")
     ranks, arrives = np.arange(len(places)), np.diff(places, prepend=-1)[order] != 0

@@ -131,7 +131,7 @@ def _close(
         )
         heard = replace(heard, notices=(*heard.notices, notice))
     sources = restored
-    where = places.of_close(sources, len(gains), close.telephone)
+    where = places.of_close(sources, len(gains))
     heard = places.joined(heard, where, wanted.weight)
     count = "" if len(gains) == hearing.recording.channels else f"{len(gains)} "
     return heard, f"taken for {count}close microphones"

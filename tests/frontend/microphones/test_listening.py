@@ -97,7 +97,7 @@ def odds(runs, nearness=0):
     heard = observations.Observations(
         np.zeros((count, 1)), np.arange(count + 1), first, steps[:, :2], None, list
     )
-    close = places.of_close(where, where.max() + 1, telephone=False)
+    close = places.of_close(where, where.max() + 1)
     close = replace(close, nearness=np.maximum(close.nearness, nearness))
     pairs, found = places.joined(heard, close, 1).pairs, np.zeros((states.max() + 1,) * 2)
     np.add.at(found, tuple(states[pairs[:, :2].T.astype(int)]), pairs[:, 2])
