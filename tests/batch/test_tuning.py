@@ -19,7 +19,7 @@ from diarize.scoring import Score
 from diarize.settings.keys import changes
 from diarize.settings.sections import load_settings
 from diarize.turns import Turn
-from tests.commands import diarize
+from tests.commands import diarize, needs_models
 
 TRUTH = [Turn(1 + 5 * i, 5 + 5 * i, "ab"[i % 2]) for i in range(20)]
 PADDING = ("--vary", "speech.padding=0:0.5")
@@ -190,6 +190,8 @@ def test_a_space_from_a_file_and_the_command_line():
     ],
 )
 def test_the_default_space_follows_the_preset(preset, has, lacks, monkeypatch):
+    if preset == "neural":
+        needs_models()
     monkeypatch.setattr(pipeline, "check", lambda _: None)
     found, _ = tune("-c", preset, "--trials", 4, folder=recordings(1))
     assert has in found["space"] and lacks not in found["space"]

@@ -132,7 +132,10 @@ def test_a_stalled_pipe_waits_idly_and_an_interrupt_writes_the_result(wav, tmp_p
 def test_closing_the_terminal_still_writes_the_result(wav, tmp_path):
     output, (ours, terminal) = tmp_path / "out.rttm", os.openpty()
     command = [*PROGRAM, "live", "-", "-o", output]
-    with commands.started(command, stdin=PIPE, stdout=terminal, stderr=terminal) as process:
+    streams = {"stdin": PIPE, "stdout": terminal, "stderr": terminal}
+    usual = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may run under nohup
+    with commands.started(command, **streams) as process:
+        signal.signal(signal.SIGHUP, usual)
         os.close(terminal)
         process.stdin.buffer.write(wav.read_bytes()[: wav.stat().st_size // 2])
         process.stdin.flush()

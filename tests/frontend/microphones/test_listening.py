@@ -119,9 +119,9 @@ def test_places_tell_people_apart_only_if_one_person_could_not_be_at_both():
     assert odds(leaning, nearness=1)[0, 1] <= 0 and odds(leaning)[0, 1] > 8
 
 
-def test_the_odds_against_a_handover_do_not_grow_with_the_call():
+def test_the_odds_against_a_handover_do_not_grow_with_the_meeting():
     def handed_on(turns):
-        sides = [(3 * n, 3 * n + 3, n % 2, n % 2 * (1 + (2 * n > turns))) for n in range(turns)]
-        return odds(sides)[1, 2]
+        people = [3 if n % 3 == 1 and 2 * n > turns else n % 3 for n in range(turns)]
+        return odds([(3 * n, 3 * n + 3, n % 3, who) for n, who in enumerate(people)])[1, 3]
 
-    assert handed_on(8) == pytest.approx(handed_on(80)) and handed_on(8) < 0
+    assert handed_on(12) == pytest.approx(handed_on(90)) and handed_on(12) < 0
