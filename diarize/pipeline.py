@@ -17,9 +17,9 @@ from diarize.progress import progress_bar
 from diarize.result import Result
 from diarize.settings import extent
 from diarize.settings.options import Options
-from diarize.speakers import hints, voices
-from diarize.speakers.inference import Speakers, infer, warm_ups
-from diarize.speakers.outcome import describe
+from diarize.speakers import centroids, hints
+from diarize.speakers.inference import SpeakerPosterior, infer, warm_ups
+from diarize.speakers.results import build_result
 from diarize.turns import Span
 
 
@@ -46,15 +46,15 @@ def _diarize(recording: Recording, options: Options) -> tuple[Result, Observatio
         cautions = extent.check(
             options, recording.name, heard.seconds, lambda: hearing.length(recording)
         )
-        known, hinted = hints.known_steps(observations.spans, options)
+        known, hinted = hints.hinted_steps(observations.spans, options)
         speakers = _infer(observations, options, known)
     names = recognise(observations.voices, speakers.labels) if speakers else {}
     if speakers and hinted:  # the user's word outranks a likeness
         names = {label: name for label, name in names.items() if name not in hinted}
         names |= hints.named(speakers.labels, known, hinted)
-    result = describe(observations, speakers, options, duration, names)
+    result = build_result(observations, speakers, options, duration, names)
     if options.link and speakers and observations.voices is not None:
-        found = voices.of_speakers(result, observations.voices, speakers.labels)
+        found = centroids.of_speakers(result, observations.voices, speakers.labels)
         result = replace(result, voices=found)
     result = replace(
         result,
@@ -97,7 +97,7 @@ def _enrol(options: Options) -> Callable[[Any, np.ndarray], dict[int, str]]:
 
 def _infer(
     observations: Observations, options: Options, known: np.ndarray | None
-) -> Speakers | None:
+) -> SpeakerPosterior | None:
     if not len(observations.values):
         return None
     schedule = options.settings.sampler

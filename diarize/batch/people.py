@@ -29,7 +29,7 @@ from diarize.formats.csv_table import inert
 from diarize.formats.folders import BATCH_MARKER
 from diarize.result import Result
 from diarize.speakers import linking
-from diarize.speakers.linking import Heard
+from diarize.speakers.linking import RecordingSpeaker
 
 VERSION = 1
 TABLE = "people.csv"
@@ -60,13 +60,13 @@ class Register:
         fresh = {one.uri: (key, one) for key, one in results if self.keys.get(one.uri) != key}
         # A changed recording's earlier voices still draw their people, who may then appear in it.
         known = [
-            Heard(one.voice, one.seconds, None if uri in fresh else uri, one.person)
+            RecordingSpeaker(one.voice, one.seconds, None if uri in fresh else uri, one.person)
             for uri, found in self.appearances.items()
             for one in found
         ]
         new = [one for uri in sorted(fresh) for one in _speakers(fresh[uri][1])]
         heard = [
-            Heard(
+            RecordingSpeaker(
                 one.voice, one.seconds, uri, None if _UNNAMED.fullmatch(one.person) else one.person
             )
             for uri, one in new

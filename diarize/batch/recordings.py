@@ -16,7 +16,7 @@ from diarize.formats.ids import recording_id
 from diarize.result import Result
 from diarize.settings.marks import Marks
 from diarize.settings.options import Options
-from diarize.speakers import voices
+from diarize.speakers import centroids
 
 
 def run(
@@ -86,7 +86,7 @@ def _linking(
     register.add([(one.key, result) for one, result in done], threshold)
     people.save(folder, register)
     for one, result in done:
-        for notice in publish(one, voices.renamed(result, register.labels(result.uri))):
+        for notice in publish(one, centroids.renamed(result, register.labels(result.uri))):
             audience.warn(f"{result.uri}: {notice}")
     count = len({one.person for found in register.appearances.values() for one in found})
     audience.say(f"{count} {'person' if count == 1 else 'people'}; see {folder / people.TABLE}")

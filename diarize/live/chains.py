@@ -10,16 +10,16 @@ from diarize.hdphmm.sample import Sample
 from diarize.live.steps import Step
 from diarize.speakers.evidence import Evidence
 from diarize.speakers.model import State
-from diarize.speakers.sampler import Prior, Sampler
+from diarize.speakers.sampler import SpeakerPrior, SpeakerSampler
 
 _CHAINS = 3  # the fewest with a majority
 _SCANS = 4  # over the newest steps after each sweep, of which each gives a sample
 
 
 class Chains:
-    def __init__(self, prior: Prior, seed: int) -> None:
+    def __init__(self, prior: SpeakerPrior, seed: int) -> None:
         self._prior, self._generators = prior, generators(seed, _CHAINS)
-        self._samplers: list[Sampler | None] = [None] * _CHAINS
+        self._samplers: list[SpeakerSampler | None] = [None] * _CHAINS
         self._places: dict[Step, int] = {}
 
     def advance(
@@ -35,14 +35,14 @@ class Chains:
     ) -> list[Sample]:
         old = self._samplers[chain]
         state = _carried(old.state if old else None, before, evidence.paused)
-        sampler = Sampler(evidence, self._prior, state, self._generators[chain], old)
+        sampler = SpeakerSampler(evidence, self._prior, state, self._generators[chain], old)
         self._samplers[chain] = sampler
         sampler.sweep()
-        tree, latest, samples = sampler.tree(), sampler.sample, []
+        tree, latest, samples = sampler.build_tree(), sampler.sample, []
         for _ in range(_SCANS):
             sampler.resample_phrases(tree, newest)
             samples.append(replace(latest, path=tree.parents[tree.nodes] - 1))
-        sampler.adopt(tree)
+        sampler.set_state(tree)
         return samples
 
 

@@ -9,7 +9,7 @@ from diarize.assignment import best_pairs
 from diarize.live.steps import Step
 from diarize.result import Result
 from diarize.scoring import speaker_mapping
-from diarize.speakers import voices
+from diarize.speakers import centroids
 from diarize.turns import Turn
 
 _NAMED = 4  # what a second given out under a name counts for
@@ -66,7 +66,7 @@ def carried_over(
     for speaker in result.speakers:
         if speaker not in named and speaker not in names:
             names[speaker] = _unused({*taken, *names.values()})
-    return voices.renamed(result, names)
+    return centroids.renamed(result, names)
 
 
 def _unused(taken: Collection[str]) -> str:

@@ -23,7 +23,7 @@ from diarize.result import Result
 from diarize.settings.options import Options
 from diarize.settings.sections import Config, Overrides, load_settings
 from diarize.speakers.inference import infer, warm_up
-from diarize.speakers.outcome import describe
+from diarize.speakers.results import build_result
 from diarize.turns import Turn
 
 _LEAST_LATENCY = 0.25
@@ -119,7 +119,7 @@ class Live:
 
             threshold = options.settings.neural.enroll_threshold
             names = recognise(self._prints, observations.voices, speakers.labels, threshold)
-        result = describe(observations, speakers, options, self.seconds, names)
+        result = build_result(observations, speakers, options, self.seconds, names)
         result = replace(result, notices=(*self.notices, *result.notices), channels=channels)
         return labels.carried_over(result, self._given, self._prints, options.allowed.most)
 

@@ -25,7 +25,7 @@ class Tracker:
         self._ear, self._options, self._prints = ear, options, prints
         settings = options.settings
         self._rng = np.random.default_rng(settings.seed)
-        self._chains = Chains(priors.of(settings, options.allowed), settings.seed)
+        self._chains = Chains(priors.from_settings(settings, options.allowed), settings.seed)
         self._labels = Labels(options.allowed.most, prints)
         self._steps: list[Step] = []
         self._said: list[Turn] = []  # lately

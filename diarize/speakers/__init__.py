@@ -1,1 +1,1 @@
-"""The model applied to a recording: search, one person or two, confidence, and baselines."""
+"""The model applied to a recording: inference, hints, confidence, linking and baselines."""

@@ -69,11 +69,15 @@ def cluster(
     def rows(*clusters: int) -> np.ndarray:
         return powers[np.isin(path, clusters)[data.step_of_row]]
 
-    mixtures = [_seeded(rows(k), settings.components, rng) for k in range(count)]
+    mixtures = [_initial_mixture(rows(k), settings.components, rng) for k in range(count)]
     while True:
         for _ in range(2):
-            fits = np.column_stack([mixture.responsibilities(powers)[1] for mixture in mixtures])
-            update = minimum_duration_path(data.sum_steps(fits.astype(float)), settings.min_steps)
+            log_densities = np.column_stack(
+                [mixture.responsibilities(powers)[1] for mixture in mixtures]
+            )
+            update = minimum_duration_path(
+                data.sum_steps(log_densities.astype(float)), settings.min_steps
+            )
             kept, update = np.unique(update, return_inverse=True)
             if len(kept) >= allowed.fewest:
                 path, mixtures = update, [mixtures[k] for k in kept]
@@ -96,33 +100,33 @@ def cluster(
         path = np.where(path == b, a, path - (path > b))
 
 
-def _seeded(powers: np.ndarray, components: int, rng: Generator) -> _Mixture:
+def _initial_mixture(powers: np.ndarray, components: int, rng: Generator) -> _Mixture:
     means = np.split(powers[rng.integers(len(powers), size=components)], 2, axis=1)[0]
     mixture = _Mixture(np.ones(components, np.float32), np.hstack([means, means**2 + 1]))
     return mixture.trained(powers).trained(powers)
 
 
 @kernel
-def minimum_duration_path(log_likelihood: np.ndarray, least: int) -> np.ndarray:
-    """The best labelling in which every run lasts at least ``least`` steps."""
+def minimum_duration_path(log_likelihood: np.ndarray, min_steps: int) -> np.ndarray:
+    """The best labelling in which every run lasts at least ``min_steps`` steps."""
     steps, states = log_likelihood.shape
-    least = min(least, steps)
+    min_steps = min(min_steps, steps)
     totals = np.zeros((steps + 1, states))
     score = np.full((steps + 1, states), -np.inf)  # of steps before t, ending in a whole run of k
     score[0, 0] = 0.0
     entered = np.zeros((steps + 1, states), np.bool_)
     for t in range(1, steps + 1):
-        before = score[t - least].max() if t >= least else -np.inf
+        before = score[t - min_steps].max() if t >= min_steps else -np.inf
         for k in range(states):
             totals[t, k] = totals[t - 1, k] + log_likelihood[t - 1, k]
-            if t >= least:
-                enter = before + (totals[t, k] - totals[t - least, k])
-                stay = score[t - 1, k] + log_likelihood[t - 1, k] if t > least else -np.inf
+            if t >= min_steps:
+                enter = before + (totals[t, k] - totals[t - min_steps, k])
+                stay = score[t - 1, k] + log_likelihood[t - 1, k] if t > min_steps else -np.inf
                 score[t, k], entered[t, k] = max(enter, stay), enter > stay
     path = np.empty(steps, np.int64)
     t, k = steps, int(score[steps].argmax())
     while t > 0:
-        length = least if entered[t, k] else 1
+        length = min_steps if entered[t, k] else 1
         path[t - length : t] = k
         if entered[t, k]:
             k = int(score[t - length].argmax())

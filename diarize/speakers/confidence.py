@@ -1,4 +1,4 @@
-"""How sure the samples are, of each turn's speaker and of the number of speakers.
+"""Calibrated posteriors of each turn's speaker and of the number of speakers.
 
 The model is only roughly right, so its samples agree more than they should. Their shares are
 raised to one over a temperature, which scripts/training/calibrate.py fits.
@@ -13,16 +13,16 @@ from diarize.frontend.observations import Labelled
 from diarize.hdphmm.sample import Sample
 from diarize.settings.sections import ConfidenceSettings, SpeakerRange
 
-_UNSEEN = 0.5  # samples: Jeffreys' allowance for an outcome that none of them has
+_PSEUDOCOUNT = 0.5  # samples: Jeffreys' prior for an outcome that none of them has
 # Less for a count, as its temperature is high: only samples that differ should make it uncertain.
-_UNSEEN_COUNT = 0.01
-_NEGLIGIBLE = 0.002
+_COUNT_PSEUDOCOUNT = 0.01
+_MIN_WEIGHT = 0.002
 
 
 def of_steps(shares: np.ndarray, samples: int, settings: ConfidenceSettings) -> np.ndarray:
     """(T, K), from the share of aligned samples that give each step each label."""
     votes = samples * np.column_stack([shares, np.maximum(1 - shares.sum(axis=1), 0)])
-    votes[:, -1] += _UNSEEN  # someone else
+    votes[:, -1] += _PSEUDOCOUNT  # someone else
     weights = (votes / votes.max(axis=1, keepdims=True)) ** (1 / settings.temperature)
     return weights[:, :-1] / weights.sum(axis=1, keepdims=True)
 
@@ -32,12 +32,12 @@ def of_counts(
 ) -> dict[int, float]:
     """The counts that are allowed and not negligible, and always the one that was found."""
     votes: dict[int, float] = dict(Counter(len(np.unique(sample.path)) for sample in samples))
-    votes[max(votes) + 1] = _UNSEEN_COUNT
+    votes[max(votes) + 1] = _COUNT_PSEUDOCOUNT
     votes = {count: n for count, n in votes.items() if allowed.admits(count)}
-    votes.setdefault(found, _UNSEEN)
+    votes.setdefault(found, _PSEUDOCOUNT)
     most, power = max(votes.values()), 1 / settings.count_temperature
     weights = {count: (n / most) ** power for count, n in sorted(votes.items())}
-    kept = {count: w for count, w in weights.items() if w >= _NEGLIGIBLE or count == found}
+    kept = {count: w for count, w in weights.items() if w >= _MIN_WEIGHT or count == found}
     return {count: weight / sum(kept.values()) for count, weight in kept.items()}
 
 
@@ -46,14 +46,16 @@ def of_turns(
 ) -> list[float]:
     """The mean probability of each turn's speaker, over its steps."""
     order = np.argsort(spans[:, 0], kind="stable")
-    starts, reach = spans[order, 0], np.maximum.accumulate(spans[order, 1])
-    sure = []
+    starts, ends = spans[order, 0], np.maximum.accumulate(spans[order, 1])
+    confidences = []
     for start, end, label in turns:
-        first, last = np.searchsorted(reach, start), np.searchsorted(starts, end)
+        first, last = np.searchsorted(ends, start), np.searchsorted(starts, end)
         near = order[max(first - 1, 0) : last + 1]
         shared = np.minimum(end, spans[near, 1]) - np.maximum(start, spans[near, 0])
         own = (shared > 0) & (labels[near] == label)
         own = own if own.any() else shared == shared.max()
-        chances = probabilities[near[own], label]
-        sure.append(round(float(np.average(chances, weights=np.maximum(shared[own], 1e-9))), 4))
-    return sure
+        posteriors = probabilities[near[own], label]
+        confidences.append(
+            round(float(np.average(posteriors, weights=np.maximum(shared[own], 1e-9))), 4)
+        )
+    return confidences

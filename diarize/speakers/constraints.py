@@ -11,9 +11,10 @@ import numpy as np
 
 from diarize.speakers.ward import cluster
 
-CERTAIN = 1e4  # nats: the weight of a hint
-_SECOND_VOICE = 10  # nats against a group that is not with the one before it
-_GROUPS_EACH, _MOST_GROUPS = 4, 100  # for each person and in all; pairs grow with the square
+HINT_LOG_ODDS = 1e4  # nats: the weight of a hint
+_GROUP_SPLIT_PENALTY = 10  # nats against a group that is not with the one before it
+# for each person and in all; pairs grow with the square
+_MAX_GROUPS_PER_PERSON, _MAX_GROUPS = 4, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,33 +24,37 @@ class Constraints:
 
     def pairs(self) -> np.ndarray:
         """(N, 3): a group's steps are tied in a chain, and its head is paired with other heads."""
-        held = np.flatnonzero(self.groups >= 0)
-        held = held[np.argsort(self.groups[held], kind="stable")]
-        leads = np.diff(self.groups[held], prepend=-1) != 0
+        hinted = np.flatnonzero(self.groups >= 0)
+        hinted = hinted[np.argsort(self.groups[hinted], kind="stable")]
+        leads = np.diff(self.groups[hinted], prepend=-1) != 0
         one, other = np.triu_indices(len(self.people), 1)
-        odds = np.where(
-            self.people[one] != self.people[other], CERTAIN, -_SECOND_VOICE * (other == one + 1)
+        log_odds = np.where(
+            self.people[one] != self.people[other],
+            HINT_LOG_ODDS,
+            -_GROUP_SPLIT_PENALTY * (other == one + 1),
         )
-        ties = np.column_stack([held[:-1], held[1:], np.full(len(held) - 1, -CERTAIN)])
-        heads = np.column_stack([held[leads][one], held[leads][other], odds])
-        return np.vstack([ties[~leads[1:]], heads[odds != 0]])
+        must_link = np.column_stack(
+            [hinted[:-1], hinted[1:], np.full(len(hinted) - 1, -HINT_LOG_ODDS)]
+        )
+        heads = np.column_stack([hinted[leads][one], hinted[leads][other], log_odds])
+        return np.vstack([must_link[~leads[1:]], heads[log_odds != 0]])
 
     def joined(self, path: np.ndarray) -> np.ndarray:
         """With one label for all the speakers that hold a person's hints."""
-        held, labels = self.groups >= 0, np.arange(path.max() + 1)
-        people, one_each = self.people[self.groups[held]], np.zeros(len(self.people), np.int64)
-        one_each[people] = path[held]
-        labels[path[held]] = one_each[people]
+        hinted, labels = self.groups >= 0, np.arange(path.max() + 1)
+        people, one_each = self.people[self.groups[hinted]], np.zeros(len(self.people), np.int64)
+        one_each[people] = path[hinted]
+        labels[path[hinted]] = one_each[people]
         return np.unique(labels[path], return_inverse=True)[1]
 
 
-def constraints_of(known: np.ndarray, voices: np.ndarray, several: bool) -> Constraints:
+def constraints_of(known: np.ndarray, embeddings: np.ndarray, several: bool) -> Constraints:
     """``known`` (T,) holds steps to the people 0, 1, ..., and is -1 where they are free."""
     named = int(known.max()) + 1
-    most = int(np.clip(_MOST_GROUPS // named, 1, _GROUPS_EACH)) if several else 1
+    most = int(np.clip(_MAX_GROUPS // named, 1, _MAX_GROUPS_PER_PERSON)) if several else 1
     starts = np.flatnonzero(np.diff(known, prepend=-2))
     lengths = np.diff(starts, append=len(known))
-    means, groups = np.add.reduceat(voices, starts) / lengths[:, None], np.full(len(starts), -1)
+    means, groups = np.add.reduceat(embeddings, starts) / lengths[:, None], np.full(len(starts), -1)
     people: list[int] = []
     for person in range(named):
         own = known[starts] == person

@@ -1,4 +1,4 @@
-"""What the speaker model is told about a recording."""
+"""The speaker model's input: embeddings, their precisions, pauses and pairwise constraints."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,16 +11,16 @@ from diarize.settings.sections import Settings
 from diarize.speakers.constraints import Constraints, constraints_of
 from diarize.vectors import unit
 
-_USUAL_COSINE, _USUAL_PAIRS = 0.55, 4  # between neighbours, and the pairs that this guess is worth
-_LEAST_SECONDS = 0.05
+_PRIOR_COSINE, _PRIOR_PAIRS = 0.55, 4  # between neighbours, and this prior's weight in pairs
+_MIN_SECONDS = 0.05
 _STEP_SECONDS = 0.45  # of speech in the steps on which the MFCCs' covariance was measured
-_SPECTRUM_ALONE = 1.2  # ``speakers.spectrum`` without an embedding: people then differ as much
+_MFCC_ONLY_VARIANCE = 1.2  # ``speakers.spectrum`` without an embedding: people then differ as much
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    voices: np.ndarray  # (T, D) an embedding for each step
-    weights: np.ndarray  # (T,) one over the energy of each embedding's noise
+    embeddings: np.ndarray  # (T, D) an embedding for each step
+    weights: np.ndarray  # (T,) the precision of each embedding's noise
     paused: np.ndarray  # (T,) true where a step follows a pause, or starts a track
     pairs: np.ndarray  # (N, 3) two steps, and the log odds that their speakers differ
     hints: Constraints | None = None  # whose pairs are among those
@@ -30,16 +30,16 @@ class Evidence:
         return len(self.weights)
 
     @cached_property
-    def running(self) -> np.ndarray:
-        """(T + 1, D + 1) running sums of the weighted voices and, last, of the weights."""
-        sums = np.zeros((self.steps + 1, self.voices.shape[1] + 1))
-        np.multiply(self.voices, self.weights[:, None], out=sums[1:, :-1])
+    def cumulative(self) -> np.ndarray:
+        """(T + 1, D + 1) cumulative sums of the weighted embeddings and, last, of the weights."""
+        sums = np.zeros((self.steps + 1, self.embeddings.shape[1] + 1))
+        np.multiply(self.embeddings, self.weights[:, None], out=sums[1:, :-1])
         sums[1:, -1] = self.weights
         return np.cumsum(sums, axis=0, out=sums)
 
     @cached_property
-    def partners(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The pairs from both ends: where each step's begin, the other steps, and the odds."""
+    def adjacency(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The pairs as a symmetric CSR matrix: row offsets, the other steps, and the log odds."""
         both = np.vstack([self.pairs, self.pairs[:, [1, 0, 2]]])
         both = both[np.argsort(both[:, 0], kind="stable")]
         begin = np.searchsorted(both[:, 0], np.arange(self.steps + 1))
@@ -50,16 +50,16 @@ def evidence_of(observations: Observations, settings: Settings) -> Evidence:
     first, seconds, embedded = observations.first, observations.seconds, observations.embedded
     paused = first if observations.paused is None else observations.paused
     seconds = np.diff(observations.spans)[:, 0] if seconds is None else seconds
-    seconds = np.maximum(seconds, _LEAST_SECONDS)
+    seconds = np.maximum(seconds, _MIN_SECONDS)
     means = Data(observations.values, observations.bounds, first).step_means
     columns, noise = [], 0.0  # the noise's energy in one second
     if embedded:
         # Noise shortens a unit embedding's own part. Undo that, so that a voice has length one.
-        voices = unit(means[:, :embedded])
-        noise = _half_noise(voices, seconds, paused)
-        columns.append(voices * np.sqrt(1 + noise / seconds)[:, None])
+        embeddings = unit(means[:, :embedded])
+        noise = _noise_seconds(embeddings, seconds, paused)
+        columns.append(embeddings * np.sqrt(1 + noise / seconds)[:, None])
     if observations.scales is not None and means.shape[1] > embedded:
-        energy = settings.speakers.spectrum if embedded else _SPECTRUM_ALONE
+        energy = settings.speakers.spectrum if embedded else _MFCC_ONLY_VARIANCE
         within = observations.scales.within_step[embedded:, embedded:]
         whiten = np.linalg.inv(np.linalg.cholesky(within)).T / np.sqrt(len(within))
         cepstra = means[:, embedded:] - np.average(means[:, embedded:], 0, seconds)
@@ -72,18 +72,18 @@ def evidence_of(observations: Observations, settings: Settings) -> Evidence:
 
 
 def with_hints(evidence: Evidence, known: np.ndarray, several_voices: bool) -> Evidence:
-    hints = constraints_of(known, evidence.voices, several_voices)
+    hints = constraints_of(known, evidence.embeddings, several_voices)
     return replace(evidence, pairs=np.vstack([evidence.pairs, hints.pairs()]), hints=hints)
 
 
-def _half_noise(voices: np.ndarray, seconds: np.ndarray, paused: np.ndarray) -> float:
+def _noise_seconds(embeddings: np.ndarray, seconds: np.ndarray, paused: np.ndarray) -> float:
     """The seconds of this recording's speech whose embedding is half noise.
 
     Steps that follow on are nearly always one phrase, so their cosine is the rest of it.
     """
-    on = ~paused[1:]
-    cosines = np.einsum("ij,ij->i", voices[1:], voices[:-1])[on]
-    alike = (cosines.sum() + _USUAL_COSINE * _USUAL_PAIRS) / (len(cosines) + _USUAL_PAIRS)
-    alike = float(np.clip(alike, 0.1, 0.99))
-    lengths = np.sqrt(seconds[1:] * seconds[:-1])[on] if on.any() else seconds
-    return float(lengths.mean()) * (1 - alike) / alike
+    adjacent = ~paused[1:]
+    cosines = np.einsum("ij,ij->i", embeddings[1:], embeddings[:-1])[adjacent]
+    similarity = (cosines.sum() + _PRIOR_COSINE * _PRIOR_PAIRS) / (len(cosines) + _PRIOR_PAIRS)
+    similarity = float(np.clip(similarity, 0.1, 0.99))
+    lengths = np.sqrt(seconds[1:] * seconds[:-1])[adjacent] if adjacent.any() else seconds
+    return float(lengths.mean()) * (1 - similarity) / similarity

@@ -12,8 +12,8 @@ from diarize.formats.uem import joined
 from diarize.settings.options import Options
 from diarize.turns import Span, Turn
 
-_MOSTLY = 0.6  # of a step; one that straddles the end of a hint stays free
-_AT_LEAST = 0.3  # of the best step of a person whose hints cover none mostly
+_MIN_COVERAGE = 0.6  # of a step; one that straddles the end of a hint stays free
+_FALLBACK_COVERAGE = 0.3  # of the best step of a person whose hints cover none mostly
 
 
 def check(options: Options) -> None:
@@ -22,7 +22,7 @@ def check(options: Options) -> None:
         raise SettingsError(f"--hints cannot steer sampler.method {method}; use blocked")
 
 
-def known_steps(spans: np.ndarray, options: Options) -> tuple[np.ndarray | None, list[str]]:
+def hinted_steps(spans: np.ndarray, options: Options) -> tuple[np.ndarray | None, list[str]]:
     """For each step, its person's place among the names, or -1. None if no step is hinted."""
     if not options.hints or not len(spans):
         return None, []
@@ -32,8 +32,8 @@ def known_steps(spans: np.ndarray, options: Options) -> tuple[np.ndarray | None,
     seconds = np.column_stack([np.diff(_seconds_before(times, own)) for own in hinted.values()])
     covered = seconds / np.maximum(np.diff(times), 1e-6)
     best = covered.max(axis=1)
-    held = best > _MOSTLY
-    held[covered.argmax(axis=0)[covered.max(axis=0) > _AT_LEAST]] = True
+    held = best > _MIN_COVERAGE
+    held[covered.argmax(axis=0)[covered.max(axis=0) > _FALLBACK_COVERAGE]] = True
     held &= covered.sum(axis=1) - best < best / 2
     people, known = np.unique(covered.argmax(axis=1)[held], return_inverse=True)
     steps = np.full(len(spans), -1)
@@ -46,22 +46,22 @@ def named(labels: np.ndarray, known: np.ndarray | None, names: Sequence[str]) ->
 
 
 def overlaid(turns: Sequence[Turn], hints: Sequence[Turn]) -> list[Turn]:
-    """The turns with the hints written in exactly. Others yield where that person was unheard."""
-    hinted, heard = _by_speaker(hints), _by_speaker(turns)
-    unheard = joined(
+    """The turns with the hints written in exactly. Others are cut where that person was missed."""
+    hinted, detected = _by_speaker(hints), _by_speaker(turns)
+    missed = joined(
         part
         for name, spans in hinted.items()
         for span in spans
-        for part in _outside(span, heard.get(name, ()))
+        for part in _outside(span, detected.get(name, ()))
     )
     kept = [
         replace(turn, start=start, end=end)
         for turn in turns
         for part in _outside((turn.start, turn.end), hinted.get(turn.speaker, ()))
-        for start, end in _outside(part, unheard)
+        for start, end in _outside(part, missed)
     ]
     added = [Turn(start, end, name, 1.0) for name, spans in hinted.items() for start, end in spans]
-    return _rejoined([*kept, *added])
+    return _merge_adjacent([*kept, *added])
 
 
 def _by_speaker(turns: Iterable[Turn]) -> dict[str, list[Span]]:
@@ -88,16 +88,16 @@ def _outside(span: Span, holes: Sequence[Span]) -> list[Span]:
     return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if b > a]
 
 
-def _rejoined(turns: Sequence[Turn]) -> list[Turn]:
-    """One person's touching pieces as one turn, as sure as they are on average."""
+def _merge_adjacent(turns: Sequence[Turn]) -> list[Turn]:
+    """One person's adjacent turns as one, with their mean confidence."""
     whole: list[Turn] = []
     for turn in sorted(turns, key=lambda turn: (turn.speaker, turn.start)):
         if not whole or whole[-1].speaker != turn.speaker or whole[-1].end < turn.start - 1e-6:
             whole.append(turn)
             continue
-        last, sure = whole[-1], None
+        last, confidence = whole[-1], None
         if last.confidence is not None and turn.confidence is not None:
-            sure = last.confidence * last.duration + turn.confidence * turn.duration
-            sure = round(sure / (last.duration + turn.duration), 4)
-        whole[-1] = Turn(last.start, turn.end, turn.speaker, sure)
+            confidence = last.confidence * last.duration + turn.confidence * turn.duration
+            confidence = round(confidence / (last.duration + turn.duration), 4)
+        whole[-1] = Turn(last.start, turn.end, turn.speaker, confidence)
     return whole

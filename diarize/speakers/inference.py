@@ -13,14 +13,14 @@ from diarize.hdphmm import messages, selection
 from diarize.hdphmm.chains import Chain, Tick, generators, in_parallel
 from diarize.hdphmm.sample import Sampler, most_probable_path
 from diarize.settings.sections import Settings, SpeakerRange
-from diarize.speakers import confidence, paper, priors, search
+from diarize.speakers import confidence, initialisation, paper, priors
 from diarize.speakers.evidence import Evidence, evidence_of, with_hints
 
 _TRACE_POINTS = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Speakers:
+class SpeakerPosterior:
     labels: np.ndarray  # (T,) from 0, in order of first appearance
     probabilities: np.ndarray  # (T, K) that each label is right
     counts: dict[int, float]  # the probability of each number of speakers
@@ -37,17 +37,17 @@ def infer(
     jobs: int,
     progress: Tick | None = None,
     known: np.ndarray | None = None,
-) -> Speakers:
+) -> SpeakerPosterior:
     """``known`` (T,) holds steps to the people 0, 1, ...; it is -1 where they are free."""
     steps = len(observations.first)
     named, free = (0, steps) if known is None else (known.max() + 1, np.sum(known < 0))
     allowed = SpeakerRange(int(min(max(allowed.fewest, named), named + free)), allowed.most)
-    job = _Job(observations, settings, allowed, known, jobs, progress)
+    inference = _Inference(observations, settings, allowed, known, jobs, progress)
     if settings.uses_speaker_model:
-        return job.by_speaker_model(alternatives)
+        return inference.by_speaker_model(alternatives)
     if settings.sampler.method == "agglomerative":
-        return job.by_agglomeration()
-    return job.by_the_paper(alternatives)
+        return inference.by_agglomeration()
+    return inference.by_paper_model(alternatives)
 
 
 def warm_ups(settings: Settings) -> list[Callable[[], object]]:
@@ -58,12 +58,12 @@ def warm_ups(settings: Settings) -> list[Callable[[], object]]:
 def warm_up(settings: Settings) -> None:
     """A sweep of the speaker model over two steps."""
     evidence = Evidence(np.eye(2), np.full(2, 1e3), np.ones(2, bool), np.zeros((0, 3)))
-    prior, rng = priors.of(settings, SpeakerRange(2, 2)), np.random.default_rng(0)
-    search.started(evidence, prior, 0, rng, lambda _: None).sweep()
+    prior, rng = priors.from_settings(settings, SpeakerRange(2, 2)), np.random.default_rng(0)
+    initialisation.initialise(evidence, prior, 0, rng, lambda _: None).sweep()
 
 
 @dataclass(frozen=True, eq=False)
-class _Job:
+class _Inference:
     observations: Observations
     settings: Settings
     allowed: SpeakerRange
@@ -71,14 +71,15 @@ class _Job:
     jobs: int
     progress: Tick | None
 
-    def by_speaker_model(self, alternatives: int) -> Speakers:
+    def by_speaker_model(self, alternatives: int) -> SpeakerPosterior:
         evidence = evidence_of(self.observations, self.settings)
         if self.known is not None and (named := self.known.max() + 1):
             # A number that was asked for counts people, so each must then be one speaker.
             evidence = with_hints(evidence, self.known, self.allowed == SpeakerRange(int(named)))
-        prior, passes = priors.of(self.settings, self.allowed), self.settings.search.passes
+        prior = priors.from_settings(self.settings, self.allowed)
+        passes = self.settings.search.passes
         chains, disagreement = self._sample(
-            lambda rng, tick: search.started(evidence, prior, passes, rng, tick)
+            lambda rng, tick: initialisation.initialise(evidence, prior, passes, rng, tick)
         )
         samples = [sample for chain in chains for sample in chain.samples]
         likeliest = sorted(samples, key=lambda sample: -sample.log_likelihood)
@@ -87,14 +88,14 @@ class _Job:
             chosen = selection.minimum_expected_hamming([c.samples[-1] for c in chains], samples)
         paths = (selection.renumber(sample.path) for sample in likeliest) if alternatives else ()
         others = list({path.tobytes(): path for path in paths}.values())[:alternatives]
-        return self._speakers(chosen.path, chosen.path, samples, others, chains, disagreement)
+        return self._posterior(chosen.path, chosen.path, samples, others, chains, disagreement)
 
-    def by_the_paper(self, alternatives: int) -> Speakers:
+    def by_paper_model(self, alternatives: int) -> SpeakerPosterior:
         settings = self.settings
         data = paper.data_of(self.observations, settings, self.known)
         emissions, start = paper.emissions_of(data, self.observations, settings), None
         if settings.search.enabled:
-            start = self._briefly().by_speaker_model(0).labels
+            start = self._with_short_schedule().by_speaker_model(0).labels
         chains, disagreement = self._sample(
             lambda rng, _: paper.sampler(data, emissions, settings, self.allowed, start, rng)
         )
@@ -107,22 +108,22 @@ class _Job:
             chosen = max(test, key=lambda sample: sample.log_likelihood)
             labels = most_probable_path(chosen, data)
         others = selection.most_likely_paths(chains, data, alternatives, self.allowed.fewest)
-        return self._speakers(labels, chosen.path, reference, others, chains, disagreement)
+        return self._posterior(labels, chosen.path, reference, others, chains, disagreement)
 
-    def by_agglomeration(self) -> Speakers:
-        """It has no samples of its own, so the speaker model's say how sure it may be."""
+    def by_agglomeration(self) -> SpeakerPosterior:
+        """It has no samples of its own, so its confidence comes from the speaker model's."""
         from diarize.speakers import agglomerative
 
         settings, tick = self.settings, self.progress or (lambda _: None)
         data, rng = paper.data_of(self.observations, settings, None), settings.seed
-        wanted = settings.agglomerative, self.allowed, np.random.default_rng(rng)
-        labels = selection.renumber(agglomerative.cluster(data, *wanted, tick))
-        chains = self._briefly().by_speaker_model(0).chains
+        arguments = settings.agglomerative, self.allowed, np.random.default_rng(rng)
+        labels = selection.renumber(agglomerative.cluster(data, *arguments, tick))
+        chains = self._with_short_schedule().by_speaker_model(0).chains
         samples = [sample for chain in chains for sample in chain.samples]
         unvoted = replace(settings, selection=replace(settings.selection, vote=False))
-        return replace(self, settings=unvoted)._speakers(labels, labels, samples, [], [], 0.0)
+        return replace(self, settings=unvoted)._posterior(labels, labels, samples, [], [], 0.0)
 
-    def _briefly(self) -> "_Job":
+    def _with_short_schedule(self) -> "_Inference":
         """With one short round, whatever the schedule of the method that asks."""
         schedule = replace(self.settings.sampler, chains=2, sweeps=12, thin=1, rounds=1)
         return replace(self, settings=replace(self.settings, sampler=schedule), progress=None)
@@ -142,14 +143,14 @@ class _Job:
             return selection.agreement(chain.samples[-1].path, chain.samples).argmax(axis=1)
 
         for _ in range(schedule.rounds):
-            guesses = in_parallel(advance, range(len(chains)), self.jobs, self.progress)
-            distances = [selection.hamming(*pair) for pair in combinations(guesses, 2)]
+            consensus = in_parallel(advance, range(len(chains)), self.jobs, self.progress)
+            distances = [selection.hamming(*pair) for pair in combinations(consensus, 2)]
             disagreement = float(np.median(distances)) if distances else 0.0
             if disagreement <= schedule.tolerance:
                 break
         return chains, disagreement
 
-    def _speakers(
+    def _posterior(
         self,
         labels: np.ndarray,
         sampled: np.ndarray,
@@ -157,24 +158,24 @@ class _Job:
         alternatives: list[np.ndarray],
         chains: list[Chain],
         disagreement: float,
-    ) -> Speakers:
+    ) -> SpeakerPosterior:
         """``sampled`` stands in for ``labels`` if those break a hint or the number asked for."""
         if self.settings.selection.vote:
             labels = selection.agreement(selection.renumber(labels), samples).argmax(axis=1)
-        if not self.allowed.admits(len(set(labels))) or not _keeps(labels, self.known):
+        if not self.allowed.admits(len(set(labels))) or not _satisfies_hints(labels, self.known):
             labels = sampled
-        labels, wanted = selection.renumber(labels), self.settings.confidence
-        return Speakers(
+        labels, calibration = selection.renumber(labels), self.settings.confidence
+        return SpeakerPosterior(
             labels,
-            confidence.of_steps(selection.agreement(labels, samples), len(samples), wanted),
-            confidence.of_counts(samples, int(labels.max()) + 1, self.allowed, wanted),
+            confidence.of_steps(selection.agreement(labels, samples), len(samples), calibration),
+            confidence.of_counts(samples, int(labels.max()) + 1, self.allowed, calibration),
             alternatives,
             chains,
             disagreement,
         )
 
 
-def _keeps(labels: np.ndarray, known: np.ndarray | None) -> bool:
+def _satisfies_hints(labels: np.ndarray, known: np.ndarray | None) -> bool:
     if known is None or known.max() < 0:
         return True
     return selection.hamming(labels[known >= 0], known[known >= 0]) == 0

@@ -2,7 +2,7 @@
 
 Steps form phrases, phrases belong to manners, and manners to speakers. Each of these has a mean
 that is Gaussian around the one above it, up to the recording's own. Every mean is integrated out,
-and so are the chances of a change and the weights of the Dirichlet processes.
+and so are the probabilities of a change and the weights of the Dirichlet processes.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 from diarize.compiled import kernel, subroutine
 from diarize.speakers.evidence import Evidence
 
-_OUT_OF_RANGE = 3e3  # nats for each speaker too few or too many; less than a hint
+_COUNT_PENALTY = 3e3  # nats for each speaker too few or too many; less than a hint
 
 
 class Parameters(NamedTuple):
@@ -33,11 +33,12 @@ class Parameters(NamedTuple):
     change: float
     stay_paused: float  # the same after a pause
     change_paused: float
-    cut: float  # the chance that one who goes on starts a phrase
+    cut: float  # the probability that one who goes on starts a phrase
     cut_paused: float
     keep: float  # Beta(keep, switch), for each speaker: a phrase is in the manner of their last
     switch: float
-    repulsion: float  # nats against two speakers with the same mean voice, at unit doubt
+    # nats against two speakers with the same mean embedding, at unit noise variance
+    repulsion: float
     reach: float  # the squared distance between them at which that has faded
     limit: float  # nats that it nears in a long recording
     fewest: float  # speakers
@@ -56,98 +57,109 @@ class State:
         return self.speakers[self.manners]
 
 
-class Summary(NamedTuple):
+class SufficientStatistics(NamedTuple):
     """All that the probability needs of the phrases, for any speakers of the J manners."""
 
-    sums: np.ndarray  # (J, D + 1) the weighted voices, and last the weights
-    gram: np.ndarray  # (J, J) inner products of those voices
+    sums: np.ndarray  # (J, D + 1) the weighted embeddings, and last the weights
+    gram: np.ndarray  # (J, J) inner products of those embeddings
     totals: np.ndarray  # as ``sums``, but of the steps themselves, with no phrase's shrinkage
     products: np.ndarray  # (J, J) inner products of those
     phrases: np.ndarray  # (J,) how many each has
     runs: np.ndarray  # (R, 2) each run of one manner, and whether it follows a pause
     links: np.ndarray  # (2,) steps that follow another, likewise
-    odds: np.ndarray  # (J, J) of the pairs between two manners
-    below: float  # the log probability's terms that only the phrases decide
+    log_odds: np.ndarray  # (J, J) of the pairs between two manners
+    phrase_terms: float  # the log probability's terms that only the phrases decide
 
 
-def summarise(evidence: Evidence, state: State, p: Parameters) -> Summary:
+def summarise(evidence: Evidence, state: State, p: Parameters) -> SufficientStatistics:
     edges, count = np.flatnonzero(state.cuts), len(state.speakers)
     manners, stray = state.manners[edges[:-1]], state.strays[edges[:-1]]
-    totals, spreads = np.diff(evidence.running[edges], axis=0), np.where(stray, p.stray, p.phrase)
+    totals, spreads = (
+        np.diff(evidence.cumulative[edges], axis=0),
+        np.where(stray, p.stray, p.phrase),
+    )
     shrink = 1 / (1 + spreads * totals[:, -1])
     energy = np.einsum("ij,ij->i", totals[:, :-1], totals[:, :-1])
-    below = p.dimensions / 2 * np.sum(np.log(shrink) + spreads * shrink * energy)
-    below += np.log(np.where(stray, p.strays, 1 - p.strays)).sum()
+    phrase_terms = p.dimensions / 2 * np.sum(np.log(shrink) + spreads * shrink * energy)
+    phrase_terms += np.log(np.where(stray, p.strays, 1 - p.strays)).sum()
     members = (np.arange(count)[:, None] == manners).astype(float)
     sums, totals = (members * shrink) @ totals, members @ totals
 
     paused, same = evidence.paused[edges[1:-1]], manners[1:] == manners[:-1]
     links, cuts = np.bincount(evidence.paused[1:], minlength=2), np.bincount(paused, minlength=2)
-    below += (links - cuts) @ np.log1p([-p.cut, -p.cut_paused])
-    below += np.bincount(paused[same], minlength=2) @ np.log([p.cut, p.cut_paused])
+    phrase_terms += (links - cuts) @ np.log1p([-p.cut, -p.cut_paused])
+    phrase_terms += np.bincount(paused[same], minlength=2) @ np.log([p.cut, p.cut_paused])
     runs = np.column_stack([manners, np.append(True, paused)])[np.append(True, ~same)]
     one, other = state.manners[evidence.pairs[:, :2].T.astype(np.int64)]
-    odds = np.bincount(one * count + other, evidence.pairs[:, 2], count**2).astype(float)
-    voices = sums, sums[:, :-1] @ sums[:, :-1].T, totals, totals[:, :-1] @ totals[:, :-1].T
+    log_odds = np.bincount(one * count + other, evidence.pairs[:, 2], count**2).astype(float)
+    moments = sums, sums[:, :-1] @ sums[:, :-1].T, totals, totals[:, :-1] @ totals[:, :-1].T
     turns = members.sum(axis=1), runs, links.astype(float)
-    return Summary(*voices, *turns, odds.reshape(count, count), float(below))
+    return SufficientStatistics(
+        *moments, *turns, log_odds.reshape(count, count), float(phrase_terms)
+    )
 
 
 @subroutine
-def out_of_range(people: float, p: Parameters) -> float:
-    return _OUT_OF_RANGE * (max(p.fewest - people, 0.0) + max(people - p.most, 0.0))
+def count_penalty(speaker_count: float, p: Parameters) -> float:
+    return _COUNT_PENALTY * (max(p.fewest - speaker_count, 0.0) + max(speaker_count - p.most, 0.0))
 
 
 @subroutine
-def _beta(a: float, b: float, yes: float, no: float) -> float:
-    """The log probability of a sequence of these outcomes, with a Beta(a, b) chance of yes."""
+def _log_beta_bernoulli(a: float, b: float, yes: float, no: float) -> float:
+    """The log probability of a sequence of these outcomes, with a Beta(a, b) prior on yes."""
     drawn = math.lgamma(a + yes) + math.lgamma(b + no) - math.lgamma(a + b + yes + no)
     return drawn - math.lgamma(a) - math.lgamma(b) + math.lgamma(a + b)
 
 
-def room_for(speakers: np.ndarray) -> np.ndarray:
-    """For the kernels to work in."""
+def workspace_for(speakers: np.ndarray) -> np.ndarray:
+    """Scratch memory for the kernels."""
     return np.empty((5 + len(speakers), len(speakers)))
 
 
 @subroutine
-def repulsion(distance: float, doubt: float, p: Parameters) -> float:
-    """Nats against two speakers whose mean voices are this squared distance apart.
+def repulsion(distance: float, variance: float, p: Parameters) -> float:
+    """Nats against two speakers whose mean embeddings are this squared distance apart.
 
-    ``doubt`` is what noise adds to that distance: the sum of one over each speaker's weight.
+    ``variance`` is what noise adds to that distance: the sum of one over each speaker's weight.
     """
-    return max(1 - distance / p.reach, 0.0) ** 2 * p.repulsion / (doubt + p.repulsion / p.limit)
+    return max(1 - distance / p.reach, 0.0) ** 2 * p.repulsion / (variance + p.repulsion / p.limit)
 
 
 @subroutine
-def _crowding(speakers: np.ndarray, s: Summary, p: Parameters, room: np.ndarray) -> float:
+def _total_repulsion(
+    speakers: np.ndarray, s: SufficientStatistics, p: Parameters, workspace: np.ndarray
+) -> float:
     """The repulsion between all pairs of speakers."""
-    count, weights, nats = len(speakers), room[0], 0.0
+    count, weights, nats = len(speakers), workspace[0], 0.0
     for k in range(count):
         weights[k] = 0.0
         for m in range(count):
-            room[1 + k, m] = 0.0
+            workspace[1 + k, m] = 0.0
     for i in range(count):
         weights[speakers[i]] += s.totals[i, -1]
         for j in range(count):
-            room[1 + speakers[i], speakers[j]] += s.products[i, j]
+            workspace[1 + speakers[i], speakers[j]] += s.products[i, j]
     for k in range(count):
         for m in range(k if weights[k] else 0):
             if weights[m]:
-                distance = room[1 + k, k] / weights[k] ** 2 + room[1 + m, m] / weights[m] ** 2
-                distance -= 2 * room[1 + k, m] / (weights[k] * weights[m])
+                distance = (
+                    workspace[1 + k, k] / weights[k] ** 2 + workspace[1 + m, m] / weights[m] ** 2
+                )
+                distance -= 2 * workspace[1 + k, m] / (weights[k] * weights[m])
                 nats += repulsion(distance, 1 / weights[k] + 1 / weights[m], p)
     return nats
 
 
 @subroutine
-def _voices(speakers: np.ndarray, s: Summary, p: Parameters, room: np.ndarray) -> float:
+def _marginal_log_likelihood(
+    speakers: np.ndarray, s: SufficientStatistics, p: Parameters, workspace: np.ndarray
+) -> float:
     """Twice the log likelihood in one dimension, above the phrases.
 
     A mean with spread v, under which lie a weight A and a weighted
     sum S, has ``shrink`` f = 1 / (1 + v A). It adds log f + v f |S|^2, and passes up f A and f S.
     """
-    shrink, passed, weight, energy = room[0], room[1], room[2], room[3]
+    shrink, passed, weight, energy = workspace[0], workspace[1], workspace[2], workspace[3]
     count, total, all_weight, all_energy = len(speakers), 0.0, 0.0, 0.0
     for k in range(count):
         weight[k] = energy[k] = 0.0
@@ -172,17 +184,25 @@ def _voices(speakers: np.ndarray, s: Summary, p: Parameters, room: np.ndarray) -
 
 
 @subroutine
-def _sequence(speakers: np.ndarray, s: Summary, p: Parameters, room: np.ndarray) -> float:
+def _sequence_log_prior(
+    speakers: np.ndarray, s: SufficientStatistics, p: Parameters, workspace: np.ndarray
+) -> float:
     """The log prior of who follows whom, and of the manners that each speaker goes through."""
-    taken_up, entries, phrases, turns, last = room[0], room[1], room[2], room[3], room[4]
-    total = changes = changes_paused = people = 0.0
+    manner_entries, entries, phrases, turns, last = (
+        workspace[0],
+        workspace[1],
+        workspace[2],
+        workspace[3],
+        workspace[4],
+    )
+    total = changes = changes_paused = speaker_count = 0.0
     for k in range(len(speakers)):
-        taken_up[k], entries[k], phrases[k], turns[k], last[k] = 0.0, 0.0, 0.0, 0.0, -1.0
+        manner_entries[k], entries[k], phrases[k], turns[k], last[k] = 0.0, 0.0, 0.0, 0.0, -1.0
     cut, cut_paused = math.log(p.cut), math.log(p.cut_paused)
     for r in range(len(s.runs)):
         j, paused = s.runs[r, 0], s.runs[r, 1]
         k = speakers[j]
-        taken_up[j] += last[k] != j
+        manner_entries[j] += last[k] != j
         last[k] = j
         if r and k == speakers[s.runs[r - 1, 0]]:
             total += cut_paused if paused else cut
@@ -191,27 +211,33 @@ def _sequence(speakers: np.ndarray, s: Summary, p: Parameters, room: np.ndarray)
             changes += 1 - paused
             changes_paused += paused if r else 0
     for j in range(len(speakers)):
-        total += math.log(p.sigma) + math.lgamma(taken_up[j])
-        entries[speakers[j]] += taken_up[j]
+        total += math.log(p.sigma) + math.lgamma(manner_entries[j])
+        entries[speakers[j]] += manner_entries[j]
         phrases[speakers[j]] += s.phrases[j]
     for k in range(len(speakers)):
         if turns[k]:
             total += math.log(p.gamma) + math.lgamma(turns[k])
             total += math.lgamma(p.sigma) - math.lgamma(p.sigma + entries[k])
-            total += _beta(p.keep, p.switch, phrases[k] - entries[k], entries[k] - 1)
-            people += 1
+            total += _log_beta_bernoulli(p.keep, p.switch, phrases[k] - entries[k], entries[k] - 1)
+            speaker_count += 1
     total += math.lgamma(p.gamma) - math.lgamma(p.gamma + 1 + changes + changes_paused)
-    total += _beta(p.stay, p.change, s.links[0] - changes, changes)
-    total += _beta(p.stay_paused, p.change_paused, s.links[1] - changes_paused, changes_paused)
-    return total - out_of_range(people, p)
+    total += _log_beta_bernoulli(p.stay, p.change, s.links[0] - changes, changes)
+    total += _log_beta_bernoulli(
+        p.stay_paused, p.change_paused, s.links[1] - changes_paused, changes_paused
+    )
+    return total - count_penalty(speaker_count, p)
 
 
 @kernel
-def log_probability(speakers: np.ndarray, s: Summary, p: Parameters, room: np.ndarray) -> float:
-    """Of the voices, the phrases and these speakers together, up to a constant."""
-    total = s.below + p.dimensions / 2 * _voices(speakers, s, p, room)
-    total += _sequence(speakers, s, p, room) - _crowding(speakers, s, p, room)
+def log_probability(
+    speakers: np.ndarray, s: SufficientStatistics, p: Parameters, workspace: np.ndarray
+) -> float:
+    """Of the embeddings, the phrases and these speakers together, up to a constant."""
+    total = s.phrase_terms + p.dimensions / 2 * _marginal_log_likelihood(speakers, s, p, workspace)
+    total += _sequence_log_prior(speakers, s, p, workspace) - _total_repulsion(
+        speakers, s, p, workspace
+    )
     for i in range(len(speakers)):
         for j in range(len(speakers)):
-            total -= s.odds[i, j] if speakers[i] == speakers[j] else 0.0
+            total -= s.log_odds[i, j] if speakers[i] == speakers[j] else 0.0
     return total

@@ -24,31 +24,31 @@ def data_of(observations: Observations, settings: Settings, known: np.ndarray | 
 
 
 def emissions_of(data: Data, observations: Observations, settings: Settings) -> Gaussian:
-    wanted, scales = settings.emissions, observations.scales
-    if scales is None or wanted.base == "recording":
+    section, scales = settings.emissions, observations.scales
+    if scales is None or section.base == "recording":
         within = between = empirical_covariance(data.values)
         within_step = empirical_covariance(data.step_means)
     else:
         within, within_step, between = scales.within, scales.within_step, scales.between
     if settings.sampler.method == "direct":  # the only base measure that it can integrate out
-        within, wanted = within_step, replace(wanted, conjugate=True, tying="none", evidence=1)
+        within, section = within_step, replace(section, conjugate=True, tying="none", evidence=1)
     elif settings.sampler.method == "dp_mixture":
-        wanted = replace(wanted, components=1)
+        section = replace(section, components=1)
     # The setting is checked against the MFCCs alone; the voice network's columns add theirs.
     added = observations.embedded * (observations.kind == "voice")
     return Gaussian(
-        components=wanted.components,
-        tying=wanted.tying,
-        conjugate=wanted.conjugate,
-        mean_scale=wanted.mean_scale,
-        pseudocount=wanted.pseudocount,
-        covariance_scale=wanted.covariance_scale,
-        degrees=wanted.degrees + added,
-        sigma=astuple(wanted.sigma),
+        components=section.components,
+        tying=section.tying,
+        conjugate=section.conjugate,
+        mean_scale=section.mean_scale,
+        pseudocount=section.pseudocount,
+        covariance_scale=section.covariance_scale,
+        degrees=section.degrees + added,
+        sigma=astuple(section.sigma),
         mean=data.centre,
         covariance=within,
         between=between,
-        evidence=wanted.evidence,
+        evidence=section.evidence,
     )
 
 
@@ -61,15 +61,15 @@ def sampler(
     rng: Generator,
 ) -> Sampler:
     """From the prior, or from a state sequence and truncated to its states."""
-    wanted = settings.transitions
-    states = max(wanted.states, allowed.fewest)
+    section = settings.transitions
+    states = max(section.states, allowed.fewest)
     if start is not None:
         states = int(start.max()) + 1 + settings.search.spare_states
     elif allowed.fewest > 1:
         start = np.arange(data.steps) * allowed.fewest // data.steps
-    priors = astuple(wanted.gamma), astuple(wanted.concentration), astuple(wanted.rho)
+    priors = astuple(section.gamma), astuple(section.concentration), astuple(section.rho)
     states = min(states, allowed.most or states)
-    transitions = Transitions(states, wanted.sticky, wanted.hierarchical, *priors)
+    transitions = Transitions(states, section.sticky, section.hierarchical, *priors)
     if settings.sampler.method in ("direct", "beam"):
         from diarize.hdphmm.model import SAMPLERS
 

@@ -5,39 +5,42 @@ import math
 from diarize.settings import retired
 from diarize.settings.sections import MOST_SPEAKERS, Settings, SpeakerRange
 from diarize.speakers.model import Parameters
-from diarize.speakers.sampler import Prior
+from diarize.speakers.sampler import SpeakerPrior
 
-_USUAL_CONCENTRATION = 6  # the paper's prior mean, at which rho's prior counts as it is written
+_REFERENCE_CONCENTRATION = 6  # the paper's prior mean, at which rho's prior counts as it is written
 
 
-def of(settings: Settings, allowed: SpeakerRange) -> Prior:
-    own, wanted = retired.speakers(settings), settings.transitions
-    gamma, firmness = wanted.gamma, wanted.concentration.shape / wanted.concentration.rate
-    stay, change = (wanted.rho.a, wanted.rho.b) if wanted.sticky else (1.0, 1.0)
-    stay, change = (count * firmness / _USUAL_CONCENTRATION for count in (stay, change))
+def from_settings(settings: Settings, allowed: SpeakerRange) -> SpeakerPrior:
+    speakers, transitions = retired.speakers(settings), settings.transitions
+    gamma, concentration = (
+        transitions.gamma,
+        transitions.concentration.shape / transitions.concentration.rate,
+    )
+    stay, change = (transitions.rho.a, transitions.rho.b) if transitions.sticky else (1.0, 1.0)
+    stay, change = (count * concentration / _REFERENCE_CONCENTRATION for count in (stay, change))
     centre = Parameters(
-        dimensions=own.dimensions,
-        recording=own.recording_spread,
-        speaker=own.speaker_spread,
-        manner=own.manner_spread,
-        phrase=own.phrase_spread,
-        stray=own.stray_spread,
-        strays=own.stray_share,
-        gamma=gamma.shape / gamma.rate * math.exp(-own.cost),
-        sigma=own.sigma,
+        dimensions=speakers.dimensions,
+        recording=speakers.recording_spread,
+        speaker=speakers.speaker_spread,
+        manner=speakers.manner_spread,
+        phrase=speakers.phrase_spread,
+        stray=speakers.stray_spread,
+        strays=speakers.stray_share,
+        gamma=gamma.shape / gamma.rate * math.exp(-speakers.cost),
+        sigma=speakers.sigma,
         stay=stay,
         change=change,
-        stay_paused=own.rho_paused.a,
-        change_paused=own.rho_paused.b,
-        cut=own.cut,
-        cut_paused=own.cut_paused,
-        keep=own.keep.a,
-        switch=own.keep.b,
-        repulsion=own.repulsion,
-        reach=own.reach,
-        limit=own.repulsion_limit,
+        stay_paused=speakers.rho_paused.a,
+        change_paused=speakers.rho_paused.b,
+        cut=speakers.cut,
+        cut_paused=speakers.cut_paused,
+        keep=speakers.keep.a,
+        switch=speakers.keep.b,
+        repulsion=speakers.repulsion,
+        reach=speakers.reach,
+        limit=speakers.repulsion_limit,
         fewest=allowed.fewest,
         most=allowed.most or MOST_SPEAKERS,
     )
     floats = Parameters(*map(float, centre))  # other types would compile the kernels again
-    return Prior(floats, gamma.shape, own.speaker_doubt, own.manner_doubt)
+    return SpeakerPrior(floats, gamma.shape, speakers.speaker_doubt, speakers.manner_doubt)

@@ -10,50 +10,52 @@ from diarize.hdphmm.sample import Sample
 from diarize.hdphmm.transitions import TransitionSample
 from diarize.speakers import partition, phrases
 from diarize.speakers.evidence import Evidence
-from diarize.speakers.model import Parameters, State, log_probability, room_for, summarise
+from diarize.speakers.model import Parameters, State, log_probability, summarise, workspace_for
 from diarize.speakers.partition import LAUNCH_SCANS
 from diarize.speakers.phrases import ANY, Tree
 
 _MANNER_MOVES = 2  # splits or merges that a sweep tries
 _SPEAKER_MOVES = 8
 _LAUNCH_STEPS = 3  # that describe a phrase when a split is launched
-_STRIDE = 0.5  # of the random walk on the logarithms of the recording's own parameters
+_PROPOSAL_STD = 0.5  # of the random walk on the logarithms of the recording's own parameters
 
 
 @dataclass(frozen=True)
-class Prior:
+class SpeakerPrior:
     """The parameters, of which gamma and two spreads are only where the recording's are centred."""
 
     centre: Parameters
     gamma_shape: float
-    speaker_doubt: float  # the standard deviation of the spread's logarithm
-    manner_doubt: float
+    speaker_log_std: float  # the standard deviation of the spread's logarithm
+    manner_log_std: float
 
-    def with_own(self, p: Parameters) -> Parameters:
+    def with_hyperparameters(self, p: Parameters) -> Parameters:
         """With another chain's values of those three."""
         return self.centre._replace(gamma=p.gamma, speaker=p.speaker, manner=p.manner)
 
     def log_density(self, p: Parameters) -> float:
         """Of the logarithms of those three."""
         gamma = p.gamma / self.centre.gamma
-        speaker = math.log(p.speaker / self.centre.speaker) / self.speaker_doubt
-        manner = math.log(p.manner / self.centre.manner) / self.manner_doubt
-        spreads = (speaker**2 + manner**2) / 2 + math.log(self.speaker_doubt * self.manner_doubt)
+        speaker = math.log(p.speaker / self.centre.speaker) / self.speaker_log_std
+        manner = math.log(p.manner / self.centre.manner) / self.manner_log_std
+        spreads = (speaker**2 + manner**2) / 2 + math.log(
+            self.speaker_log_std * self.manner_log_std
+        )
         return self.gamma_shape * (math.log(gamma) - gamma) - spreads
 
 
-class Sampler:
+class SpeakerSampler:
     def __init__(
         self,
         evidence: Evidence,
-        prior: Prior,
+        prior: SpeakerPrior,
         state: State,
         rng: Generator,
-        earlier: "Sampler | None" = None,
+        earlier: "SpeakerSampler | None" = None,
     ) -> None:
         """The recording's own parameters start as ``earlier`` has them, or at their centres."""
         self.evidence, self.prior, self.state, self._rng = evidence, prior, state, rng
-        self.parameters: Parameters = prior.with_own(
+        self.parameters: Parameters = prior.with_hyperparameters(
             earlier.parameters if earlier else prior.centre
         )
         self.summary = summarise(evidence, state, self.parameters)
@@ -76,23 +78,23 @@ class Sampler:
 
     def sweep(self, times: int = 1) -> None:
         for _ in range(times):
-            tree = self.tree()
+            tree = self.build_tree()
             self.resample_phrases(tree)
             for _ in range(_MANNER_MOVES):
                 self.split_or_merge_manners(tree)
-            self.adopt(tree)
+            self.set_state(tree)
             self.resample_speakers()
             self.resample_parameters()
 
-    def tree(self) -> Tree:
-        return phrases.grown(self.state, self.summary, self.parameters)
+    def build_tree(self) -> Tree:
+        return phrases.build_tree(self.state, self.summary, self.parameters)
 
-    def adopt(self, tree: Tree) -> None:
+    def set_state(self, tree: Tree) -> None:
         self.state = phrases.state_of(tree)
         self.summary = summarise(self.evidence, self.state, self.parameters)
 
     def resample_phrases(self, tree: Tree, steps: np.ndarray | None = None) -> None:
-        """Every step is the first of a piece or, as often, the last."""
+        """Every step is the first of a segment or, as often, the last."""
         rng = self._rng
         steps = np.arange(self.evidence.steps) if steps is None else steps
         places = np.where(rng.random(len(steps)) < 0.5, steps, ~(steps + 1))
@@ -104,65 +106,76 @@ class Sampler:
         partition.split_or_merge(*arguments, _SPEAKER_MOVES)
 
     def resample_parameters(self) -> None:
-        now = self.log_probability
+        current = self.log_probability
         for name in ("speaker", "manner", "gamma"):
-            value = getattr(self.parameters, name) * math.exp(_STRIDE * self._rng.normal())
+            value = getattr(self.parameters, name) * math.exp(_PROPOSAL_STD * self._rng.normal())
             trial = self.parameters._replace(**{name: value})
-            if (score := self._score(trial)) > now - self._rng.exponential():
-                self.parameters, now = trial, score
+            if (score := self._score(trial)) > current - self._rng.exponential():
+                self.parameters, current = trial, score
 
     def split_or_merge_manners(self, tree: Tree) -> None:
         """Jain and Neal's move over phrases. A manner that splits off may go to any speaker, or
         be a new one, so that this move too changes the number of speakers."""
         rng, starts = self._rng, np.flatnonzero(tree.cuts[:-1])
-        live, first = phrases.live(tree), tree.first_manner
-        if len(starts) < 2 or live[first:].all():
+        occupied, first = phrases.occupied(tree), tree.first_manner
+        if len(starts) < 2 or occupied[first:].all():
             return
         anchors = starts[rng.choice(len(starts), 2, replace=False)]
         one, other = tree.nodes[anchors].tolist()
-        speakers, splitting = 1 + np.flatnonzero(live[1:first]), one == other
+        speakers, splitting = 1 + np.flatnonzero(occupied[1:first]), one == other
         if splitting:
-            other, newcomer = first + int(live[first:].argmin()), 1 + live[1:first].argmin()
-            tree.parents[other] = rng.choice([tree.parents[one], newcomer, rng.choice(speakers)])
+            other, new_speaker = (
+                first + int(occupied[first:].argmin()),
+                1 + occupied[1:first].argmin(),
+            )
+            tree.parents[other] = rng.choice([tree.parents[one], new_speaker, rng.choice(speakers)])
         own = tree.parents[other]
-        siblings = np.count_nonzero(live[first:] & (tree.parents[first:] == own)) - live[other]
-        # The chance that a split gives the second manner this speaker.
-        placing = ((own == tree.parents[one]) + 1 / len(speakers) if siblings else 1) / 3
+        siblings = (
+            np.count_nonzero(occupied[first:] & (tree.parents[first:] == own)) - occupied[other]
+        )
+        # The probability that a split gives the second manner this speaker.
+        speaker_proposal = ((own == tree.parents[one]) + 1 / len(speakers) if siblings else 1) / 3
         members = starts[np.isin(tree.nodes[starts], (one, other)) & ~np.isin(starts, anchors)]
-        members, bar = np.append(anchors[1], members), -rng.exponential()
+        members, threshold = np.append(anchors[1], members), -rng.exponential()
         before = tree.nodes[members]
 
         def scan(chosen: np.ndarray, forced: np.ndarray | int) -> tuple[float, float]:
             targets, uniforms = np.broadcast_to(forced, len(chosen)).copy(), rng.random(len(chosen))
             data = self.evidence, self.parameters
-            return phrases.share(tree, *data, chosen, uniforms, one, other, targets)
+            return phrases.restricted_scan(tree, *data, chosen, uniforms, one, other, targets)
 
         merged = 0.0 if splitting else scan(members[before == other], one)[1]
-        if not splitting and merged < bar:  # the reverse move's chance could only lower it
+        # the reverse move's probability could only lower it
+        if not splitting and merged < threshold:
             scan(members[before == other], other)
             return
-        launch = np.append(other, np.where(self._nearer(members[1:], anchors), one, other))
+        launch = np.append(
+            other, np.where(self._nearer_first_anchor(members[1:], anchors), one, other)
+        )
         gain = scan(members[launch == other], other)[1]
         for _ in range(LAUNCH_SCANS):
             gain += scan(members[1:], ANY)[1]
         proposal, last = scan(members[1:], ANY if splitting else before[1:])
-        proposal += math.log(placing)
-        accepted = (gain + last - proposal if splitting else merged + proposal) > bar
+        proposal += math.log(speaker_proposal)
+        accepted = (gain + last - proposal if splitting else merged + proposal) > threshold
         if accepted != splitting:
             scan(members[tree.nodes[members] == other], one)
 
-    def _nearer(self, steps: np.ndarray, anchors: np.ndarray) -> np.ndarray:
+    def _nearer_first_anchor(self, steps: np.ndarray, anchors: np.ndarray) -> np.ndarray:
         """Whether the speech from each step on is nearer to that of the first anchor."""
 
-        def voices(starts: np.ndarray) -> np.ndarray:
-            running = self.evidence.running
-            sums = running[np.minimum(starts + _LAUNCH_STEPS, len(running) - 1)] - running[starts]
+        def means(starts: np.ndarray) -> np.ndarray:
+            cumulative = self.evidence.cumulative
+            sums = (
+                cumulative[np.minimum(starts + _LAUNCH_STEPS, len(cumulative) - 1)]
+                - cumulative[starts]
+            )
             return sums[:, :-1] / sums[:, -1:]
 
-        first, second = voices(anchors)
-        return (voices(steps) - (first + second) / 2) @ (first - second) > 0
+        first, second = means(anchors)
+        return (means(steps) - (first + second) / 2) @ (first - second) > 0
 
     def _score(self, p: Parameters) -> float:
-        room = room_for(self.state.speakers)
-        joint = log_probability(self.state.speakers, self.summary, p, room)
+        workspace = workspace_for(self.state.speakers)
+        joint = log_probability(self.state.speakers, self.summary, p, workspace)
         return joint + self.prior.log_density(p)

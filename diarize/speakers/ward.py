@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.random import Generator
 
-_MOST_POINTS = 800  # clustered at once; the cost is quadratic
+_MAX_POINTS = 800  # clustered at once; the cost is quadratic
 
 
 def cluster(points: np.ndarray, count: int, rng: Generator) -> np.ndarray:
     """Ward's clustering; of a random subset when there are many points, the rest by proximity."""
     if len(points) <= count:
         return np.arange(len(points))
-    chosen = rng.permutation(len(points))[:_MOST_POINTS]
+    chosen = rng.permutation(len(points))[:_MAX_POINTS]
     labels = ward(points[chosen], count)
     members = np.arange(count)[:, None] == labels
     centres = members @ points[chosen] / members.sum(axis=1, keepdims=True)

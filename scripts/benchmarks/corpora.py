@@ -27,9 +27,9 @@ from diarize.frontend.neural import embedding
 from diarize.frontend.observations import Observations
 from diarize.settings.options import Options
 from diarize.settings.sections import Settings, SpeakerRange
-from diarize.speakers.hints import known_steps
-from diarize.speakers.inference import Speakers, infer
-from diarize.speakers.outcome import describe
+from diarize.speakers.hints import hinted_steps
+from diarize.speakers.inference import SpeakerPosterior, infer
+from diarize.speakers.results import build_result
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 CORPORA = {name: SHARED / "corpus" / name for name in ("talk", "real", "calls", "replayed")}
@@ -41,7 +41,7 @@ CACHE = platformdirs.user_cache_path("diarize", appauthor=False) / "scripts"
 class Run:
     audio: Path
     observations: Observations
-    speakers: Speakers | None
+    speakers: SpeakerPosterior | None
     result: Result
 
 
@@ -123,7 +123,7 @@ def diarize(
     options = Options(settings, audio.stem, hints=hints, alternatives=alternatives, jobs=jobs)
     with threadpool_limits(1):
         observations, speakers = observe(audio, settings), None
-        known, _ = known_steps(observations.spans, options)
+        known, _ = hinted_steps(observations.spans, options)
         if len(observations.values):
             speakers = infer(
                 observations, settings, SpeakerRange(), alternatives, jobs, None, known
@@ -131,7 +131,9 @@ def diarize(
     # The hints steer the model, and are left out of the turns as they are out of the score.
     options = replace(options, hints=())
     duration = float(np.max(observations.spans, initial=0)) + 60  # the scorer has the true end
-    return Run(audio, observations, speakers, describe(observations, speakers, options, duration))
+    return Run(
+        audio, observations, speakers, build_result(observations, speakers, options, duration)
+    )
 
 
 def score(turns: Mapping[Path, Sequence[Turn]]) -> dict[str, Any]:

@@ -20,8 +20,10 @@ P = Parameters(
 
 def evidence(steps, seed=0, pairs=()):
     rng = np.random.default_rng(seed)
-    voices, weights = rng.normal(size=(steps, COLUMNS)), rng.uniform(1, 3, steps)
-    return Evidence(voices, weights, np.arange(steps) % 2 == 0, np.reshape(pairs, (-1, 3)) * 1.0)
+    embeddings, weights = rng.normal(size=(steps, COLUMNS)), rng.uniform(1, 3, steps)
+    return Evidence(
+        embeddings, weights, np.arange(steps) % 2 == 0, np.reshape(pairs, (-1, 3)) * 1.0
+    )
 
 
 def partitions(count):
@@ -54,7 +56,7 @@ def name(state):
 
 
 def log_prior(state, paused, p=P):
-    """Step by step, as the story goes."""
+    """Step by step, in the order of the generative model."""
     seen, total, path, last = Counter(), 0.0, state.path, {}
 
     def urn(kind, outcome, weights):
@@ -90,7 +92,7 @@ def log_prior(state, paused, p=P):
 
 
 def covariance(state, weights, p=P):
-    """Of one column of the voices, over the steps."""
+    """Of one column of the embeddings, over the steps."""
 
     def same(labels):
         return labels[:, None] == labels
@@ -100,20 +102,24 @@ def covariance(state, weights, p=P):
     return (lasting + phrases + np.diag(1 / weights)) / p.dimensions
 
 
-def crowding(state, voices, weights, p=P):
+def total_repulsion(state, embeddings, weights, p=P):
     nats = 0.0
     for pair in itertools.combinations(set(state.path), 2):
         own = [weights * (state.path == k) for k in pair]
-        distance = np.square(np.average(voices, 0, own[0]) - np.average(voices, 0, own[1])).sum()
-        doubt = sum(1 / each.sum() for each in own)
-        nats += max(1 - distance / p.reach, 0) ** 2 / (doubt / p.repulsion + 1 / p.limit)
+        distance = np.square(
+            np.average(embeddings, 0, own[0]) - np.average(embeddings, 0, own[1])
+        ).sum()
+        variance = sum(1 / each.sum() for each in own)
+        nats += max(1 - distance / p.reach, 0) ** 2 / (variance / p.repulsion + 1 / p.limit)
     return nats
 
 
-def log_joint(state, heard, p=P):
+def log_joint(state, data, p=P):
     if not p.fewest <= len(set(state.speakers)) <= p.most:
         return -np.inf
-    voices = multivariate_normal(cov=covariance(state, heard.weights, p)).logpdf(heard.voices.T)
-    known = sum(odds * (state.path[int(a)] != state.path[int(b)]) for a, b, odds in heard.pairs)
-    repelled = crowding(state, heard.voices, heard.weights, p)
-    return voices.sum() + log_prior(state, heard.paused, p) + known - repelled
+    embeddings = multivariate_normal(cov=covariance(state, data.weights, p)).logpdf(
+        data.embeddings.T
+    )
+    known = sum(odds * (state.path[int(a)] != state.path[int(b)]) for a, b, odds in data.pairs)
+    repelled = total_repulsion(state, data.embeddings, data.weights, p)
+    return embeddings.sum() + log_prior(state, data.paused, p) + known - repelled

@@ -9,7 +9,7 @@ SPANS = np.column_stack([np.arange(8), np.arange(1, 9)]) / 2
 
 
 def known(*given, uem=None):
-    steps, names = hints.known_steps(SPANS, Options(load_settings(), hints=given, uem=uem))
+    steps, names = hints.hinted_steps(SPANS, Options(load_settings(), hints=given, uem=uem))
     return steps if steps is None else steps.tolist(), names
 
 
@@ -43,5 +43,5 @@ def test_many_hints_agree_with_painting_each_second():
     painted = [turn.speaker for turn in found for _ in range(int(turn.duration))]
     assert painted == [f"s{who}" for who in np.where(hinted < 0, heard, hinted)]
     spans = np.column_stack([np.arange(5000), np.arange(1, 5001)])
-    steps, names = hints.known_steps(spans, Options(load_settings(), hints=given))
+    steps, names = hints.hinted_steps(spans, Options(load_settings(), hints=given))
     assert [-1 if step < 0 else int(names[step][1]) for step in steps] == hinted.tolist()

@@ -8,16 +8,16 @@ import pytest
 from diarize.frontend.observations import Observations
 from diarize.hdphmm import hamming
 from diarize.settings.sections import SpeakerRange, load_settings
-from diarize.speakers import search
+from diarize.speakers import initialisation
 from diarize.speakers.inference import infer
 from diarize.speakers.model import State
-from diarize.speakers.sampler import Sampler
+from diarize.speakers.sampler import SpeakerSampler
 from diarize.vectors import unit
 
 WIDTH = 48
 
 
-def heard(means, turns, run=12, noise=1.0):
+def simulated(means, turns, run=12, noise=1.0):
     """``turns`` are rows of ``means``. Each lasts ``run`` steps, with a pause every six."""
     truth = np.repeat(turns, run)
     steps, rng = np.arange(len(truth)), np.random.default_rng(len(truth))
@@ -35,7 +35,7 @@ def voices(count, distance=1.4):
 
 
 def meeting(count, rounds, distance=1.4, **options):
-    return heard(voices(count, distance), np.tile(np.arange(count), rounds), **options)
+    return simulated(voices(count, distance), np.tile(np.arange(count), rounds), **options)
 
 
 def found(observations, *changes, fewest=1, most=None, known=None):
@@ -54,7 +54,7 @@ def test_finds_the_speakers_even_beyond_the_truncation_level(count):
 def test_an_hour_neither_adds_speakers_nor_loses_one_who_speaks_once():
     turns = np.tile([0, 1, 2], 200)
     turns[300:302] = 3
-    observations, truth = heard(voices(4), turns)
+    observations, truth = simulated(voices(4), turns)
     labels = found(observations).labels
     assert labels.max() + 1 == 4
     assert hamming(labels, truth) < 0.002
@@ -63,8 +63,8 @@ def test_an_hour_neither_adds_speakers_nor_loses_one_who_speaks_once():
 
 def test_manners_that_last_are_one_person_and_voices_as_near_that_take_turns_are_two():
     means, halves = voices(2, 0.55), np.repeat([0, 1], 30)
-    assert found(heard(means, halves)[0]).labels.max() == 0
-    observations, truth = heard(means, np.tile([0, 1], 30))
+    assert found(simulated(means, halves)[0]).labels.max() == 0
+    observations, truth = simulated(means, np.tile([0, 1], 30))
     assert hamming(found(observations).labels, truth) < 0.02
 
 
@@ -85,7 +85,7 @@ def late_changes(evidence, *_):
 
 @pytest.fixture(params=[one_speaker, a_speaker_for_each_turn, late_changes])
 def wrong_start(request, monkeypatch):
-    monkeypatch.setattr(search, "first_state", request.param)
+    monkeypatch.setattr(initialisation, "initial_state", request.param)
 
 
 def test_the_chains_alone_mend_a_wrong_start(wrong_start):
@@ -96,7 +96,7 @@ def test_the_chains_alone_mend_a_wrong_start(wrong_start):
 
 
 def test_frozen_chains_do_not(wrong_start, monkeypatch):
-    monkeypatch.setattr(Sampler, "sweep", lambda *_: None)
+    monkeypatch.setattr(SpeakerSampler, "sweep", lambda *_: None)
     observations, truth = meeting(3, 5)
     assert hamming(found(observations, "search.passes=0").labels, truth) > 0.3
 
@@ -109,7 +109,7 @@ def test_a_chain_goes_to_and_fro_between_counts_that_the_voices_leave_open():
     assert moves >= 8
 
 
-def test_the_count_is_as_doubtful_as_the_voices_are_alike():
+def test_the_count_is_as_uncertain_as_the_voices_are_alike():
     distances = (0.001, 0.5, 0.6, 0.7, 0.8, 0.9, 1.8)
     counts = [found(meeting(2, 1, d)[0], "sampler.sweeps=30").counts for d in distances]
     alone = [one.get(1, 0) for one in counts]
@@ -118,7 +118,7 @@ def test_the_count_is_as_doubtful_as_the_voices_are_alike():
     assert all(sum(one.values()) == pytest.approx(1) for one in counts)
 
 
-def test_a_step_between_two_voices_is_the_least_sure():
+def test_a_step_between_two_voices_is_the_least_confident():
     observations, _ = meeting(2, 4, noise=0.8)
     observations.paused[:] = False
     observations.values[47:49] = voices(2).sum(axis=0)
@@ -161,7 +161,7 @@ def test_known_steps_keep_their_people_in_every_sample(searched):
 
 
 def test_a_hinted_person_may_have_manners_as_far_apart_as_people():
-    observations, manners = heard(voices(3), np.r_[np.tile([0, 1], 5), np.tile([0, 2], 5)])
+    observations, manners = simulated(voices(3), np.r_[np.tile([0, 1], 5), np.tile([0, 2], 5)])
     truth, steps = np.minimum(manners, 1), np.arange(len(manners))
     known = np.where(steps % 120 < 24, truth, -1)
     assert found(observations).labels.max() == 2

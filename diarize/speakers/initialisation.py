@@ -1,6 +1,6 @@
-"""Where a chain starts. This is search, not sampling: it has no acceptance ratio.
+"""A chain's initial state. This is greedy search, not sampling: it has no acceptance ratio.
 
-Short stretches are clustered into too many manners, each a speaker of its own. Manners are then
+Short segments are clustered into too many manners, each a speaker of its own. Manners are then
 merged while that raises the model's probability.
 """
 
@@ -11,14 +11,14 @@ from diarize.hdphmm.chains import Tick
 from diarize.speakers import partition, phrases
 from diarize.speakers.evidence import Evidence
 from diarize.speakers.model import State
-from diarize.speakers.sampler import Prior, Sampler
+from diarize.speakers.sampler import SpeakerPrior, SpeakerSampler
 from diarize.speakers.ward import cluster
 
-_FIRST_MANNERS = 48
-_STRETCHES_EACH = 5  # of a first manner, at least
+_INITIAL_MANNERS = 48
+_MIN_SEGMENTS_PER_MANNER = 5  # on average, at the start
 
 
-def first_state(evidence: Evidence, fewest: int, rng: Generator) -> State:
+def initial_state(evidence: Evidence, fewest: int, rng: Generator) -> State:
     steps = evidence.steps
     known = np.full(steps, -1) if evidence.hints is None else evidence.hints.groups
     cuts = np.append(evidence.paused | (np.diff(known, prepend=-2) != 0), True)
@@ -27,10 +27,10 @@ def first_state(evidence: Evidence, fewest: int, rng: Generator) -> State:
     cuts[ends[~cuts[ends - 1] & ~cuts[ends + 1]]] = True
     if np.count_nonzero(cuts[:-1] & (known < 0)) < fewest:
         cuts[:] = True
-    totals, people = np.diff(evidence.running[cuts], axis=0), known[cuts[:-1]]
+    totals, people = np.diff(evidence.cumulative[cuts], axis=0), known[cuts[:-1]]
     means, free = totals[:, :-1] / totals[:, -1:], people < 0
-    wanted = max(min(_FIRST_MANNERS, len(means) // _STRETCHES_EACH + 2), 2 * fewest)
-    # Hinted stretches are clustered with the rest, and then parted by group.
+    wanted = max(min(_INITIAL_MANNERS, len(means) // _MIN_SEGMENTS_PER_MANNER + 2), 2 * fewest)
+    # Hinted segments are clustered with the rest, and then parted by group.
     clusters = cluster(means, wanted, rng) if free.all() else cluster(means, 2 * wanted, rng)
     _, heads, manners = np.unique(clusters + 4 * wanted * (people + 1), True, True)
     speakers = np.where(free[heads], -1 - np.arange(len(heads)), people[heads])
@@ -38,16 +38,18 @@ def first_state(evidence: Evidence, fewest: int, rng: Generator) -> State:
     return State(cuts, np.zeros(steps, bool), manners[np.cumsum(cuts[:-1]) - 1], speakers)
 
 
-def started(evidence: Evidence, prior: Prior, passes: int, rng: Generator, tick: Tick) -> Sampler:
-    state = first_state(evidence, int(prior.centre.fewest), rng)
-    sampler = Sampler(evidence, prior, state, rng)
+def initialise(
+    evidence: Evidence, prior: SpeakerPrior, passes: int, rng: Generator, tick: Tick
+) -> SpeakerSampler:
+    state = initial_state(evidence, int(prior.centre.fewest), rng)
+    sampler = SpeakerSampler(evidence, prior, state, rng)
     for done in range(passes):
         tick(0)
         # So many speakers all repel each other, and would be merged before they had settled.
         sampler.parameters = prior.centre._replace(repulsion=0.0) if not done else prior.centre
-        tree = sampler.tree()
+        tree = sampler.build_tree()
         sampler.resample_phrases(tree)
-        sampler.adopt(tree)
+        sampler.set_state(tree)
         sampler.resample_speakers()
         while _merge_manners(sampler):
             sampler.resample_speakers()
@@ -55,9 +57,9 @@ def started(evidence: Evidence, prior: Prior, passes: int, rng: Generator, tick:
     return sampler
 
 
-def _merge_manners(sampler: Sampler) -> bool:
+def _merge_manners(sampler: SpeakerSampler) -> bool:
     """Try each manner in the one most like it. Returns whether any stayed there."""
-    tree, nearest = sampler.tree(), partition.likeness(sampler.summary)[:, 0]
+    tree, nearest = sampler.build_tree(), partition.nearest_manners(sampler.summary)[:, 0]
     starts, taken = np.flatnonzero(tree.cuts[:-1]), set[int]()
     data, weights = (sampler.evidence, sampler.parameters), sampler.summary.sums[:, -1]
     for manner in np.argsort(weights, kind="stable").tolist():
@@ -65,9 +67,9 @@ def _merge_manners(sampler: Sampler) -> bool:
         if one != other and not {one, other} & taken:
             own = starts[tree.nodes[starts] == other]
             scan = (tree, *data, own, np.zeros(len(own)), one, other)
-            if phrases.share(*scan, np.full(len(own), one))[1] > 0:
+            if phrases.restricted_scan(*scan, np.full(len(own), one))[1] > 0:
                 taken |= {one, other}
             else:
-                phrases.share(*scan, np.full(len(own), other))
-    sampler.adopt(tree)
+                phrases.restricted_scan(*scan, np.full(len(own), other))
+    sampler.set_state(tree)
     return bool(taken)

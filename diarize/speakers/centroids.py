@@ -1,4 +1,4 @@
-"""A result's speakers as voices that compare across recordings, and under other names."""
+"""A result's speakers: their mean embeddings, for linking, and renaming them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,12 +11,14 @@ from diarize.turns import Turn
 from diarize.vectors import unit
 
 
-def of_speakers(result: Result, voices: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
+def of_speakers(
+    result: Result, embeddings: np.ndarray, labels: np.ndarray
+) -> dict[str, np.ndarray]:
     """Each speaker's mean direction, from the embeddings and labels of ``result.steps``."""
     steps = [Turn(*span, str(label)) for span, label in zip(result.steps, labels, strict=True)]
-    found = dict.fromkeys(result.speakers, np.zeros(voices.shape[1], np.float32))
+    found = dict.fromkeys(result.speakers, np.zeros(embeddings.shape[1], np.float32))
     for label, name in speaker_mapping(result.turns, steps).items():
-        total = voices[labels == int(label)].sum(axis=0)
+        total = embeddings[labels == int(label)].sum(axis=0)
         found[name] = unit(total).astype(np.float32)
     return found
 

@@ -12,15 +12,15 @@ from diarize.result import Diagnostics, Result, Trace
 from diarize.settings import retired
 from diarize.settings.options import Options
 from diarize.speakers import confidence, hints
-from diarize.speakers.inference import Speakers
+from diarize.speakers.inference import SpeakerPosterior
 from diarize.turns import Span, Turn
 
-_LITTLE_SPEECH = 5.0  # seconds
+_MIN_SPEECH_SECONDS = 5.0  # seconds
 
 
-def describe(
+def build_result(
     observations: Observations,
-    speakers: Speakers | None,
+    speakers: SpeakerPosterior | None,
     options: Options,
     duration: float,
     names: Mapping[int, str] | None = None,
@@ -30,27 +30,27 @@ def describe(
     common: dict[str, Any] = {"settings": settings.to_dict(), "seed": settings.seed}
     if speakers is None:
         notices = (*observations.notices, "no speech was found")
-        turns = _finished([], options, duration)
+        turns = _finalise_turns([], options, duration)
         counts = {len({turn.speaker for turn in turns}): 1.0}
         return Result(options.uri, duration, turns, counts, notices=notices, **common)
 
     def to_turns(
-        labelled: Sequence[Labelled], sure: Sequence[float | None], known: Mapping[int, str]
+        labelled: Sequence[Labelled], confidences: Sequence[float | None], known: Mapping[int, str]
     ) -> tuple[Turn, ...]:
-        name = _namer(labelled, known, {hint.speaker for hint in options.hints})
-        pairs = zip(labelled, sure, strict=True)
+        name = _speaker_names(labelled, known, {hint.speaker for hint in options.hints})
+        pairs = zip(labelled, confidences, strict=True)
         turns = [Turn(start + a, start + b, name[label], p) for (a, b, label), p in pairs]
-        return _finished(turns, options, duration)
+        return _finalise_turns(turns, options, duration)
 
     labelled = observations.turns(speakers.labels)
-    sure = confidence.of_turns(
+    confidences = confidence.of_turns(
         labelled, observations.spans, speakers.labels, speakers.probabilities
     )
-    turns = to_turns(labelled, sure, names or {})
+    turns = to_turns(labelled, confidences, names or {})
     alternatives = []
     for labels in speakers.alternatives:
         other = observations.turns(labels)
-        known = _carried_over(names or {}, speakers.labels, labels)
+        known = _transfer_names(names or {}, speakers.labels, labels)
         alternatives.append(to_turns(other, [None] * len(other), known))
     diagnostics = Diagnostics(
         speakers.chains[0].sweeps if speakers.chains else 0,
@@ -71,7 +71,7 @@ def describe(
     )
 
 
-def _finished(turns: Sequence[Turn], options: Options, duration: float) -> tuple[Turn, ...]:
+def _finalise_turns(turns: Sequence[Turn], options: Options, duration: float) -> tuple[Turn, ...]:
     """With the hints written in, cut to the audio that was asked for, and in order."""
     cut = [
         Turn(*span, turn.speaker, turn.confidence)
@@ -81,16 +81,16 @@ def _finished(turns: Sequence[Turn], options: Options, duration: float) -> tuple
     return tuple(sorted(cut, key=lambda turn: (turn.start, turn.end, turn.speaker)))
 
 
-def _counts(speakers: Speakers, turns: Sequence[Turn]) -> dict[int, float]:
+def _counts(speakers: SpeakerPosterior, turns: Sequence[Turn]) -> dict[int, float]:
     """People who are known only from a hint had no state, and add to every count."""
     more = max(len({turn.speaker for turn in turns}) - int(speakers.labels.max()) - 1, 0)
     return {count + more: share for count, share in speakers.counts.items()}
 
 
-def _namer(
+def _speaker_names(
     labelled: Sequence[Labelled], known: Mapping[int, str], taken: set[str]
 ) -> dict[int, str]:
-    """Strangers are numbered in order of first appearance."""
+    """Unknown speakers are numbered in order of first appearance."""
     names = dict(known)
     numbered = (f"SPEAKER_{n:02}" for n in range(len(labelled) + len(known) + len(taken)))
     unused = (name for name in numbered if name not in {*known.values(), *taken})
@@ -100,7 +100,7 @@ def _namer(
     return names
 
 
-def _carried_over(
+def _transfer_names(
     names: Mapping[int, str], labels: np.ndarray, other: np.ndarray
 ) -> dict[int, str]:
     """Each name goes to the speaker of ``other`` who holds most of its steps."""
@@ -135,7 +135,7 @@ def _trace(chain: Chain, observations: int) -> Trace:
 def _notices(turns: Sequence[Turn], diagnostics: Diagnostics, options: Options) -> Iterator[str]:
     found, seconds = len({turn.speaker for turn in turns}), sum(turn.duration for turn in turns)
     yield from retired.notices(options.settings)
-    if seconds < _LITTLE_SPEECH:
+    if seconds < _MIN_SPEECH_SECONDS:
         yield f"only {seconds:.1f} s of speech, too little to tell voices apart"
     method = options.settings.sampler.method
     if method in ("direct", "beam") and not options.allowed.admits(found):
