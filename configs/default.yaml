@@ -18,7 +18,7 @@ speech:
   min_gap: 0.9        # seconds; shorter pauses count as speech
   min_speech: 0.15    # seconds; shorter stretches are dropped
   padding: 0.1        # seconds added to both ends of a stretch
-  company: 10         # seconds; a brief, doubtful stretch needs clear speech this near, or is dropped
+  company: 10         # seconds; a brief, weak detection needs confident speech this near, or is dropped
 
 blocks:
   seconds: 0.25       # of speech averaged into one observation
@@ -32,13 +32,13 @@ neural:               # replaces the three sections above when front_end is neur
   hop: 5              # between ten-second segmentation windows; halving it doubles their cost
   speech_threshold: 0.5   # higher calls less speech
   overlap_threshold: 0.6  # higher calls less overlap
-  second_opinion: 3   # speech that Silero must add to a window to overrule it; 10 turns it off
+  second_opinion: 3   # speech that Silero must find in a window to override it; 10 turns it off
   row: 1.0            # speech pooled into one embedding
   row_gap: 0.5        # a longer pause ends a row
   shortest_row: 0.2   # less speech is not embedded
-  context: 1.5        # rows share a run of the embedder until it hears this much
+  context: 1.5        # rows share a run of the embedder until it has this much speech
   dimensions: 40      # leading directions of the recording's embeddings that the model sees
-  rivals: 0.8         # nats that two tracks differ, for each log second that a window heard both
+  rivals: 0.8         # cannot-link weight: nats per log second that one window separated two tracks
   overlap: true       # false gives one speaker at a time
   bridge: 1.1         # a speaker's pauses up to this long are filled
   shortest: 0.2       # shorter turns are dropped
@@ -65,13 +65,13 @@ transitions:
 # variance, as a share of the energy of a unit embedding.
 speakers:
   cost: 5.5                 # nats that each speaker costs; higher finds fewer
-  dimensions: 34            # that an embedding counts for; higher trusts voices more than priors
+  dimensions: 34            # an embedding's effective dimension; higher weighs it more than priors
   noise: 2.1                # times the spread that is measured between neighbouring steps
   spectrum: 0.24            # the spread that the MFCCs add to a step; 0 leaves them out
   recording_spread: 0.4     # of what the room and the microphone add to everyone
   speaker_spread: 0.46      # of speakers around that; higher expects more distinct voices
   speaker_doubt: 0.2        # the standard deviation of its logarithm from recording to recording
-  repulsion: 2.5            # nats against two speakers with one mean voice, over the noise between them
+  repulsion: 2.5            # nats against two speakers with one mean embedding, over the noise between them
   reach: 1.7                # the squared distance at which that has faded; higher merges more
   repulsion_limit: 400      # nats that it nears in a long recording
   manner_spread: 0.069      # of a speaker's manners (moods, seats, lines); higher splits fewer people
@@ -82,7 +82,7 @@ speakers:
   sigma: 1.9                # concentration; higher expects more manners of each speaker
   keep: {a: 12, b: 1.6}     # Beta prior that a speaker's next phrase keeps the manner
   rho_paused: {a: 6, b: 6.3}  # Beta prior that the same speaker goes on after a pause
-  cut: 0.3                  # the chance that a step starts a phrase, if the speaker goes on
+  cut: 0.3                  # the probability that a step starts a phrase, if the speaker goes on
   cut_paused: 0.8           # the same after a pause
 
 emissions:            # of the paper's model, which runs when search.enabled is false
@@ -132,7 +132,7 @@ selection:
   vote: true          # then give each step the speaker that most aligned samples give it
 
 confidence:           # fitted by scripts/training/calibrate.py for this preset's other settings
-  temperature: 1.4    # of the samples' votes on a step's speaker; higher is less sure
+  temperature: 1.4    # of the samples' votes on a step's speaker; higher is less confident
   count_temperature: 4.5  # the same for the number of speakers
   # Retired.
   bias: -0.07

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from diarize.audio import Recording
 from diarize.compiled import in_background
-from diarize.frontend import hearing
-from diarize.frontend.hearing import check
+from diarize.frontend import extraction
+from diarize.frontend.extraction import check
 from diarize.frontend.observations import Observations
 from diarize.progress import progress_bar
 from diarize.result import Result
@@ -27,7 +27,7 @@ def run(audio: Sequence[Any], options: Options, sample_rate: float | None = None
     """``audio`` holds one file or array, or with ``options.combine`` one for each microphone."""
     check(options)
     hints.check(options)
-    with hearing.open_recording(audio, options, sample_rate) as recording:
+    with extraction.open_recording(audio, options, sample_rate) as recording:
         result, observations = _diarize(recording, options)
         if options.recognition is None:
             return result
@@ -41,32 +41,32 @@ def _diarize(recording: Recording, options: Options) -> tuple[Result, Observatio
     with threadpool_limits(1):
         with in_background(*warm_ups(options.settings)):
             recognise = _enrol(options)
-            heard = hearing.listen(recording, options)
-        observations, duration = heard.observations, options.excerpt[0] + heard.seconds
-        cautions = extent.check(
-            options, recording.name, heard.seconds, lambda: hearing.length(recording)
+            extracted = extraction.extract(recording, options)
+        observations, duration = extracted.observations, options.excerpt[0] + extracted.seconds
+        warnings = extent.check(
+            options, recording.name, extracted.seconds, lambda: extraction.length(recording)
         )
         known, hinted = hints.hinted_steps(observations.spans, options)
         speakers = _infer(observations, options, known)
-    names = recognise(observations.voices, speakers.labels) if speakers else {}
-    if speakers and hinted:  # the user's word outranks a likeness
+    names = recognise(observations.embeddings, speakers.labels) if speakers else {}
+    if speakers and hinted:  # a hint overrides a match to an enrolled voice
         names = {label: name for label, name in names.items() if name not in hinted}
         names |= hints.named(speakers.labels, known, hinted)
     result = build_result(observations, speakers, options, duration, names)
-    if options.link and speakers and observations.voices is not None:
-        found = centroids.of_speakers(result, observations.voices, speakers.labels)
+    if options.link and speakers and observations.embeddings is not None:
+        found = centroids.of_speakers(result, observations.embeddings, speakers.labels)
         result = replace(result, voices=found)
     result = replace(
         result,
-        notices=(*recording.notices, *cautions, *result.notices),
+        notices=(*recording.notices, *warnings, *result.notices),
         excerpt=extent.diarized(options, duration),
-        channels=heard.summary,
+        channels=extracted.summary,
     )
     return result, observations
 
 
 def _speech(observations: Observations) -> list[Span]:
-    """As the front end found it, so that hints and counts do not change what Whisper hears."""
+    """As the front end found it, so that hints and counts do not change Whisper's input."""
     steps = np.zeros(len(observations.spans), int)
     return [turn[:2] for turn in observations.turns(steps)] if len(steps) else []
 
@@ -83,15 +83,15 @@ def _with_words(
 
 
 def _enrol(options: Options) -> Callable[[Any, np.ndarray], dict[int, str]]:
-    """A function from the steps' voices and labels to the enrolled people among them."""
+    """A function from the steps' embeddings and labels to the enrolled people among them."""
     if not options.enroll:
         return lambda *_: {}
     from diarize.frontend.neural import enrolment
 
     settings = options.settings.neural
-    prints = enrolment.voiceprints(options.enroll, settings, options.cores)
+    enrolled = enrolment.voiceprints(options.enroll, settings, options.cores)
     return lambda steps, labels: enrolment.recognise(
-        prints, steps, labels, settings.enroll_threshold
+        enrolled, steps, labels, settings.enroll_threshold
     )
 
 

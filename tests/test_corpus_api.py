@@ -87,8 +87,8 @@ def test_a_script_needs_no_guard_for_its_processes(tmp_path):
 
 def test_a_notebook_shows_the_timeline():
     name = "<script>&"
-    picture = Result(name, 20, (Turn(0, 5, name, 0.5), Turn(5, 20, "B")))._repr_html_()
-    first, second = ElementTree.fromstring(picture).iterfind(".//{*}rect")
+    normalised_log_mel = Result(name, 20, (Turn(0, 5, name, 0.5), Turn(5, 20, "B")))._repr_html_()
+    first, second = ElementTree.fromstring(normalised_log_mel).iterfind(".//{*}rect")
     assert 3 * float(first.get("width")) == float(second.get("width"))
     assert first.get("y") != second.get("y") and first[0].text.startswith(name)
     assert "0 speakers" in Result("silent", 0, ())._repr_html_()

@@ -9,7 +9,7 @@ from diarize.batch import ownership, store
 from diarize.batch.jobs import Job
 from diarize.files import remove
 from diarize.formats.ids import recording_id
-from diarize.frontend.hearing import open_recording
+from diarize.frontend.extraction import open_recording
 from diarize.result import Result
 from diarize.scoring.sheets import Document
 

@@ -17,7 +17,7 @@ from diarize.frontend.frames import Frames
 from diarize.frontend.mfcc import FRAME_SECONDS
 from diarize.frontend.speech import frames as to_frames
 from diarize.frontend.speech import runs
-from diarize.frontend.voice.picture import running_maximum
+from diarize.frontend.voice.features import running_maximum
 from diarize.settings.sections import BlockSettings
 
 Features = Callable[[np.ndarray], np.ndarray]  # a row for each of these frames
@@ -27,7 +27,7 @@ _PAUSE_DB = 30  # below the loudest frame nearby
 _QUIET_DB = 20  # where a frame's weight falls to a half
 _PAUSE_SCORE = 0.15
 _PAUSE_WEIGHT, _PAUSE_FRAMES = 0.3, 15  # a pause is this light for this long; a stop is shorter
-_LEAST_FRAMES = 20  # of sound between two cuts
+_MIN_FRAMES = 20  # of sound between two cuts
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Blocks:
 def average(
     frames: Frames, features: Features, regions: np.ndarray, settings: BlockSettings
 ) -> Blocks:
-    weights = voice_weights(frames) if settings.skip_pauses else np.ones_like(frames.loudness)
+    weights = frame_weights(frames) if settings.skip_pauses else np.ones_like(frames.loudness)
     size, per_step = to_frames(settings.seconds), settings.per_step
     values = [features(np.zeros(0, np.int64)).astype(float)]
     edges, bounds = [np.zeros((0, 2), np.int64)], [0]
@@ -72,7 +72,7 @@ def _cut_at_pauses(regions: np.ndarray, weights: np.ndarray) -> Iterator[tuple[i
     for start, end in regions.tolist():
         for low, high in (start + runs(~sounding[start:end])).tolist():
             sound = min(before[low] - before[start], before[end] - before[high])
-            if high - low >= _PAUSE_FRAMES and sound >= _LEAST_FRAMES:
+            if high - low >= _PAUSE_FRAMES and sound >= _MIN_FRAMES:
                 yield start, (low + high) // 2
                 start = (low + high) // 2
         yield start, end
@@ -91,7 +91,7 @@ def paused(weights: np.ndarray, frames: np.ndarray) -> np.ndarray:
     return sounding[resumes] - sounding[resumes - 1] > _PAUSE_FRAMES
 
 
-def voice_weights(frames: Frames) -> np.ndarray:
+def frame_weights(frames: Frames) -> np.ndarray:
     """Zero in pauses, and less for quiet frames, which describe the room more than the voice."""
     depth = running_maximum(frames.loudness, 75) - frames.loudness
     weights = 1 / (1 + np.exp((np.minimum(depth, _PAUSE_DB) - _QUIET_DB) / 3))

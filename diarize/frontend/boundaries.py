@@ -6,8 +6,8 @@ from diarize.frontend.blocks import Blocks, Features
 from diarize.frontend.mfcc import FRAME_SECONDS
 from diarize.frontend.observations import Labelled
 
-_REACH = 60  # frames that a change may move
-_PULL = 0.002  # nats per squared frame moved, which settles a change that lies in a pause
+_MAX_SHIFT_FRAMES = 60  # frames that a change may move
+_SHIFT_PENALTY = 0.002  # nats per squared frame moved, which settles a change that lies in a pause
 
 
 def turns(blocks: Blocks, labels: np.ndarray, features: Features | None) -> list[Labelled]:
@@ -52,10 +52,10 @@ def _refine(
     slopes, intercepts = discriminants
     for i in np.flatnonzero(starts[1:] == ends[:-1]):
         change, before, after = ends[i], speakers[i], speakers[i + 1]
-        low = change - min(_REACH, (change - starts[i]) // 2)
-        high = change + min(_REACH, (ends[i + 1] - change) // 2)
-        odds = features(np.arange(low, high)) @ (slopes[before] - slopes[after])
-        odds += intercepts[before] - intercepts[after]
-        gain = np.append(0, np.cumsum(weights[low:high] * odds))
+        low = change - min(_MAX_SHIFT_FRAMES, (change - starts[i]) // 2)
+        high = change + min(_MAX_SHIFT_FRAMES, (ends[i + 1] - change) // 2)
+        log_likelihood_ratio = features(np.arange(low, high)) @ (slopes[before] - slopes[after])
+        log_likelihood_ratio += intercepts[before] - intercepts[after]
+        gain = np.append(0, np.cumsum(weights[low:high] * log_likelihood_ratio))
         moved = np.arange(low, high + 1) - change
-        ends[i] = starts[i + 1] = low + np.argmax(gain - _PULL * moved**2)
+        ends[i] = starts[i + 1] = low + np.argmax(gain - _SHIFT_PENALTY * moved**2)

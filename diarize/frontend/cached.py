@@ -20,8 +20,8 @@ import numpy as np
 from diarize.audio import RATE, Recording
 from diarize.cache import Arrays, Cache, key_of
 from diarize.frontend import microphones
-from diarize.frontend.microphones.hearing import Spans
-from diarize.frontend.microphones.listening import Heard
+from diarize.frontend.microphones.dispatch import Extraction
+from diarize.frontend.microphones.front_end import Spans
 from diarize.frontend.observations import Observations
 from diarize.settings.options import Options
 from diarize.settings.sections import FeatureSettings, NeuralSettings, Settings, SpeechSettings
@@ -38,11 +38,11 @@ _AFTER_THE_NETWORKS = (
 Audio = Iterable[np.ndarray]
 Notify = Callable[[str], object]
 
-_last: dict[str, tuple[Heard, list[str]]] = {}
+_last: dict[str, tuple[Extraction, list[str]]] = {}
 
 
-def listen(recording: Recording, options: Options) -> Heard:
-    """As ``hearing.listen``, for options that have a ``cache_key``."""
+def extract(recording: Recording, options: Options) -> Extraction:
+    """As ``extraction.extract``, for options that have a ``cache_key``."""
     settings = asdict(options.settings)
     signal = key_of(
         *(options.cache_key, options.channel, options.track, options.combine),
@@ -51,21 +51,24 @@ def listen(recording: Recording, options: Options) -> Heard:
     key = key_of(signal, options.speech, options.uem, [settings[s] for s in _FRONT_END_SECTIONS])
     if (found := _last.get(key)) is None:
         _last.clear()
-        said = len(recording.notices)
-        found = _last[key] = _listen(recording, options, signal), recording.notices[said:]
+        earlier_notices = len(recording.notices)
+        found = _last[key] = (
+            _extract(recording, options, signal),
+            recording.notices[earlier_notices:],
+        )
     for notice in found[1]:
         _note(recording, notice)
     return found[0]
 
 
-def _listen(recording: Recording, options: Options, signal: str) -> Heard:
+def _extract(recording: Recording, options: Options, signal: str) -> Extraction:
     given, within = options.in_excerpt(options.speech), options.in_excerpt(options.uem)
     notify, seconds = partial(_note, recording), None
 
     def of_mix() -> Observations:
         nonlocal seconds
-        audio = _Decoding(recording, options.excerpt)
-        found = _Signal(signal, notify).listen(
+        audio = _LazyDecoder(recording, options.excerpt)
+        found = _CachedSignal(signal, notify).extract(
             audio, options.settings, given, within, options.cores
         )
         decoded = FEATURES.fetch(signal, audio.outcome, notify)
@@ -84,9 +87,11 @@ def _listen(recording: Recording, options: Options, signal: str) -> Heard:
                 count += 1
             spool.seek(0)
             again = (np.load(spool) for _ in range(count))
-            return _Signal(key_of(signal, digest.hexdigest()), notify).listen(again, *arguments)
+            return _CachedSignal(key_of(signal, digest.hexdigest()), notify).extract(
+                again, *arguments
+            )
 
-    heard = microphones.listen(
+    extracted = microphones.extract(
         recording,
         of_other_signal,
         options.settings,
@@ -96,7 +101,7 @@ def _listen(recording: Recording, options: Options, signal: str) -> Heard:
         options.cores,
         mix=of_mix,
     )
-    return heard if seconds is None else replace(heard, seconds=seconds)
+    return extracted if seconds is None else replace(extracted, seconds=seconds)
 
 
 def _note(recording: Recording, notice: str) -> None:
@@ -104,7 +109,7 @@ def _note(recording: Recording, notice: str) -> None:
         recording.notices.append(notice)
 
 
-class _Decoding:
+class _LazyDecoder:
     """The channels' average, which is decoded only if it is read."""
 
     def __init__(self, recording: Recording, excerpt: tuple[float, float | None]) -> None:
@@ -125,21 +130,21 @@ class _Decoding:
 
 
 @dataclass(frozen=True)
-class _Signal:
+class _CachedSignal:
     key: str
     notify: Notify
 
-    def listen(
+    def extract(
         self, audio: Audio, settings: Settings, given: Spans, within: Spans, jobs: int
     ) -> Observations:
         if settings.front_end == "neural":
             from diarize.frontend.neural import embedding
 
             analysis = partial(self._analysis, within)
-            return embedding.listen(audio, settings, given, within, jobs, analysis)
+            return embedding.extract(audio, settings, given, within, jobs, analysis)
         from diarize.frontend import cepstral
 
-        return cepstral.listen(audio, settings, given, within, jobs, self._frames)
+        return cepstral.extract(audio, settings, given, within, jobs, self._frames)
 
     def _frames(
         self, audio: Audio, speech: SpeechSettings | None, jobs: int, features: FeatureSettings
@@ -170,7 +175,7 @@ class _Signal:
         from diarize.frontend.neural.analysis import Analysis
 
         def compute() -> Arrays:
-            found = embedding.hear(audio, settings, given, jobs)
+            found = embedding.analyse_audio(audio, settings, given, jobs)
             return {name: np.array(x) for name, x in vars(found).items() if x is not None}
 
         used = {k: v for k, v in asdict(settings).items() if k not in _AFTER_THE_NETWORKS}

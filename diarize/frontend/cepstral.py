@@ -9,14 +9,14 @@ import numpy as np
 
 from diarize.frontend import blocks, boundaries, silero, speech
 from diarize.frontend.frames import VOICE_UNIT, Frames, read_frames
-from diarize.frontend.mfcc import BANDS, FRAME_SECONDS, cosines
-from diarize.frontend.observations import Observations, Scales
+from diarize.frontend.mfcc import BANDS, FRAME_SECONDS, dct_matrix
+from diarize.frontend.observations import Observations, PriorCovariances
 from diarize.frontend.voice.network import nearest
 from diarize.settings.sections import Settings, SpeechSettings
 from diarize.turns import Span
 
 
-def listen(
+def extract(
     audio: Iterable[np.ndarray],
     settings: Settings,
     given: Sequence[Span] | None,
@@ -25,7 +25,7 @@ def listen(
     read: Callable[..., Frames] = read_frames,
 ) -> Observations:
     """``given`` speech regions replace the detected ones; speech outside ``within`` is ignored."""
-    detector = on_this_machine(settings.speech) if given is None else None
+    detector = with_available_detector(settings.speech) if given is None else None
     found = observe(read(audio, detector, jobs, settings.features), settings, given, within)
     if detector in (None, settings.speech):
         return found
@@ -34,7 +34,7 @@ def listen(
     )
 
 
-def on_this_machine(settings: SpeechSettings) -> SpeechSettings:
+def with_available_detector(settings: SpeechSettings) -> SpeechSettings:
     if settings.detector == "silero" and not silero.available():
         return replace(settings, detector="own")
     return settings
@@ -54,13 +54,13 @@ def observe(
         spoken &= speech.touched(within, len(spoken))
     regions = speech.runs(spoken)
     transform = frames.transform(settings.features)
-    embedded = 0 if frames.voices is None else _fitted()["projection"].shape[1]
+    embedded = 0 if frames.voices is None else _fitted_statistics()["projection"].shape[1]
 
     def features(chosen: np.ndarray) -> np.ndarray:
         cepstra = frames.cepstra(transform, chosen)
         if not embedded:
             return cepstra
-        return np.hstack([frames.embeddings(_fitted()["projection"], chosen), cepstra])
+        return np.hstack([frames.embeddings(_fitted_statistics()["projection"], chosen), cepstra])
 
     averaged = blocks.average(frames, features, regions, settings.blocks)
     first = paused = np.arange(len(averaged.edges)) == 0
@@ -73,9 +73,9 @@ def observe(
         averaged.bounds,
         first,
         averaged.edges * FRAME_SECONDS,
-        _scales(transform, embedded),
+        _prior_covariances(transform, embedded),
         lambda labels: boundaries.turns(averaged, labels, refined),
-        _voices(frames, averaged),
+        _step_embeddings(frames, averaged),
         kind="voice" if embedded else "mfcc",
         embedded=embedded,
         seconds=blocks.seconds(averaged),
@@ -83,31 +83,31 @@ def observe(
     )
 
 
-def _voices(frames: Frames, averaged: blocks.Blocks) -> np.ndarray | None:
+def _step_embeddings(frames: Frames, averaged: blocks.Blocks) -> np.ndarray | None:
     """Each step's whole embedding. Its angles are the teacher's, which hold better on real speech
     than those of the projection, which was fitted on simulation."""
     if frames.voices is None:
         return None
-    voices = np.empty((len(averaged.edges), frames.voices.shape[1]), np.float32)
+    embeddings = np.empty((len(averaged.edges), frames.voices.shape[1]), np.float32)
     for step, (start, end) in enumerate(averaged.edges.tolist()):
         weights = averaged.weights[start:end] + np.float32(1e-4)
         outputs = nearest(np.arange(start, end), len(frames.voices))
-        voices[step] = weights @ frames.voices[outputs] * (VOICE_UNIT / weights.sum())
-    return voices
+        embeddings[step] = weights @ frames.voices[outputs] * (VOICE_UNIT / weights.sum())
+    return embeddings
 
 
 @cache
-def _fitted() -> dict[str, np.ndarray]:
+def _fitted_statistics() -> dict[str, np.ndarray]:
     """What scripts/training/fit_voices.py measured over many voices."""
     with files("diarize.frontend.voice").joinpath("scales.npz").open("rb") as file:
         return dict(np.load(file))
 
 
-def _scales(transform: np.ndarray, embedded: int) -> Scales:
+def _prior_covariances(transform: np.ndarray, embedded: int) -> PriorCovariances:
     """The fitted covariances are of the embedding, and then of all the MFCCs of all bands."""
-    basis = np.zeros((len(_fitted()["within"]), embedded + transform.shape[1]))
+    basis = np.zeros((len(_fitted_statistics()["within"]), embedded + transform.shape[1]))
     basis[:embedded, :embedded] = np.eye(embedded)
-    basis[-BANDS:, embedded:] = cosines(BANDS).T.astype(float) @ transform
+    basis[-BANDS:, embedded:] = dct_matrix(BANDS).T.astype(float) @ transform
     names = "within", "within_step", "between"
-    matrices = {name: basis.T @ _fitted()[name] @ basis for name in names}
-    return Scales(**matrices)
+    matrices = {name: basis.T @ _fitted_statistics()[name] @ basis for name in names}
+    return PriorCovariances(**matrices)

@@ -8,13 +8,13 @@ from diarize.frontend import silero as network
 from diarize.frontend import speech
 from diarize.frontend.mfcc import HOP, MARGIN, log_mel
 from diarize.frontend.voice import network as voice
-from diarize.frontend.voice.picture import picture
+from diarize.frontend.voice.features import normalised_log_mel
 from diarize.settings.sections import SpeechSettings
 
 SPEECH_LEVEL = 0.1  # what `level` should measure once a recording is normalised
 _WEBRTC_WINDOW = 480
-_SHORTEST_DISPUTE = 50  # frames
-_CERTAIN, DENIED = 0.95, 0.1  # our network's usual score over a stretch
+_MIN_DISAGREEMENT_FRAMES = 50  # frames
+_SPEECH_SCORE, NON_SPEECH_SCORE = 0.95, 0.1  # our network's usual score over a stretch
 
 
 def level(samples: np.ndarray) -> float:
@@ -27,42 +27,49 @@ def level(samples: np.ndarray) -> float:
 def detect(samples: np.ndarray, settings: SpeechSettings, narrowband: bool) -> np.ndarray:
     if settings.detector == "webrtc":
         return webrtc(samples, settings.webrtc_mode)
-    return _any_band(samples, narrowband)
+    return _silero_any_bandwidth(samples, narrowband)
 
 
-def cross_checked(scores: np.ndarray, second: np.ndarray, settings: SpeechSettings) -> np.ndarray:
-    """Silero's scores, overruled where our own network's, ``second``, plainly disagree."""
+def cross_checked(
+    scores: np.ndarray, secondary: np.ndarray, settings: SpeechSettings
+) -> np.ndarray:
+    """Silero's scores, overruled where our own network's, ``secondary``, plainly disagree."""
     scores = scores.copy()
-    # Silero can go deaf to a clear voice for a minute. Ours then stands in, where it is certain.
-    for start, end in speech.runs((second > 0.5) & ~speech.smoothed(scores, settings)):
-        if end - start >= _SHORTEST_DISPUTE and np.median(second[start:end]) > _CERTAIN:
-            scores[start:end] = second[start:end]
-    # Music, as on hold, half convinces Silero. It is dropped where our network hears nothing.
+    # Silero can miss clear speech for a minute. Ours then stands in, where it is certain.
+    for start, end in speech.runs((secondary > 0.5) & ~speech.smoothed(scores, settings)):
+        if (
+            end - start >= _MIN_DISAGREEMENT_FRAMES
+            and np.median(secondary[start:end]) > _SPEECH_SCORE
+        ):
+            scores[start:end] = secondary[start:end]
+    # Silero gives hold music middling scores. It is dropped where our network detects no speech.
     for start, end in speech.runs(scores > settings.offset):
-        if second[start:end].mean() < DENIED and not speech.is_sure(scores[start:end]):
+        if secondary[start:end].mean() < NON_SPEECH_SCORE and not speech.is_confident(
+            scores[start:end]
+        ):
             scores[start:end] = 0
     return scores
 
 
-def _any_band(samples: np.ndarray, narrowband: bool) -> np.ndarray:
+def _silero_any_bandwidth(samples: np.ndarray, narrowband: bool) -> np.ndarray:
     if not narrowband:
         return silero(samples)
     # With nothing above 4 kHz Silero misses whole sentences, and other ones when that band holds
-    # a mirror image of the speech, or noise. So it hears all three.
+    # a mirror image of the speech, or noise. So it is run on all three.
     mirror = np.diff(samples, prepend=samples[:1])
     mirror[::2] *= -1
     noise = np.random.default_rng(0).standard_normal(len(samples), np.float32)
     return np.max([silero(samples + fill) for fill in (0, 0.3 * mirror, 0.002 * noise)], axis=0)
 
 
-def best(samples: np.ndarray) -> np.ndarray:
+def best_available(samples: np.ndarray) -> np.ndarray:
     """Silero where it is installed, and otherwise our own network."""
-    return silero(samples) if network.available() else own(samples)
+    return silero(samples) if network.available() else voice_network(samples)
 
 
-def own(samples: np.ndarray) -> np.ndarray:
+def voice_network(samples: np.ndarray) -> np.ndarray:
     bands, loudness = log_mel(np.pad(samples, MARGIN))
-    return voice.per_frame(voice.hear(picture(bands, loudness))[1], len(bands))
+    return voice.per_frame(voice.embed(normalised_log_mel(bands, loudness))[1], len(bands))
 
 
 def silero(samples: np.ndarray) -> np.ndarray:

@@ -8,14 +8,14 @@ import numpy as np
 from diarize.frontend import detectors, mfcc
 from diarize.frontend.chunks import chunks, ordered_map
 from diarize.frontend.voice import network
-from diarize.frontend.voice.picture import picture
+from diarize.frontend.voice.features import normalised_log_mel
 from diarize.settings.sections import FeatureSettings, SpeechSettings
 
 # Both are whole numbers of frames and of each detector's windows. Every chunk starts its detector
 # afresh, which the margin lets settle, so chunks can run in parallel.
 _CHUNK = 64 * 7680  # 30.72 s
 MARGIN = 2 * 7680
-_MOST_BOOST = 4  # over the loudest chunk so far; a long pause must not be raised to speech level
+_MAX_BOOST = 4  # over the loudest chunk so far; a long pause must not be raised to speech level
 _TELEPHONE_BANDS = 50  # just above 4 kHz
 VOICE_UNIT = 2.0**-12
 
@@ -32,10 +32,10 @@ class Frames:
         live = mfcc.BANDS
         if len(self.bands):
             every = len(self.bands) // 100_000 + 1
-            live = mfcc.live_bands(self.bands[::every], self.loudness[::every])
+            live = mfcc.occupied_bands(self.bands[::every], self.loudness[::every])
         first = 0 if settings.energy else 1
-        cosines = mfcc.librosa_cosines if settings.library == "librosa" else mfcc.cosines
-        wanted = cosines(live)[:, first : first + settings.coefficients]
+        dct_matrix = mfcc.librosa_dct_matrix if settings.library == "librosa" else mfcc.dct_matrix
+        wanted = dct_matrix(live)[:, first : first + settings.coefficients]
         return np.pad(wanted, ((0, mfcc.BANDS - live), (0, 0)))
 
     def cepstra(self, transform: np.ndarray, frames: np.ndarray | slice) -> np.ndarray:
@@ -131,24 +131,24 @@ def _raw(
     own = slice(margin, len(bands) - trailing)
     second = None
     if speech is not None and speech.detector == "own":
-        embeddings, heard = network.hear(picture(bands, loudness))
-        scores = network.per_frame(heard, len(bands))
+        embeddings, probabilities = network.embed(normalised_log_mel(bands, loudness))
+        scores = network.per_frame(probabilities, len(bands))
     else:
         scores = np.ones_like(loudness)
         if voice:
-            embeddings, heard = network.hear(picture(bands, loudness))
-            second = network.per_frame(heard, len(bands))
+            embeddings, probabilities = network.embed(normalised_log_mel(bands, loudness))
+            second = network.per_frame(probabilities, len(bands))
         if speech is not None:
-            narrow = mfcc.live_bands(bands[own], loudness[own]) <= _TELEPHONE_BANDS
+            narrow = mfcc.occupied_bands(bands[own], loudness[own]) <= _TELEPHONE_BANDS
             scores = detectors.detect(chunk * np.float32(gain), speech, narrow)
     voices = None
     if voice:
         end = len(embeddings) - trailing // network.STRIDE
-        voices = stored(embeddings[margin // network.STRIDE : end])
+        voices = quantised(embeddings[margin // network.STRIDE : end])
     return RawChunk(bands[own], loudness[own], voices, scores, second)
 
 
-def stored(embeddings: np.ndarray) -> np.ndarray:
+def quantised(embeddings: np.ndarray) -> np.ndarray:
     return np.rint(embeddings / VOICE_UNIT).clip(-32767, 32767).astype(np.int16)
 
 
@@ -158,4 +158,4 @@ def _with_gains(pieces: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, floa
         level = detectors.level(chunk)
         # The memory fades, so that one loud passage does not mute a quiet meeting after it.
         loudest = max(0.8 * loudest, level, 1e-6)
-        yield chunk, detectors.SPEECH_LEVEL / max(level, loudest / _MOST_BOOST)
+        yield chunk, detectors.SPEECH_LEVEL / max(level, loudest / _MAX_BOOST)

@@ -41,7 +41,7 @@ def log_mel(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         np.multiply(batch, window, out=padded[: len(batch), :WINDOW])
         bins = spectrum(padded[: len(batch)])
         power[at : at + _BATCH] = (bins.real**2 + bins.imag**2) @ _filters()
-    return _kept(power, lambda bands: 10 * np.log10(bands))
+    return _quantised_decibels(power, lambda bands: 10 * np.log10(bands))
 
 
 def librosa_log_mel(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -59,11 +59,13 @@ def librosa_log_mel(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         htk=True,
         norm=None,
     )
-    return _kept(power.T, lambda bands: librosa.power_to_db(bands, amin=1e-35, top_db=None))
+    return _quantised_decibels(
+        power.T, lambda bands: librosa.power_to_db(bands, amin=1e-35, top_db=None)
+    )
 
 
-def librosa_cosines(bands: int) -> np.ndarray:
-    """``cosines``, by librosa: its MFCCs of each band alone, since they are linear in the bands."""
+def librosa_dct_matrix(bands: int) -> np.ndarray:
+    """``dct_matrix``, by librosa: its MFCCs of each band alone, as they are linear in them."""
     librosa = _librosa()
     return librosa.feature.mfcc(S=np.eye(bands, dtype=np.float32), n_mfcc=bands).T
 
@@ -88,7 +90,7 @@ def _whole_frames(samples: np.ndarray) -> np.ndarray:
     return np.pad(samples, (0, -(len(samples) - WINDOW) % HOP))
 
 
-def _kept(
+def _quantised_decibels(
     power: np.ndarray, in_decibels: Callable[[np.ndarray], np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     mean = power.mean(axis=1, keepdims=True) + np.float32(1e-25)
@@ -96,12 +98,13 @@ def _kept(
     return bands.astype(np.int16, order="C"), in_decibels(mean[:, 0])
 
 
-def live_bands(bands: np.ndarray, loudness: np.ndarray) -> int:
+def occupied_bands(bands: np.ndarray, loudness: np.ndarray) -> int:
     """How many bands lie below the audio's cut-off; telephone audio leaves a quarter empty."""
     loud = loudness >= np.percentile(loudness, 90) - 20
     levels = UNIT * bands[loud].mean(axis=0) - loudness[loud].mean()
-    live = int(np.flatnonzero(levels > _EMPTY_DB).max(initial=BANDS // 2))
-    return BANDS if live >= BANDS - 5 else max(live, BANDS // 2)  # less the band on the edge
+    occupied = int(np.flatnonzero(levels > _EMPTY_DB).max(initial=BANDS // 2))
+    # less the band on the edge
+    return BANDS if occupied >= BANDS - 5 else max(occupied, BANDS // 2)
 
 
 @cache
@@ -114,7 +117,7 @@ def _filters() -> np.ndarray:
 
 
 @cache
-def cosines(bands: int) -> np.ndarray:
+def dct_matrix(bands: int) -> np.ndarray:
     """The orthonormal type-II discrete cosine transform."""
     index = np.arange(bands)
     basis = np.sqrt(2 / bands) * np.cos(np.pi * np.outer(index + 0.5, index) / bands)

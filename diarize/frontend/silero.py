@@ -51,8 +51,8 @@ def scores(windows: np.ndarray) -> np.ndarray:
     context = np.pad(windows[:-1, -_CONTEXT:], ((1, 0), (0, 0)))
     padded = np.hstack([context, windows, windows[:, -2 : -2 - _CONTEXT : -1]])
     encoded = [_encode(padded[at : at + _BATCH], layers) for at in range(0, len(padded), _BATCH)]
-    (entering, bias), (recurrent, recurrent_bias), (output, output_bias) = layers[4:]
-    gates = np.concatenate(encoded) @ entering + (bias + recurrent_bias)
+    (input_weights, bias), (recurrent, recurrent_bias), (output, output_bias) = layers[4:]
+    gates = np.concatenate(encoded) @ input_weights + (bias + recurrent_bias)
     hidden = np.zeros((len(gates) + 1, len(recurrent)), np.float32)
     _lstm(gates, recurrent, hidden, np.zeros_like(hidden[0]))
     return 0.5 + 0.5 * np.tanh((np.maximum(hidden[1:], 0) @ output + output_bias)[:, 0] / 2)
@@ -114,7 +114,7 @@ def _lstm(gates: np.ndarray, recurrent: np.ndarray, hidden: np.ndarray, cell: np
             for i in range(width):
                 g[i] += a * wa[i] + b * wb[i] + c * wc[i] + d * wd[i]
         for i in range(size):
-            offered = 2 / (one + math.exp(-g[2 * size + i] - g[2 * size + i])) - 1  # tanh
-            cell[i] = cell[i] / (one + math.exp(-g[size + i])) + offered / (one + math.exp(-g[i]))
-            squashed = 2 / (one + math.exp(-cell[i] - cell[i])) - 1
-            hidden[t + 1, i] = squashed / (one + math.exp(-g[3 * size + i]))
+            candidate = 2 / (one + math.exp(-g[2 * size + i] - g[2 * size + i])) - 1  # tanh
+            cell[i] = cell[i] / (one + math.exp(-g[size + i])) + candidate / (one + math.exp(-g[i]))
+            cell_tanh = 2 / (one + math.exp(-cell[i] - cell[i])) - 1
+            hidden[t + 1, i] = cell_tanh / (one + math.exp(-g[3 * size + i]))

@@ -9,7 +9,7 @@ from diarize.settings.sections import SpeechSettings
 from diarize.turns import Span
 
 # A stretch is surely speech if it is this long, or scores this high for this share of its length.
-_SURE_FRAMES, _SURE_SCORE, _SURE_SHARE = 300, 0.95, 0.3
+_CONFIDENT_FRAMES, _CONFIDENT_SCORE, _CONFIDENT_SHARE = 300, 0.95, 0.3
 
 
 def runs(mask: np.ndarray) -> np.ndarray:
@@ -29,23 +29,25 @@ def smoothed(scores: np.ndarray, settings: SpeechSettings) -> np.ndarray:
     for start, end in runs(speech):
         if end - start >= frames(settings.min_speech):
             padded[max(start - pad, 0) : end + pad] = True
-    return _without_lone_doubts(padded, scores, frames(settings.company))
+    return _without_isolated_detections(padded, scores, frames(settings.company))
 
 
-def _without_lone_doubts(speech: np.ndarray, scores: np.ndarray, reach: int) -> np.ndarray:
+def _without_isolated_detections(speech: np.ndarray, scores: np.ndarray, radius: int) -> np.ndarray:
     """Music sets a detector off briefly and weakly. So does a mumble, but among clear speech."""
-    near_sure = np.zeros_like(speech)
+    near_confident = np.zeros_like(speech)
     for start, end in runs(speech):
-        if is_sure(scores[start:end]):
-            near_sure[max(start - reach, 0) : end + reach] = True
+        if is_confident(scores[start:end]):
+            near_confident[max(start - radius, 0) : end + radius] = True
     for start, end in runs(speech):
-        speech[start:end] = near_sure[start:end].any()
+        speech[start:end] = near_confident[start:end].any()
     return speech
 
 
-def is_sure(scores: np.ndarray) -> bool:
+def is_confident(scores: np.ndarray) -> bool:
     """Whether a stretch with these scores is surely speech."""
-    return len(scores) >= _SURE_FRAMES or bool(np.mean(scores > _SURE_SCORE) >= _SURE_SHARE)
+    return len(scores) >= _CONFIDENT_FRAMES or bool(
+        np.mean(scores > _CONFIDENT_SCORE) >= _CONFIDENT_SHARE
+    )
 
 
 def touched(spans: Sequence[Span], length: int) -> np.ndarray:

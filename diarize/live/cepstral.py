@@ -12,14 +12,14 @@ from diarize.frontend.frames import MARGIN, Frames, of_chunk
 from diarize.frontend.mfcc import BANDS, FRAME_SECONDS, HOP
 from diarize.frontend.observations import Observations
 from diarize.frontend.voice.network import STRIDE
-from diarize.live.steps import Heard, Speech, Step, firsts
+from diarize.live.steps import Speech, Step, StepUpdate, firsts
 from diarize.settings.sections import FeatureSettings, Settings
 
 _UNSETTLED = 48  # frames at the end, whose embeddings still lack what follows them
-_KEPT = 1400  # frames, in which a doubtful stretch may find clear speech for company
+_HISTORY_FRAMES = 1400  # frames, in which confident speech may confirm a weak detection
 _OPEN = 1.0  # seconds at the end in which steps may still change
 _LEVEL_SECONDS = 30
-_MOST_BOOST, _FADING = 4, 0.993  # as for a whole file; the second is per second
+_MAX_BOOST, _LEVEL_DECAY = 4, 0.993  # as for a whole file; the second is per second
 _SAMPLED, _SAMPLE_EVERY = 2000, 10  # frames of speech that tell the bandwidth
 
 
@@ -30,11 +30,11 @@ class _Bands(Frames):
         return np.eye(BANDS, dtype=np.float32)
 
 
-class CepstralEar:
-    hop, patience = 1.0, 20.0
+class CepstralFrontEnd:
+    hop, max_latency = 1.0, 20.0
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = replace(settings, speech=cepstral.on_this_machine(settings.speech))
+        self._settings = replace(settings, speech=cepstral.with_available_detector(settings.speech))
         self._audio = np.zeros(MARGIN, np.float32)  # from a margin before the unsettled frames
         self._frames = self._of(np.zeros(MARGIN + STRIDE * HOP, np.float32), 1.0)
         self._sample = self._frames.bands[:0], self._frames.loudness[:0]
@@ -43,7 +43,7 @@ class CepstralEar:
         self._loudest = 1e-6
         self._speech: deque[Speech] = deque([(-1.0, -1.0, 0)])  # of the settled steps
 
-    def hear(self, samples: np.ndarray) -> Heard:
+    def push(self, samples: np.ndarray) -> StepUpdate:
         self._advance(samples)
         offset, now = FRAME_SECONDS * self._first, FRAME_SECONDS * len(self._frames.speech)
         _, edge, track = self._speech[-1]
@@ -52,23 +52,23 @@ class CepstralEar:
         assert found.seconds is not None
         restart, steps = self._settings.blocks.restart_after_silence, []
         starts = np.rint(found.spans[:, 0] / FRAME_SECONDS)
-        paused = restart & blocks.paused(blocks.voice_weights(self._frames), starts)
+        paused = restart & blocks.paused(blocks.frame_weights(self._frames), starts)
         for index, (start, end) in enumerate((offset + found.spans).round(2).tolist()):
             track += restart and start > edge
             rows = found.values[found.bounds[index] : found.bounds[index + 1]]
-            voice = None if found.voices is None else found.voices[index]
+            embedding = None if found.embeddings is None else found.embeddings[index]
             seconds = float(found.seconds[index])
-            steps.append(Step(start, edge := end, track, rows, seconds, paused[index], voice))
+            steps.append(Step(start, edge := end, track, rows, seconds, paused[index], embedding))
         # A step whose start is about to leave ``within`` cannot wait any longer.
         count = sum(
             s.end <= offset + now - _OPEN or s.start < offset + now - 3 * _OPEN for s in steps
         )
         speech = [(step.start, step.end, step.track) for step in steps]
         self._speech.extend(speech[:count])
-        while self._speech[0][1] < self._speech[-1][1] - self.patience - _OPEN:
+        while self._speech[0][1] < self._speech[-1][1] - self.max_latency - _OPEN:
             self._speech.popleft()
         self._sample_from(steps[:count] if len(self._sample[0]) > 20 else steps)
-        return Heard(steps[:count], steps[count:], [*self._speech, *speech[count:]])
+        return StepUpdate(steps[:count], steps[count:], [*self._speech, *speech[count:]])
 
     def observe(self, steps: Sequence[Step]) -> Observations:
         sample = Frames(*self._sample, np.zeros_like(self._sample[1]), self._frames.voices)
@@ -81,7 +81,7 @@ class CepstralEar:
             bounds=np.cumsum([0, *(len(step.rows) for step in steps)]),
             first=first,
             spans=np.array([(step.start, step.end) for step in steps]),
-            voices=np.array([step.voice for step in steps]) if empty.embedded else None,
+            embeddings=np.array([step.embedding for step in steps]) if empty.embedded else None,
             seconds=np.array([step.seconds for step in steps]),
             paused=first | [step.paused for step in steps],
         )
@@ -94,7 +94,7 @@ class CepstralEar:
             return
         old, new = self._frames, self._of(self._audio[: MARGIN + count * HOP], gain)
         end = self._settled - self._first
-        start = max(end - _KEPT, 0)
+        start = max(end - _HISTORY_FRAMES, 0)
         voices = None
         if old.voices is not None and new.voices is not None:
             voices = np.concatenate([old.voices[start // STRIDE : end // STRIDE], new.voices])
@@ -120,8 +120,8 @@ class CepstralEar:
         levels = sorted(level for _, level in self._levels)
         audible = [level for level in levels if level >= 0.01 * levels[-1]]
         level = audible[int(0.8 * len(audible))]
-        self._loudest = max(self._loudest * _FADING ** (len(samples) / RATE), level, 1e-6)
-        return detectors.SPEECH_LEVEL / max(level, self._loudest / _MOST_BOOST)
+        self._loudest = max(self._loudest * _LEVEL_DECAY ** (len(samples) / RATE), level, 1e-6)
+        return detectors.SPEECH_LEVEL / max(level, self._loudest / _MAX_BOOST)
 
     def _sample_from(self, steps: Sequence[Step]) -> None:
         if steps:

@@ -1,4 +1,4 @@
-"""Chains of the speaker model that go on while steps are added, described afresh and forgotten."""
+"""Chains of the speaker model that go on while steps are added, recomputed and dropped."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +16,7 @@ _CHAINS = 3  # the fewest with a majority
 _SCANS = 4  # over the newest steps after each sweep, of which each gives a sample
 
 
-class Chains:
+class OnlineChains:
     def __init__(self, prior: SpeakerPrior, seed: int) -> None:
         self._prior, self._generators = prior, generators(seed, _CHAINS)
         self._samplers: list[SpeakerSampler | None] = [None] * _CHAINS
@@ -34,7 +34,7 @@ class Chains:
         self, chain: int, before: np.ndarray, evidence: Evidence, newest: np.ndarray
     ) -> list[Sample]:
         old = self._samplers[chain]
-        state = _carried(old.state if old else None, before, evidence.paused)
+        state = _carry_over_state(old.state if old else None, before, evidence.paused)
         sampler = SpeakerSampler(evidence, self._prior, state, self._generators[chain], old)
         self._samplers[chain] = sampler
         sampler.sweep()
@@ -46,7 +46,7 @@ class Chains:
         return samples
 
 
-def _carried(old: State | None, before: np.ndarray, paused: np.ndarray) -> State:
+def _carry_over_state(old: State | None, before: np.ndarray, paused: np.ndarray) -> State:
     """``before`` has each step's place in ``old``. A new one, at -1, takes the last manner."""
     if old is None:
         old = State(

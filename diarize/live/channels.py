@@ -12,59 +12,59 @@ from diarize.audio import RATE, Recording, open_audio
 from diarize.audio.source import Notify, Source
 from diarize.frontend.microphones import places
 from diarize.frontend.observations import Observations
-from diarize.live.steps import Ear, Heard, Step
+from diarize.live.steps import Step, StepUpdate, StreamingFrontEnd
 from diarize.settings.sections import MicrophoneSettings
 from diarize.turns import Turn
 
 if TYPE_CHECKING:
-    from diarize.frontend.microphones.layout import Close
-    from diarize.live.sides import Sides
+    from diarize.frontend.microphones.close_talk import CloseMicrophones
+    from diarize.live.channel_activity import ChannelActivity
 
 _SPARE_BYTES = 1 << 29  # of the temporary folder are left free, not least for the mix's features
 
 
-class PlacingEar:
-    """An ear on the mix, whose steps each get the close microphone that they were spoken into."""
+class MultichannelFrontEnd:
+    """A front end on the mix, whose steps each get the close microphone of their speaker."""
 
-    def __init__(self, ear: Ear, settings: MicrophoneSettings) -> None:
-        self._ear = ear
+    def __init__(self, front_end: StreamingFrontEnd, settings: MicrophoneSettings) -> None:
+        self._front_end = front_end
         self._weight = settings.weight if settings.use == "places" else 0.0
         self._samples = 0
-        self._sides: Sides | None = None
+        self._activity: ChannelActivity | None = None
         self._levels: weakref.WeakKeyDictionary[Step, np.ndarray] = weakref.WeakKeyDictionary()
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._ear, name)
+        return getattr(self._front_end, name)
 
     def compare(self, channels: np.ndarray) -> None:
-        """Take (samples, channels) at 16 kHz, before ``hear`` gets their mix."""
-        if self._sides is None and self._weight and (channels != channels[:, :1]).any():
-            from diarize.live.sides import Sides
+        """Take (samples, channels) at 16 kHz, before ``push`` gets their mix."""
+        if self._activity is None and self._weight and (channels != channels[:, :1]).any():
+            from diarize.live.channel_activity import ChannelActivity
 
-            self._sides = Sides(channels.shape[1], self._samples / RATE)
-        if self._sides is not None:
-            self._sides.add(channels)
+            self._activity = ChannelActivity(channels.shape[1], self._samples / RATE)
+        if self._activity is not None:
+            self._activity.add(channels)
         self._samples += len(channels)
 
-    def hear(self, samples: np.ndarray) -> Heard:
-        heard = self._ear.hear(samples)
-        if self._sides is not None:
-            for step in (*heard.settled, *heard.open):
-                self._levels[step] = self._sides.during(step.start, step.end)
-        return heard
+    def push(self, samples: np.ndarray) -> StepUpdate:
+        update = self._front_end.push(samples)
+        if self._activity is not None:
+            for step in (*update.settled, *update.open):
+                self._levels[step] = self._activity.during(step.start, step.end)
+        return update
 
     def observe(self, steps: Sequence[Step]) -> Observations:
-        observations = self._ear.observe(steps)
-        if self._sides is None or (close := self._sides.close) is None:
+        observations = self._front_end.observe(steps)
+        if self._activity is None or (close := self._activity.close) is None:
             return observations
         where = places.of_close(self._sources(close, steps), len(close.channels))
-        return places.joined(observations, where, self._weight)
+        return places.add_evidence(observations, where, self._weight)
 
     def recut(self, turns: list[Turn]) -> list[Turn]:
-        return turns if self._sides is None else self._sides.recut(turns)
+        return turns if self._activity is None else self._activity.recut(turns)
 
-    def _sources(self, close: "Close", steps: Sequence[Step]) -> np.ndarray:
-        from diarize.live.sides import source
+    def _sources(self, close: "CloseMicrophones", steps: Sequence[Step]) -> np.ndarray:
+        from diarize.live.channel_activity import source
 
         return np.array([source(close, self._levels.get(step, np.zeros(0))) for step in steps])
 

@@ -13,7 +13,7 @@ from diarize.audio.source import Notify, check_layout
 from diarize.errors import DiarizeError
 
 
-class Hops:
+class HopBuffer:
     """Float32 (frames, channels), ``size`` frames at a time."""
 
     def __init__(self, name: str, rate: int, size: int) -> None:
@@ -84,7 +84,7 @@ class Cleaner:
         return mono if self._resampler is None else self._resampler.resample_chunk(mono, last)
 
 
-class Apart:
+class ChannelResampler:
     """The channels at 16 kHz, unmixed."""
 
     def __init__(self, rate: int, channels: int, notify: Notify) -> None:

@@ -15,8 +15,8 @@ from diarize.turns import Turn
 _NAMED = 4  # what a second given out under a name counts for
 
 
-class Labels:
-    """No more than ``most`` are ever given out. Strangers never get a name in ``enrolled``."""
+class LabelMap:
+    """No more than ``most`` are ever given out. Only recognition gives a name in ``enrolled``."""
 
     def __init__(self, most: int | None, enrolled: Collection[str]) -> None:
         self._most, self._enrolled = most, set(enrolled)
@@ -58,9 +58,9 @@ def carried_over(
 ) -> Result:
     """The result under the labels of ``given``. Others get new ones, while ``most`` allows."""
     named = {name for name in result.speakers if name in enrolled}
-    strangers = [turn for turn in result.turns if turn.speaker not in named]
+    unnamed = [turn for turn in result.turns if turn.speaker not in named]
     free = [turn for turn in given if turn.speaker not in named]
-    names = speaker_mapping(free, strangers) if free and strangers else {}
+    names = speaker_mapping(free, unnamed) if free and unnamed else {}
     used = {turn.speaker for turn in given}
     taken = {*enrolled, *(used if len(used) != most else ())}
     for speaker in result.speakers:

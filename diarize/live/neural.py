@@ -6,32 +6,32 @@ from itertools import combinations, count
 import numpy as np
 
 from diarize.frontend.neural import embedding
-from diarize.frontend.neural.analysis import NO_SECOND_OPINION, Analysis
-from diarize.frontend.neural.networks import at_level, load_networks
-from diarize.frontend.neural.second_opinion import reconsider
+from diarize.frontend.neural.analysis import VAD_OVERRIDE_OFF, Analysis
+from diarize.frontend.neural.networks import load_networks, normalise_level
 from diarize.frontend.neural.tracks import (
     FRAME,
     FRAME_SECONDS,
     LEAD,
     NOBODY,
     WINDOW_FRAMES,
-    Rivals,
+    CannotLink,
     to_frames,
 )
+from diarize.frontend.neural.vad_override import override_with_vad
 from diarize.frontend.observations import Observations
 from diarize.frontend.speech import runs
-from diarize.live.steps import Heard, Speech, Step
+from diarize.live.steps import Speech, Step, StepUpdate
 from diarize.settings.sections import Settings
 from diarize.vectors import unit
 
 _WINDOW = 160_000
 _CLASSES = ([1, 4, 5], [2, 4, 6], [3, 5, 6])  # those in which each local speaker is active
-_OPEN = to_frames(0.5)  # at the window's end, where the network has heard only one side
-_REACH = to_frames(4)  # older speech that no row took is left
+_OPEN = to_frames(0.5)  # at the window's end, where the network has context on only one side
+_LOOKBACK = to_frames(4)  # older speech that no row took is left
 
 
-class NeuralEar:
-    hop, patience = 1.0, 6.0
+class NeuralFrontEnd:
+    hop, max_latency = 1.0, 6.0
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings.neural
@@ -40,11 +40,12 @@ class NeuralEar:
         self._first = 0  # the window's first frame
         self._taken = np.full(WINDOW_FRAMES, NOBODY)  # the track whose settled row has each frame
         self._unused = count()
-        self._rivals: list[Rivals] = []  # of a window every ``neural.hop``, as in a whole file
-        self._newest_rivals: list[Rivals] = []
-        self._rivals_due = 0
+        # of a window every ``neural.hop``, as in a whole file
+        self._cannot_link: list[CannotLink] = []
+        self._newest_cannot_link: list[CannotLink] = []
+        self._cannot_link_due = 0
 
-    def hear(self, samples: np.ndarray) -> Heard:
+    def push(self, samples: np.ndarray) -> StepUpdate:
         classes = self._segment(samples)
         local = np.stack([classes[:, members].sum(axis=1) for members in _CLASSES])
         speaking = 1 - classes[:, 0] > self._settings.speech_threshold
@@ -58,34 +59,40 @@ class NeuralEar:
             for step, row, done in self._steps(track, frames, len(classes)):
                 (settled if done else still_open).append(step)
                 self._taken[row] = track if done else NOBODY
-        self._note_rivals(tracks, classes)
-        return Heard(settled, still_open, self._speech(leader, tracks))
+        self._update_cannot_link(tracks, classes)
+        return StepUpdate(settled, still_open, self._speech(leader, tracks))
 
     def observe(self, steps: Sequence[Step]) -> Observations:
         tracks, numbers = np.unique([step.track for step in steps], return_inverse=True)
         number = {track: index for index, track in enumerate(tracks.tolist())}
-        self._rivals = [pair for pair in self._rivals if pair[0] in number and pair[1] in number]
-        rivals = tuple(
+        self._cannot_link = [
+            pair for pair in self._cannot_link if pair[0] in number and pair[1] in number
+        ]
+        cannot_link = tuple(
             (number[one], number[other], seconds)
-            for one, other, seconds in (*self._rivals, *self._newest_rivals)
+            for one, other, seconds in (*self._cannot_link, *self._newest_cannot_link)
             if one in number and other in number
         )
         points, none = np.concatenate([step.rows for step in steps]), np.zeros((0, 2), np.int32)
         spans = np.array([(step.start, step.end) for step in steps])
         seconds = np.array([step.seconds for step in steps])
-        heard = Analysis(points, spans, seconds, numbers, none, points[:0], none, 0, None, rivals)
-        return embedding.observe(heard, self._settings)
+        analysis = Analysis(
+            points, spans, seconds, numbers, none, points[:0], none, 0, None, cannot_link
+        )
+        return embedding.observe(analysis, self._settings)
 
     def _segment(self, samples: np.ndarray) -> np.ndarray:
-        """Move the window on, and give the classes of those of its frames that have been heard."""
+        """Move the window on, and give the classes of those of its frames that have audio."""
         audio = np.concatenate([self._audio, samples])
         moved = max(-((_WINDOW - len(audio)) // FRAME), 0)
         self._audio, self._first = audio[moved * FRAME :], self._first + moved
         self._taken = np.append(self._taken, np.full(moved, NOBODY))[moved:]
         window = np.pad(self._audio, (0, _WINDOW - len(self._audio)))
         classes = self._networks.segment(window)
-        if self._settings.second_opinion < NO_SECOND_OPINION:
-            classes = reconsider(at_level(window), classes, self._settings.second_opinion)
+        if self._settings.second_opinion < VAD_OVERRIDE_OFF:
+            classes = override_with_vad(
+                normalise_level(window), classes, self._settings.second_opinion
+            )
         return classes[: (len(self._audio) - LEAD) // FRAME]
 
     def _tracks(self, clean: list[np.ndarray]) -> list[int]:
@@ -104,7 +111,7 @@ class NeuralEar:
         """For each row after the speaker's last settled one: its frames, and whether it settles."""
         wanted, size = self._settings, to_frames(self._settings.row)
         gap, shortest = to_frames(wanted.row_gap), min(to_frames(wanted.shortest_row), size)
-        edge = clean[self._taken[clean] != NOBODY].max(initial=now - _REACH - size)
+        edge = clean[self._taken[clean] != NOBODY].max(initial=now - _LOOKBACK - size)
         fresh, rows = clean[clean > edge], []
         for group in np.split(fresh, np.flatnonzero(np.diff(fresh) > gap) + 1):
             if len(group) >= shortest:
@@ -121,17 +128,17 @@ class NeuralEar:
             span = self._seconds(row[0]), self._seconds(row[-1] + 1)
             yield Step(*span, track, vector[None], FRAME_SECONDS * len(row)), row, done
 
-    def _note_rivals(self, tracks: list[int], classes: np.ndarray) -> None:
+    def _update_cannot_link(self, tracks: list[int], classes: np.ndarray) -> None:
         alone = (FRAME_SECONDS * (classes[:, 1:4] > 0.7).sum(axis=0)).tolist()
-        self._newest_rivals = [
+        self._newest_cannot_link = [
             (tracks[a], tracks[b], seconds)
             for a, b in combinations(range(len(tracks)), 2)
             if (seconds := min(alone[a], alone[b]))
         ]
-        if self._first > self._rivals_due:
-            self._rivals += self._newest_rivals
-            self._newest_rivals = []
-            self._rivals_due = self._first + to_frames(self._settings.hop)
+        if self._first > self._cannot_link_due:
+            self._cannot_link += self._newest_cannot_link
+            self._newest_cannot_link = []
+            self._cannot_link_due = self._first + to_frames(self._settings.hop)
 
     def _speech(self, leader: np.ndarray, tracks: list[int]) -> list[Speech]:
         """One speaker at a time, with their pauses filled."""

@@ -11,13 +11,13 @@ from threadpoolctl import ThreadpoolController
 
 from diarize.audio.source import MAX_RATE, MAX_SECONDS, MIN_RATE, too_long
 from diarize.errors import DiarizeError, SettingsError
-from diarize.frontend import detectors, hearing
+from diarize.frontend import detectors, extraction
 from diarize.frontend.observations import Observations
 from diarize.live import labels
-from diarize.live.channels import PlacingEar, Spool
-from diarize.live.intake import Apart, Cleaner, Hops
-from diarize.live.keeper import Keeper
-from diarize.live.steps import Ear
+from diarize.live.channels import MultichannelFrontEnd, Spool
+from diarize.live.intake import ChannelResampler, Cleaner, HopBuffer
+from diarize.live.offline import OfflineFrontEnd
+from diarize.live.steps import StreamingFrontEnd
 from diarize.live.tracker import Tracker
 from diarize.result import Result
 from diarize.settings.options import Options
@@ -56,24 +56,24 @@ class Live:
         self._options = options
         self._threads = ThreadpoolController()
         with self._threads.limit(limits=1):
-            ear, self._prints = _ear(options)
-        self._ear = PlacingEar(ear, options.settings.microphones)
-        self._tracker = Tracker(self._ear, options, self._prints)
-        self._latency = min(float(latency), self._ear.patience) * (1 - _SLACK)
-        size = int(self._rate * min(self._ear.hop, latency / 2))
-        self._hops = Hops(options.uri, self._rate, size)
+            front_end, self._enrolled = _front_end(options)
+        self._front_end = MultichannelFrontEnd(front_end, options.settings.microphones)
+        self._tracker = Tracker(self._front_end, options, self._enrolled)
+        self._latency = min(float(latency), self._front_end.max_latency) * (1 - _SLACK)
+        size = int(self._rate * min(self._front_end.hop, latency / 2))
+        self._hops = HopBuffer(options.uri, self._rate, size)
         self._cleaner: Cleaner | None = None
-        self._apart: Apart | None = None
+        self._resampler: ChannelResampler | None = None
         self._spool: Spool | None = None
-        self._keeper: Keeper | None = None
-        self._unkept: np.ndarray | None = None
+        self._offline: OfflineFrontEnd | None = None
+        self._pending_hop: np.ndarray | None = None
         self._given: list[Turn] = []
         self._notices: dict[str, None] = {}
         self._frames, self._finished = 0, False
 
     @property
     def seconds(self) -> float:
-        """How much audio has been listened to."""
+        """How much audio has been processed."""
         return self._frames / self._rate
 
     @property
@@ -88,17 +88,19 @@ class Live:
         """
         if self._finished:
             raise DiarizeError("this stream is finished; make a new Live for more audio")
-        if self._unkept is not None:
+        if self._pending_hop is not None:
             with self._threads.limit(limits=1):
-                self._catch_up()
-        return [turn for hop in self._hops.cut(samples) for turn in self._hear(hop, last=False)]
+                self._feed_offline()
+        return [
+            turn for hop in self._hops.cut(samples) for turn in self._process_hop(hop, last=False)
+        ]
 
     def finish(self) -> list[Turn]:
         """End the stream, and return the turns that were still to come."""
         if self._finished:
             return []
         self._finished, rest = True, self._hops.rest()
-        return self._hear(rest, last=True) if self._frames or len(rest) else []
+        return self._process_hop(rest, last=True) if self._frames or len(rest) else []
 
     def result(self) -> Result:
         """End the stream, and diarize all of it, with the labels already given where they fit."""
@@ -106,32 +108,32 @@ class Live:
             raise SettingsError("nothing was kept for a result; leave out keep=False")
         self.finish()
         options, names, speakers = self._options, {}, None
-        if self._keeper is None:
+        if self._offline is None:
             raise DiarizeError(f"{options.uri}: is empty; push at least one sample")
         with self._threads.limit(limits=1):
-            self._catch_up()
-            observations, channels = self._observations(self._keeper)
+            self._feed_offline()
+            observations, channels = self._observations(self._offline)
             if len(observations.values):
                 jobs = options.cores if self.seconds < _LONG else 1
                 speakers = infer(observations, options.settings, options.allowed, 0, jobs)
-        if speakers and self._prints and observations.voices is not None:
+        if speakers and self._enrolled and observations.embeddings is not None:
             from diarize.frontend.neural.enrolment import recognise
 
             threshold = options.settings.neural.enroll_threshold
-            names = recognise(self._prints, observations.voices, speakers.labels, threshold)
+            names = recognise(self._enrolled, observations.embeddings, speakers.labels, threshold)
         result = build_result(observations, speakers, options, self.seconds, names)
         result = replace(result, notices=(*self.notices, *result.notices), channels=channels)
-        return labels.carried_over(result, self._given, self._prints, options.allowed.most)
+        return labels.carried_over(result, self._given, self._enrolled, options.allowed.most)
 
-    def _observations(self, keeper: Keeper) -> tuple[Observations, str | None]:
+    def _observations(self, offline: OfflineFrontEnd) -> tuple[Observations, str | None]:
         """And what the channels were taken for."""
         if self._spool is None or (recording := self._spool.recording()) is None:
-            return keeper.observations(), None
+            return offline.observations(), None
         with recording:
-            heard = hearing.listen(recording, self._options, keeper.observations)
-        return heard.observations, heard.summary
+            extracted = extraction.extract(recording, self._options, offline.observations)
+        return extracted.observations, extracted.summary
 
-    def _hear(self, hop: np.ndarray, last: bool) -> list[Turn]:
+    def _process_hop(self, hop: np.ndarray, last: bool) -> list[Turn]:
         if self._keep and self._frames + len(hop) > MAX_SECONDS * self._rate:
             if not last:
                 raise too_long(self._options.uri)
@@ -140,32 +142,34 @@ class Live:
             layout, notify = (self._rate, hop.shape[1]), self._notices.setdefault
             self._cleaner = Cleaner(*layout, notify)
             if self._keep:
-                self._keeper = Keeper(self._options.uri, *layout, self._options.settings, notify)
+                self._offline = OfflineFrontEnd(
+                    self._options.uri, *layout, self._options.settings, notify
+                )
             if hop.shape[1] > 1 and self._options.settings.microphones.use == "places":
-                self._apart = Apart(*layout, notify)
+                self._resampler = ChannelResampler(*layout, notify)
                 self._spool = Spool(hop.shape[1], notify) if self._keep else None
         self._frames += len(hop)
         # Whatever would be overdue at the next hop is decided now.
         due = (self._frames + self._hops.size) / self._rate - self._latency
         until = math.floor(100 * self.seconds) / 100 if last else math.ceil(100 * due) / 100
         with self._threads.limit(limits=1):
-            self._catch_up()
-            if self._apart is not None:
-                self._ear.compare(channels := self._apart(hop, last))
+            self._feed_offline()
+            if self._resampler is not None:
+                self._front_end.compare(channels := self._resampler(hop, last))
                 if self._spool is not None:
                     self._spool.add(channels)
-            turns = self._tracker.advance(self._ear.hear(self._cleaner(hop, last)), until)
-            turns = self._ear.recut(turns)
+            turns = self._tracker.advance(self._front_end.push(self._cleaner(hop, last)), until)
+            turns = self._front_end.recut(turns)
         if self._keep:
-            self._unkept = hop
+            self._pending_hop = hop
             self._remember(turns)
         return turns
 
-    def _catch_up(self) -> None:
-        """The keeper gets a hop only once its turns are out, as it works in bursts."""
-        hop, self._unkept = self._unkept, None
-        if self._keeper is not None and hop is not None:
-            self._keeper.add(hop)
+    def _feed_offline(self) -> None:
+        """The offline front end gets a hop only once its turns are out, as it works in bursts."""
+        hop, self._pending_hop = self._pending_hop, None
+        if self._offline is not None and hop is not None:
+            self._offline.add(hop)
 
     def _remember(self, turns: list[Turn]) -> None:
         for turn in turns:
@@ -196,21 +200,21 @@ def prepare(
         raise SettingsError(f"--latency must be {_LEAST_LATENCY} seconds or more, not {latency!r}")
     settings = load_settings(config, overrides, seed)
     options = Options(settings, max_speakers=max_speakers, enroll=enroll or {})
-    hearing.check(options)
+    extraction.check(options)
     # So that no line waits for the compiler.
     warm_up(settings)
-    detectors.best(np.zeros(1024, np.float32))
+    detectors.best_available(np.zeros(1024, np.float32))
     return options
 
 
-def _ear(options: Options) -> tuple[Ear, dict[str, np.ndarray]]:
-    """And the enrolled people's voices."""
+def _front_end(options: Options) -> tuple[StreamingFrontEnd, dict[str, np.ndarray]]:
+    """And the enrolled people's embeddings."""
     settings = options.settings
     if settings.front_end != "neural":
-        from diarize.live.cepstral import CepstralEar
+        from diarize.live.cepstral import CepstralFrontEnd
 
-        return CepstralEar(settings), {}
+        return CepstralFrontEnd(settings), {}
     from diarize.frontend.neural.enrolment import voiceprints
-    from diarize.live.neural import NeuralEar
+    from diarize.live.neural import NeuralFrontEnd
 
-    return NeuralEar(settings), voiceprints(options.enroll, settings.neural, options.cores)
+    return NeuralFrontEnd(settings), voiceprints(options.enroll, settings.neural, options.cores)

@@ -1,4 +1,4 @@
-"""The seam between a front end on a stream, an *ear*, and the model."""
+"""The interface between a streaming front end and the model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -18,26 +18,28 @@ class Step:
     start: float
     end: float
     track: int
-    rows: np.ndarray  # (rows, D) in the ear's own terms
+    rows: np.ndarray  # (rows, D) in the front end's own terms
     seconds: float  # of speech
     paused: bool = False  # whether a pause lies between it and the step before in its track
-    voice: np.ndarray | None = None  # its row of ``Observations.voices``, if ``rows`` is not that
+    # its row of ``Observations.embeddings``, if ``rows`` is not that
+    embedding: np.ndarray | None = None
     state: int = 0  # in the latest inference
     given: dict[str, float] = field(default_factory=dict)  # its seconds given out under each label
 
 
 @dataclass(frozen=True)
-class Heard:
+class StepUpdate:
     settled: list[Step]  # each comes once
     open: list[Step]  # the newest speech, which the next hop will cut and describe afresh
-    speech: list[Speech]  # in order and never overlapping, at least ``Ear.patience`` seconds back
+    # in order and never overlapping, at least ``StreamingFrontEnd.max_latency`` seconds back
+    speech: list[Speech]
 
 
-class Ear(Protocol):
-    hop: float  # seconds between two hearings, where the latency allows
-    patience: float  # the longest latency that it can use
+class StreamingFrontEnd(Protocol):
+    hop: float  # seconds between two calls of ``push``, where the latency allows
+    max_latency: float  # the longest latency that it can use
 
-    def hear(self, samples: np.ndarray) -> Heard:
+    def push(self, samples: np.ndarray) -> StepUpdate:
         """Take the next samples, at 16 kHz."""
 
     def observe(self, steps: Sequence[Step]) -> Observations:

@@ -65,7 +65,7 @@ def _activity(
 ) -> dict[int | None, list[Range]]:
     """When each close microphone hears its own people; under None, sound that is nobody's."""
     from diarize.frontend.chunks import ordered_map
-    from diarize.frontend.microphones import activity, layout, levels, spectra
+    from diarize.frontend.microphones import activity, close_talk, levels, spectra
     from diarize.frontend.speech import runs
 
     chunks = spectra.chunks(recording.channel_blocks(*options.excerpt))
@@ -78,7 +78,7 @@ def _activity(
         ]
     )
     first, last = np.array(recording.extents).T[..., None]
-    compared = layout.Comparison(measured, (first <= times) & (times + window <= last))
+    compared = close_talk.LevelComparison(measured, (first <= times) & (times + window <= last))
     close = compared.close([channel for channel in compared.live if channel in used])
     if close is None:
         return {}

@@ -43,7 +43,7 @@ _PARTICLES = {
 # With these, English speech often begins a clause that ends in a colon.
 _ANNOUNCING = {
     *("note", "warning", "remember", "important", "example", "question", "answer", "tip"),
-    *("step", "first", "second", "third", "next", "finally", "listen", "look", "okay", "so"),
+    *("step", "first", "second", "third", "next", "finally", "extract", "look", "okay", "so"),
     *("well", "now", "again", "also", "item", "number", "point", "rule", "problem", "result"),
     *("reminder", "update", "summary", "agenda", "chapter", "part", "option", "one", "two"),
 }

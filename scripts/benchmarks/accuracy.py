@@ -34,7 +34,7 @@ OF_FRONT_END = {
         "The MFCCs": ["speakers.spectrum=0"],
         "The voice network": ["features.voice=false"],
     },
-    "neural": {"Rival tracks": ["neural.rivals=0"]},
+    "neural": {"Cannot-link tracks": ["neural.rivals=0"]},
 }
 SHORT_PAUSES = ["speech.min_gap=0.2", "speech.padding=0.02", "speech.offset=0.35"]
 

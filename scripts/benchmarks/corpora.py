@@ -87,18 +87,18 @@ def cache_path(audio: Path, settings: Settings) -> Path:
             settings.neural, enroll_threshold=0, link_threshold=0, rivals=0, **later
         )
     else:
-        speech, features = settings.speech, settings.features
-        depends = speech.detector, speech.webrtc_mode, features.library, features.voice, _weights()
+        speech, chosen = settings.speech, settings.features
+        depends = speech.detector, speech.webrtc_mode, chosen.library, chosen.voice, _weights()
     return CACHE / hashlib.sha256(audio.read_bytes() + repr(depends).encode()).hexdigest()
 
 
-def heard(audio: Path, settings: Settings) -> Any:
+def features(audio: Path, settings: Settings) -> Any:
     """The front end's one pass over the audio: ``Frames``, or the neural ``Analysis``."""
     path = cache_path(audio, settings)
     if not path.exists():
         with open_audio(audio) as recording:
             if settings.front_end == "neural":
-                found: Any = embedding.hear(recording.blocks(), settings.neural, None, 1)
+                found: Any = embedding.analyse_audio(recording.blocks(), settings.neural, None, 1)
             else:
                 found = read_frames(recording.blocks(), settings.speech, 1, settings.features)
         CACHE.mkdir(parents=True, exist_ok=True)
@@ -108,8 +108,8 @@ def heard(audio: Path, settings: Settings) -> Any:
 
 def observe(audio: Path, settings: Settings) -> Observations:
     if settings.front_end == "neural":
-        return embedding.observe(heard(audio, settings), settings.neural)
-    return cepstral.observe(heard(audio, settings), settings)
+        return embedding.observe(features(audio, settings), settings.neural)
+    return cepstral.observe(features(audio, settings), settings)
 
 
 def diarize(

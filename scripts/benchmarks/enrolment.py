@@ -1,7 +1,7 @@
 """Count wrong and missed names when people are enrolled in the simulated meetings.
 
 Each long voice is enrolled from its last 15 s, dry; meetings take a voice from its start. Every
-meeting is tried with all 24 enrolled, and again with its own people left out, as strangers.
+meeting is tried with all 24 enrolled, and again with its own people left out, as impostors.
 """
 
 import argparse
@@ -27,7 +27,7 @@ def main() -> None:
             samples, rate = soundfile.read(max(voice.iterdir()))
             clips[voice.name] = [f"{folder}/{voice.name}.wav"]
             soundfile.write(clips[voice.name][0], samples[-15 * rate :], rate)
-        prints = enrolment.voiceprints(clips, settings.neural, 1)
+        enrolled = enrolment.voiceprints(clips, settings.neural, 1)
     files = [audio for corpus in parser.parse_args().corpus for audio in corpora.recordings(corpus)]
     runs = [corpora.diarize(audio, settings) for audio in files]
 
@@ -37,18 +37,20 @@ def main() -> None:
         for run in runs:
             truth, labels = corpora.reference(run.audio), run.speakers.labels
             people = {turn.speaker for turn in truth}
-            heard: list[Counter[str]] = [Counter() for _ in range(labels.max() + 1)]
+            overlap: list[Counter[str]] = [Counter() for _ in range(labels.max() + 1)]
             for (start, end), label in zip(run.observations.spans, labels, strict=True):
                 for turn in truth:
-                    heard[label][turn.speaker] += max(
+                    overlap[label][turn.speaker] += max(
                         min(end, turn.end) - max(start, turn.start), 0
                     )
-            names = enrolment.recognise(prints, run.observations.voices, labels, threshold)
-            right = sum(heard[label].most_common(1)[0][0] == name for label, name in names.items())
-            others = {name: vector for name, vector in prints.items() if name not in people}
-            strangers = enrolment.recognise(others, run.observations.voices, labels, threshold)
+            names = enrolment.recognise(enrolled, run.observations.embeddings, labels, threshold)
+            right = sum(
+                overlap[label].most_common(1)[0][0] == name for label, name in names.items()
+            )
+            others = {name: vector for name, vector in enrolled.items() if name not in people}
+            impostors = enrolment.recognise(others, run.observations.embeddings, labels, threshold)
             tally.update(people=len(people), right=right, missed=len(people) - right)
-            tally.update(wrong=len(names) - right, strangers=len(strangers))
+            tally.update(wrong=len(names) - right, impostors=len(impostors))
         print(table_row(threshold, *tally.values()))
 
 

@@ -27,7 +27,7 @@ from diarize.batch import local
 from diarize.batch.jobs import Job
 from diarize.formats import rttm, uem
 from diarize.frontend.neural.analysis import voiceprint
-from diarize.frontend.neural.embedding import hear
+from diarize.frontend.neural.embedding import analyse_audio
 from diarize.settings.sections import load_settings
 from diarize.vectors import unit
 
@@ -51,14 +51,17 @@ def in_a_room(speech: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def threshold(arguments: argparse.Namespace) -> None:
-    """Each voice's two halves are heard in rooms of their own, as if in two recordings."""
+    """Each voice's two halves are played in rooms of their own, as if in two recordings."""
     rng, settings = np.random.default_rng(0), load_settings("neural").neural
     print(table_row("Voices", "Threshold", "Same person, missed", "Two people, linked"))
     for name, count in (("short", arguments.short), ("more", arguments.more)):
         pairs = []
         for path in sorted((SHARED / "voices").glob(VOICES[name]))[:count]:
             halves = np.array_split(read(path, MOST_SECONDS), 2)
-            pair = [voiceprint(hear([in_a_room(one, rng)], settings, None, 1)) for one in halves]
+            pair = [
+                voiceprint(analyse_audio([in_a_room(one, rng)], settings, None, 1))
+                for one in halves
+            ]
             if all(one is not None for one in pair):
                 pairs.append(pair)
         prints = np.array(pairs)

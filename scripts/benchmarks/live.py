@@ -52,21 +52,21 @@ def busy(process: subprocess.Popen) -> float:
 def accuracy(preset: str, args: argparse.Namespace) -> Iterator[tuple[str, str, str]]:
     for corpus in args.corpus or ("talk", "replayed"):
         files = corpora.recordings(CORPORA[corpus])[:: args.every]
-        turns, used, heard = {}, 0.0, 0.0
+        turns, used, streamed = {}, 0.0, 0.0
         for audio in files:
             live = diarize.Live(RATE, config=preset, latency=args.latency, keep=False)
             samples, before = samples_of(audio), time.process_time()
             turns[audio] = live.push(samples) + live.finish()
-            used, heard = used + time.process_time() - before, heard + live.seconds
+            used, streamed = used + time.process_time() - before, streamed + live.seconds
         settings = load_settings(preset)
         whole = {audio: corpora.diarize(audio, settings).result.turns for audio in files}
         ours, best = (corpora.score(found)["lenient"]["der"] for found in (turns, whole))
         what = f"{corpus}, {len(files)} recordings"
         yield f"Lenient DER on {what}", f"{ours:.1f}, against {best:.1f}", "Within 6 points"
-        seconds, right, sure = np.concatenate([outcomes(*pair) for pair in turns.items()]).T
-        right, sure = (np.average(values, weights=seconds) for values in (right, sure))
-        yield f"Mean confidence on {what}", f"{sure:.2f}, with {right:.2f} right", ""
-        yield f"Cost on {what}, unpaced", f"{used / heard:.1%}", ""
+        seconds, right, confidence = np.concatenate([outcomes(*pair) for pair in turns.items()]).T
+        right, confidence = (np.average(values, weights=seconds) for values in (right, confidence))
+        yield f"Mean confidence on {what}", f"{confidence:.2f}, with {right:.2f} right", ""
+        yield f"Cost on {what}, unpaced", f"{used / streamed:.1%}", ""
 
 
 def outcomes(audio: Path, turns: list[diarize.Turn]) -> np.ndarray:

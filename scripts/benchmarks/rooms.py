@@ -77,7 +77,7 @@ def _noise(rng: Generator, shape: Sequence[int], decibels: float) -> np.ndarray:
     return noise / noise.std() * 10 ** (decibels / 20)
 
 
-def _heard(sound: np.ndarray, responses: Sequence[np.ndarray]) -> np.ndarray:
+def _convolved(sound: np.ndarray, responses: Sequence[np.ndarray]) -> np.ndarray:
     return np.column_stack([oaconvolve(sound, one)[: len(sound)] for one in responses])
 
 
@@ -107,8 +107,8 @@ def _room(
     room.compute_rir()
     *voices, fan = zip(*room.rir, strict=True)
     sounds = speech.reshape(-1, speech.shape[2])
-    mix = sum(_heard(sound, responses) for sound, responses in zip(sounds, voices, strict=True))
-    hum = _heard(_noise(rng, [len(mix)], 0), fan)
+    mix = sum(_convolved(sound, responses) for sound, responses in zip(sounds, voices, strict=True))
+    hum = _convolved(_noise(rng, [len(mix)], 0), fan)
     return mix / mix.std() + hum / hum.std() * 10 ** (-snr / 20) + _noise(rng, mix.shape, -snr - 3)
 
 
@@ -149,13 +149,13 @@ def lapels(rng: Generator, seconds: float, count: int = 4) -> Scene:
 
 
 def leaking(rng: Generator, seconds: float) -> Scene:
-    """Four microphones and no room: each hears the others 10 to 25 dB down, a little late."""
+    """Four microphones and no room: each picks up the others 10 to 25 dB down, a little late."""
     speech, turns = conversation(rng, seconds, 4)
     responses = np.zeros((4, 4, 150))
     for a, b in np.ndindex(4, 4):
         late, loss = (0, 0) if a == b else (rng.integers(30, 150), rng.uniform(10, 25))
         responses[a, b, late] = 10 ** (-loss / 20)
-    mix = sum(map(_heard, speech.sum(axis=1), responses))
+    mix = sum(map(_convolved, speech.sum(axis=1), responses))
     return _gains(rng, mix + _noise(rng, mix.shape, -rng.uniform(20, 35)), 8), turns
 
 
@@ -186,7 +186,7 @@ def office(rng: Generator, seconds: float) -> Scene:
     seats = rng.permutation(sorted((SHARED / "rooms/iosr_office").iterdir()))
     mix = 0
     for sound, seat in zip(speech.sum(axis=1), seats, strict=False):
-        mix += _heard(sound, soxr.resample(*soundfile.read(seat), RATE).T)
+        mix += _convolved(sound, soxr.resample(*soundfile.read(seat), RATE).T)
     return mix / mix.std() + _noise(rng, mix.shape, -18), turns
 
 
@@ -197,7 +197,7 @@ def dead_lapel(rng: Generator, seconds: float) -> Scene:
 
 
 def noisy_channel(rng: Generator, seconds: float) -> Scene:
-    """Of four table microphones, one hears only hiss or clatter, or dies half way."""
+    """Of four table microphones, one records only hiss or clatter, or dies half way."""
     channels, turns = table(rng, seconds)
     bad, fault = channels[:, rng.integers(4)], rng.integers(3)
     if fault == 0:

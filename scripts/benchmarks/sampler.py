@@ -20,7 +20,7 @@ TRANSITIONS = Transitions(15, gamma=(12, 2), concentration=(6, 1), rho=(500, 5))
 MIXTURES = Gaussian(30, mean_scale=0.75, covariance_scale=1, degrees=1000, sigma=(1, 0.5))
 
 
-def started(rows: int, emissions: Gaussian, rows_per_step: int, seed: int = 0) -> BlockedSampler:
+def burnt_in(rows: int, emissions: Gaussian, rows_per_step: int, seed: int = 0) -> BlockedSampler:
     """A chain that has settled on simulated data of 19 dimensions with six multimodal speakers."""
     rng = np.random.default_rng(0)
     speakers = rng.integers(6, size=rows // 20).repeat(20)
@@ -58,7 +58,7 @@ def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
     rng = np.random.default_rng(0)
     left, right = (rng.normal(size=shape).astype(np.float32) for shape in ((7200, 19), (19, 735)))
-    chains = [started(7200, MIXTURES, 2, seed) for seed in (0, 1)]
+    chains = [burnt_in(7200, MIXTURES, 2, seed) for seed in (0, 1)]
     sweep, product = medians(200, chains[0].sweep, lambda: left @ right)
     print(f"sweep {sweep:.2f} ms, product {product:.2f} ms: {sweep / product:.2f} (at most 1.5)")
 
@@ -66,10 +66,10 @@ def main() -> None:
     print(f"two chains {two:.0f} ms, one chain {one:.0f} ms: {two / one:.2f} (at most 1.2)")
 
     lengths = (3600, 7200, 14400, 28800, 57600)
-    times = medians(30, *(started(rows, MIXTURES, 2).sweep for rows in lengths))
+    times = medians(30, *(burnt_in(rows, MIXTURES, 2).sweep for rows in lengths))
     print(", ".join(f"{n} blocks {ms:.1f} ms" for n, ms in zip(lengths, times, strict=True)))
 
-    single = started(10_000, Gaussian(), 1)
+    single = burnt_in(10_000, Gaussian(), 1)
     logging.getLogger("hmmlearn").setLevel(logging.ERROR)
     peer = GaussianHMM(15, "full", n_iter=1, random_state=0).fit(single.data.values)
     peer.init_params = ""  # so that a further fit is one EM iteration and nothing else

@@ -16,7 +16,7 @@ from training.material import measured_rooms, sounds
 _CODECS = (("WAV", "ULAW"), ("WAV", "GSM610"), ("AU", "G723_24"), ("WAV", "NMS_ADPCM_16"))
 
 
-def echo(rng: Generator, decay: float, direct_db: float) -> np.ndarray:
+def synthetic_rir(rng: Generator, decay: float, direct_db: float) -> np.ndarray:
     """An impulse response that falls 60 dB in ``decay`` seconds, its treble sooner."""
     time = np.arange(int(min(decay, 1) * RATE)) / RATE
     spectrum = rfft(rng.normal(size=len(time)))
@@ -32,18 +32,18 @@ def echo(rng: Generator, decay: float, direct_db: float) -> np.ndarray:
     return (tail / np.linalg.norm(tail)).astype(np.float32)
 
 
-def any_seat(rng: Generator) -> np.ndarray:
+def random_rir(rng: Generator) -> np.ndarray:
     kind = rng.random()
     if kind < 0.25:
         return np.ones(1, np.float32)
     if kind < 0.45:
         room = measured_rooms()[rng.integers(len(measured_rooms()))]
-        seat = room[rng.integers(len(room))]
-        return seat / np.linalg.norm(seat)
-    return echo(rng, rng.uniform(0.15, 0.8), rng.uniform(-4, 16))
+        response = room[rng.integers(len(room))]
+        return response / np.linalg.norm(response)
+    return synthetic_rir(rng, rng.uniform(0.15, 0.8), rng.uniform(-4, 16))
 
 
-def colour(rng: Generator, bins: int, decibels: float) -> np.ndarray:
+def random_equaliser(rng: Generator, bins: int, decibels: float) -> np.ndarray:
     """A smooth random gain for each frequency, with about this standard deviation."""
     mels = np.log1p(np.linspace(0, RATE / 2, bins) / 700)
     knots = np.linspace(0, mels[-1], rng.integers(3, 12))
@@ -56,7 +56,7 @@ def passband(bins: int, low: float, high: float) -> np.ndarray:
     return ((1 + (low / hertz) ** 4) * (1 + (hertz / high) ** 60)).astype(np.float32) ** -0.5
 
 
-def by_telephone(rng: Generator, samples: np.ndarray) -> np.ndarray:
+def telephone_codec(rng: Generator, samples: np.ndarray) -> np.ndarray:
     """Through one of the network's codecs at 8 kHz, and back."""
     container, codec = _CODECS[rng.integers(len(_CODECS))]
     narrow, line = soxr.resample(samples, RATE, RATE // 2, "LQ"), io.BytesIO()
@@ -64,14 +64,14 @@ def by_telephone(rng: Generator, samples: np.ndarray) -> np.ndarray:
     soundfile.write(line, narrow, RATE // 2, codec, format=container)
     line.seek(0)
     with soundfile.SoundFile(line) as received:
-        heard = received.read(len(narrow), dtype="float32")
-    return np.resize(soxr.resample(heard, RATE // 2, RATE, "MQ"), len(samples))
+        decoded = received.read(len(narrow), dtype="float32")
+    return np.resize(soxr.resample(decoded, RATE // 2, RATE, "MQ"), len(samples))
 
 
-def in_manner(said: np.ndarray, pitch: float, effort: float) -> np.ndarray:
+def change_pitch_and_effort(dry: np.ndarray, pitch: float, effort: float) -> np.ndarray:
     """Higher and faster through the same vocal tract; more effort is louder and brighter."""
-    said = soxr.resample(np.pad(said, (0, 1024)), RATE * pitch, RATE, "MQ")
-    spectra = stft(said, nperseg=512)[2]
+    dry = soxr.resample(np.pad(dry, (0, 1024)), RATE * pitch, RATE, "MQ")
+    spectra = stft(dry, nperseg=512)[2]
     envelope = gaussian_filter1d(0.5 * np.log(np.abs(spectra) ** 2 + 1e-7), 3.5, axis=0)
     bins = np.arange(len(spectra))
     wanted = np.clip(bins * pitch**0.9, 0, bins[-1] - 1)
@@ -88,16 +88,16 @@ def excerpt(rng: Generator, sound: np.ndarray, length: int) -> np.ndarray:
     return np.resize(np.roll(sound, rng.integers(len(sound))), length)
 
 
-def hiss(rng: Generator, length: int) -> np.ndarray:
+def coloured_noise(rng: Generator, length: int) -> np.ndarray:
     """Steady noise at unit power, anywhere from white to a rumble."""
     bins = length // 2 + 1
     shape = (np.linspace(0, RATE / 2, bins, dtype=np.float32) + 100) ** -rng.uniform(0, 1.3)
     spectrum = rng.standard_normal(2 * bins, np.float32).view(np.complex64)
-    noise = irfft(spectrum * shape * colour(rng, bins, 3), length)
+    noise = irfft(spectrum * shape * random_equaliser(rng, bins, 3), length)
     return noise / noise.std()
 
 
-def tune(rng: Generator, length: int) -> np.ndarray:
+def synthetic_music(rng: Generator, length: int) -> np.ndarray:
     """Synthetic music at unit power: overlapping notes of one random timbre."""
     wave = irfft(np.r_[0, rng.random(12) * np.arange(1, 13) ** -rng.uniform(0.3, 2)] * 1j, 1024)
     music, beat = np.zeros(length + RATE, np.float32), int(rng.uniform(0.1, 0.5) * RATE)
@@ -115,9 +115,9 @@ def background(rng: Generator, length: int) -> np.ndarray:
     """Everyday noise, music or hiss, at about unit power."""
     kind = rng.random()
     if kind < 0.25:
-        return hiss(rng, length)
+        return coloured_noise(rng, length)
     if kind < 0.35:
-        return tune(rng, length)
+        return synthetic_music(rng, length)
     choices = sounds("noise" if kind < 0.55 else "background")
     speed = rng.uniform(0.75, 1.3)
     piece = excerpt(rng, choices[rng.integers(len(choices))], int(length * speed) + 2)

@@ -21,7 +21,7 @@ from diarize.scoring import speaker_mapping
 from diarize.settings.sections import ConfidenceSettings, Settings, SpeakerRange, load_settings
 from diarize.speakers import confidence
 
-_TEMPERATURES = np.arange(0.5, 4.55, 0.1).round(1).tolist()  # any higher doubts even a clean call
+_TEMPERATURES = np.arange(0.5, 4.55, 0.1).round(1).tolist()  # any higher is unsure of a clean call
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +34,9 @@ class Scored:
     seconds: np.ndarray  # (turns, 2) right and wrong
     people: int
 
-    def sure(self, settings: ConfidenceSettings) -> list[float]:
-        chances = confidence.of_steps(self.shares, len(self.samples), settings)
-        return confidence.of_turns(self.turns, self.spans, self.labels, chances)
+    def confidences(self, settings: ConfidenceSettings) -> list[float]:
+        posteriors = confidence.of_steps(self.shares, len(self.samples), settings)
+        return confidence.of_turns(self.turns, self.spans, self.labels, posteriors)
 
     def counts(self, settings: ConfidenceSettings) -> dict[int, float]:
         return confidence.of_counts(self.samples, self.labels.max() + 1, SpeakerRange(), settings)
@@ -84,11 +84,11 @@ def fit(sets: Sequence[Sequence[Scored]], present: ConfidenceSettings) -> Confid
 
 
 def turns(scored: Sequence[Scored], settings: ConfidenceSettings) -> tuple[float, float]:
-    """The calibration error, and the share of confusion in the least sure tenth of the speech."""
-    sure = np.concatenate([one.sure(settings) for one in scored])
+    """The calibration error, and the share of confusion in the least confident tenth."""
+    confidences = np.concatenate([one.confidences(settings) for one in scored])
     right, wrong = np.concatenate([one.seconds for one in scored]).T
-    seconds, order = right + wrong, np.argsort(sure)
-    gaps = np.bincount(np.minimum(10 * sure, 9).astype(int), right - sure * seconds)
+    seconds, order = right + wrong, np.argsort(confidences)
+    gaps = np.bincount(np.minimum(10 * confidences, 9).astype(int), right - confidences * seconds)
     speech, confusion = (np.cumsum([0, *x[order]]) / x.sum() for x in (seconds, wrong))
     return np.abs(gaps).sum() / seconds.sum(), np.interp(0.1, speech, confusion)
 

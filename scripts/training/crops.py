@@ -1,6 +1,7 @@
 """Training examples: 1.6 s of one voice in a random manner, room, background and channel.
 
-A crop is treated as a loop, so one pair of Fourier transforms changes its speed and adds its echo.
+A crop is treated as a loop, so one pair of Fourier transforms changes its speed and adds
+reverberation.
 """
 
 from functools import cache
@@ -12,14 +13,14 @@ from scipy.fft import irfft, next_fast_len, rfft
 
 from diarize.audio import RATE
 from diarize.frontend import mfcc
-from diarize.frontend.voice.picture import picture
+from diarize.frontend.voice.features import normalised_log_mel
 from training import acoustics
 from training.material import SPEEDS, source, speech
 
 FRAMES = 160
 _LENGTH = FRAMES * mfcc.HOP
 _BINS = _LENGTH // 2 + 1
-_BANK = 1500  # of seats, colours and backgrounds, made once
+_BANK = 1500  # of impulse responses, equalisers and backgrounds, made once
 # Of all crops. By their hours or their files, single words would swamp the rest. Only the actors
 # shout, sigh and whisper, and only wide/librispeech has a person in several sittings.
 SOURCES = {
@@ -38,10 +39,14 @@ class Crops:
         often *= (list(SOURCES.values()) / np.bincount(self.sources, often))[self.sources]
         shares = usable * (often / usable.sum(axis=1).clip(1))[:, None]
         self._shares = shares.ravel() / shares.sum()
-        self._seats = [rfft(acoustics.any_seat(rng), _LENGTH) for _ in range(_BANK)]
-        self._colours = [acoustics.colour(rng, _BINS, rng.uniform(0, 4)) for _ in range(_BANK)]
+        self._responses = [rfft(acoustics.random_rir(rng), _LENGTH) for _ in range(_BANK)]
+        self._equalisers = [
+            acoustics.random_equaliser(rng, _BINS, rng.uniform(0, 4)) for _ in range(_BANK)
+        ]
         self._noises = [rfft(acoustics.background(rng, _LENGTH)) for _ in range(3 * _BANK)]
-        self._hisses = [rfft(acoustics.hiss(rng, _LENGTH)) for _ in range(_BANK)]
+        self._stationary_noises = [
+            rfft(acoustics.coloured_noise(rng, _LENGTH)) for _ in range(_BANK)
+        ]
         self._wide = [
             acoustics.passband(_BINS, rng.uniform(10, 160), rng.uniform(5000, 14000))
             for _ in range(100)
@@ -52,11 +57,15 @@ class Crops:
         ]
 
     def batch(self, rng: Generator, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Pictures, each one's voice and speed as one number, and where it speaks, per 40 ms."""
+        """Log-mel features, each crop's voice and speed as one number, and its speech per 40 ms."""
         voices = rng.choice(len(self._shares), size, p=self._shares)
         crops = [self._crop(rng, v // len(SPEEDS), SPEEDS[v % len(SPEEDS)]) for v in voices]
-        pictures, speaking = zip(*crops, strict=True)
-        return np.array([_roughened(rng, seen) for seen in pictures]), voices, np.array(speaking)
+        log_mels, speaking = zip(*crops, strict=True)
+        return (
+            np.array([_augmented(rng, log_mel) for log_mel in log_mels]),
+            voices,
+            np.array(speaking),
+        )
 
     def _crop(self, rng: Generator, voice: int, speed: float) -> tuple[np.ndarray, np.ndarray]:
         def any_of(bank: list[np.ndarray]) -> np.ndarray:
@@ -67,51 +76,51 @@ class Crops:
 
         narrow = rng.random() < 0.2  # a change of pitch would move the band's edge
         pitch = 1 if narrow else np.exp(rng.normal(0, 0.13 if rng.random() < 0.25 else 0.03))
-        spectrum, spoken = self._said(rng, voice, speed * pitch, rng.random())
-        spectrum *= any_of(self._seats)
+        spectrum, spoken = self._dry_spectrum(rng, voice, speed * pitch, rng.random())
+        spectrum *= any_of(self._responses)
         if spoken.all() and rng.random() < 0.12:
-            other, _ = self._said(rng, rng.integers(len(self.voices)), 1, 1)
-            spectrum += at(12, 25) * other * any_of(self._seats)
+            other, _ = self._dry_spectrum(rng, rng.integers(len(self.voices)), 1, 1)
+            spectrum += at(12, 25) * other * any_of(self._responses)
         # Most real recordings are fairly clean, and a small network cannot be good at everything.
         harsh = rng.random() < 0.3 or not spoken.all()
-        spectrum += at(10 if harsh else 25, 55) * any_of(self._hisses)
+        spectrum += at(10 if harsh else 25, 55) * any_of(self._stationary_noises)
         if rng.random() < (0.85 if not spoken.any() else 0.6 if harsh else 0.25):
-            spectrum += at(3 if harsh else 15, 30) * any_of(self._noises) * any_of(self._colours)
-        spectrum *= any_of(self._colours) * any_of(self._narrow if narrow else self._wide)
+            spectrum += at(3 if harsh else 15, 30) * any_of(self._noises) * any_of(self._equalisers)
+        spectrum *= any_of(self._equalisers) * any_of(self._narrow if narrow else self._wide)
         samples = irfft(spectrum)
         if rng.random() < 0.1:  # an overdriven microphone
             samples = np.tanh(samples / (samples.std() * np.float32(rng.uniform(1.5, 5))))
         if narrow and rng.random() < 0.5:
-            samples = acoustics.by_telephone(rng, samples)
+            samples = acoustics.telephone_codec(rng, samples)
         bands, loudness = mfcc.log_mel(np.pad(samples, mfcc.MARGIN, "wrap"))
-        seen = picture(bands @ _formants_back(round(pitch, 2)), loudness)
-        return seen, spoken.astype(np.float32)
+        log_mel = normalised_log_mel(bands @ _formant_correction(round(pitch, 2)), loudness)
+        return log_mel, spoken.astype(np.float32)
 
-    def _said(
+    def _dry_spectrum(
         self, rng: Generator, voice: int, speed: float, kind: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """The spectrum of dry speech, which for a low ``kind`` is absent or stops for a while."""
         length = next_fast_len(int(_LENGTH * speed))
-        said = acoustics.excerpt(rng, self.voices[voice], length)
+        dry = acoustics.excerpt(rng, self.voices[voice], length)
         if rng.random() < 0.4:  # two places, and so more combinations of sounds
             cut = rng.integers(length)
             more = acoustics.excerpt(rng, self.voices[voice], length - cut)
-            said = np.concatenate([said[:cut], more])
-        said = said / max(said.std(), 0.05)
+            dry = np.concatenate([dry[:cut], more])
+        dry = dry / max(dry.std(), 0.05)
         spoken = np.full(FRAMES // 4, kind >= 0.04)
         if 0.04 <= kind < 0.16:
             spoken[: rng.integers(8, 30)] = False
             spoken = np.roll(spoken, rng.integers(len(spoken)))
         if not spoken.all():
             places = np.arange(length) * (len(spoken) / length)
-            said = said * np.interp(places, np.arange(len(spoken)), spoken).astype(np.float32)
+            dry = dry * np.interp(places, np.arange(len(spoken)), spoken).astype(np.float32)
         spectrum = np.zeros(_BINS, np.complex64)
-        spectrum[: length // 2 + 1] = rfft(said)[:_BINS]
+        spectrum[: length // 2 + 1] = rfft(dry)[:_BINS]
         return spectrum, spoken
 
 
 @cache
-def _formants_back(pitch: float) -> np.ndarray:
+def _formant_correction(pitch: float) -> np.ndarray:
     """(BANDS, BANDS): undoes a change of speed in the smooth envelope, and leaves the harmonics."""
     hertz = 700 * (np.geomspace(1, 1 + RATE / 2 / 700, mfcc.BANDS + 2)[1:-1] - 1)
     smooth = np.exp(-0.5 * np.square((hertz[:, None] - hertz) / 110))
@@ -120,21 +129,27 @@ def _formants_back(pitch: float) -> np.ndarray:
     return (identity + smooth / smooth.sum(axis=0) @ (warp - identity)).astype(np.float32)
 
 
-def _roughened(rng: Generator, seen: np.ndarray) -> np.ndarray:
+def _augmented(rng: Generator, log_mel: np.ndarray) -> np.ndarray:
     """Now and then, what effort, gain control, noise suppression and low bit rates do."""
     if rng.random() < 0.3:  # a raised voice is brighter where it is loud, and a murmur duller
-        loud = 1 / (1 + np.exp(-3 * (seen.max(axis=1, keepdims=True) - 1.3)))
-        seen = seen + rng.normal(0, 0.4) * loud * np.linspace(-0.3, 1, mfcc.BANDS).clip(max=0.6)
+        loud = 1 / (1 + np.exp(-3 * (log_mel.max(axis=1, keepdims=True) - 1.3)))
+        log_mel = log_mel + rng.normal(0, 0.4) * loud * np.linspace(-0.3, 1, mfcc.BANDS).clip(
+            max=0.6
+        )
     if rng.random() < 0.2:
-        level = seen.max(axis=1, keepdims=True)
-        seen = seen + rng.uniform(0, 0.4) * np.minimum(level.max() - level, 1.5)
+        level = log_mel.max(axis=1, keepdims=True)
+        log_mel = log_mel + rng.uniform(0, 0.4) * np.minimum(level.max() - level, 1.5)
     if rng.random() < 0.25:  # no few bands may give a voice away
         low, width = rng.integers(mfcc.BANDS - 10), rng.integers(3, 11)
-        seen[:, low : low + width] = np.linspace(seen[:, low], seen[:, low + width], width).T
+        log_mel[:, low : low + width] = np.linspace(
+            log_mel[:, low], log_mel[:, low + width], width
+        ).T
     if rng.random() < 0.15:
-        threshold = np.quantile(seen[::4], rng.uniform(0.2, 0.6))
-        seen = np.maximum(seen - rng.uniform(0.2, 1) * np.maximum(threshold - seen, 0), -7 / 3)
+        threshold = np.quantile(log_mel[::4], rng.uniform(0.2, 0.6))
+        log_mel = np.maximum(
+            log_mel - rng.uniform(0.2, 1) * np.maximum(threshold - log_mel, 0), -7 / 3
+        )
     if rng.random() < 0.3:
         grain = rng.standard_normal((FRAMES // 2, mfcc.BANDS // 2), np.float32)
-        seen = seen + rng.uniform(0.03, 0.16) * grain.repeat(2, 0).repeat(2, 1)
-    return seen.astype(np.float32)
+        log_mel = log_mel + rng.uniform(0.03, 0.16) * grain.repeat(2, 0).repeat(2, 1)
+    return log_mel.astype(np.float32)

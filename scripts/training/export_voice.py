@@ -46,10 +46,10 @@ def folded(model: VoiceNetwork) -> dict[str, np.ndarray]:
 
 
 def check(model: VoiceNetwork, weights: dict[str, np.ndarray]) -> None:
-    seen = np.random.default_rng(0).normal(size=(400, 64)).astype(np.float32)
-    traits, odds = model(torch.from_numpy(seen)[None])
-    expected = model.embedding(traits)[0], odds[0].sigmoid()
-    for ours, theirs in zip(network.hear(seen, weights), expected, strict=True):
+    log_mel = np.random.default_rng(0).normal(size=(400, 64)).astype(np.float32)
+    activations, logits = model(torch.from_numpy(log_mel)[None])
+    expected = model.embedding(activations)[0], logits[0].sigmoid()
+    for ours, theirs in zip(network.embed(log_mel, weights), expected, strict=True):
         np.testing.assert_allclose(ours[25:-25], theirs[25:-25].numpy(), atol=1e-3, rtol=1e-3)
 
 

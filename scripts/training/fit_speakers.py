@@ -29,13 +29,13 @@ KEYS = (
     "keep.b", "rho_paused.b", "cut",
 )  # fmt: skip
 _COLLAR = 0.25  # seconds, as in lenient DER
-_CHANCES = ("stray_share", "cut")
+_PROBABILITIES = ("stray_share", "cut")
 _COST_UNIT = 6  # nats that weigh as much as a factor of e in a spread
-_REACH = 0.3  # the standard deviation of a direction, in logarithms
-_STRIDE = 0.1  # of a round, at first
+_PERTURBATION = 0.3  # the standard deviation of a direction, in logarithms
+_STEP_SIZE = 0.1  # of a round, at first
 _DRAWS = 6, 18  # the fewest and the most from a corpus in a round
 _MISCOUNT, _MOST_MISCOUNT = 0.3, 4  # the loss for each speaker too few or too many
-_BRIEFLY = "sampler.chains=1", "sampler.sweeps=8", "sampler.thin=1", "search.passes=1"
+_SHORT_SCHEDULE = "sampler.chains=1", "sampler.sweeps=8", "sampler.thin=1", "search.passes=1"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,18 +57,24 @@ class Example:
 def examples(audios: Sequence[Path], settings: Settings) -> list[Example]:
     found = []
     for audio in audios:
-        heard = corpora.observe(audio, settings)
-        seconds = corpora.solo_shares(audio, heard.spans, _COLLAR) * np.diff(heard.spans)
-        found += [Example(audio, heard, seconds)] if seconds.any() else []
+        observations = corpora.observe(audio, settings)
+        seconds = corpora.solo_shares(audio, observations.spans, _COLLAR) * np.diff(
+            observations.spans
+        )
+        found += [Example(audio, observations, seconds)] if seconds.any() else []
     return found
 
 
 def unbounded(key: str, value: float) -> float:
-    return value / _COST_UNIT if key == "cost" else (logit if key in _CHANCES else np.log)(value)
+    return (
+        value / _COST_UNIT if key == "cost" else (logit if key in _PROBABILITIES else np.log)(value)
+    )
 
 
 def bounded(key: str, x: float) -> float:
-    return float(x * _COST_UNIT if key == "cost" else (expit if key in _CHANCES else np.exp)(x))
+    return float(
+        x * _COST_UNIT if key == "cost" else (expit if key in _PROBABILITIES else np.exp)(x)
+    )
 
 
 def changed(section: Any, key: str, value: float) -> Any:
@@ -87,7 +93,11 @@ def fit(
     sets: Sequence[list[Example]], start: Settings, keys: Sequence[str], rounds: int
 ) -> Settings:
     """Returns ``start`` at the mean of the last third of the rounds."""
-    rng, brief, points = np.random.default_rng(start.seed), load_settings(start, _BRIEFLY), []
+    rng, brief, points = (
+        np.random.default_rng(start.seed),
+        load_settings(start, _SHORT_SCHEDULE),
+        [],
+    )
     point = np.array([unbounded(k, reduce(getattr, k.split("."), start.speakers)) for k in keys])
     for number in range(rounds):
         data = [
@@ -98,13 +108,16 @@ def fit(
         directions, brief = rng.normal(size=(len(data), len(keys))), replace(brief, seed=number)
         losses = np.array(
             [
-                [one.loss(at(brief, keys, point + side * way)) for side in (_REACH, -_REACH)]
+                [
+                    one.loss(at(brief, keys, point + side * way))
+                    for side in (_PERTURBATION, -_PERTURBATION)
+                ]
                 for one, way in zip(data, directions, strict=True)
             ]
         )
         gains = losses[:, 1] - losses[:, 0]
-        stride = _STRIDE * (1 - 0.7 * number / rounds)
-        point = point + stride * gains @ directions / (np.linalg.norm(gains) + 1e-9)
+        step_size = _STEP_SIZE * (1 - 0.7 * number / rounds)
+        point = point + step_size * gains @ directions / (np.linalg.norm(gains) + 1e-9)
         points.append(point)
         print(f"Round {number + 1}: loss {losses.mean():.3f}", flush=True)
     return at(start, keys, np.mean(points[-max(rounds // 3, 1) :], axis=0))

@@ -26,7 +26,7 @@ def averaged(frames: Frames) -> blocks.Blocks:
     identity = np.eye(frames.voices.shape[1], dtype=np.float32)
 
     def features(chosen: np.ndarray) -> np.ndarray:
-        cepstra = frames.cepstra(mfcc.cosines(mfcc.BANDS), chosen)
+        cepstra = frames.cepstra(mfcc.dct_matrix(mfcc.BANDS), chosen)
         return np.hstack([frames.embeddings(identity, chosen), cepstra])
 
     regions = speech.runs(speech.smoothed(frames.speech, _SETTINGS.speech))
@@ -43,7 +43,7 @@ def main() -> None:
     parser.add_argument("corpora", type=Path, nargs="+")
     rows, steps, means = [], [], []
     for audio in (a for folder in parser.parse_args().corpora for a in corpora.recordings(folder)):
-        found = averaged(corpora.heard(audio, _SETTINGS))
+        found = averaged(corpora.features(audio, _SETTINGS))
         shares = corpora.solo_shares(audio, found.edges * mfcc.FRAME_SECONDS)
         sizes = np.diff(found.bounds)
         if people := [own for own in (shares > 0.7).T if own.sum() >= 6]:

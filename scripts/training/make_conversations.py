@@ -31,24 +31,26 @@ _CORPORA = (("ocean",), ("librispeech",), ("crema", "emodb", "amharic"), ("amhar
 
 
 @cache
-def _traits(voice: Path) -> tuple[float, np.ndarray]:
+def _pitch_and_spectrum(voice: Path) -> tuple[float, np.ndarray]:
     """The median pitch in Hz, and the smoothed long-term spectrum in nepers."""
     samples = speech(voice)[: 30 * RATE]
     frames = samples[: len(samples) // 800 * 800].reshape(-1, 800)
-    echoes = irfft(np.abs(rfft(frames, 2048)))[:, 36:230]
-    clear = echoes.max(axis=1) > np.quantile(echoes.max(axis=1), 0.6)
+    autocorrelation = irfft(np.abs(rfft(frames, 2048)))[:, 36:230]
+    clear = autocorrelation.max(axis=1) > np.quantile(autocorrelation.max(axis=1), 0.6)
     spectrum = gaussian_filter1d(0.5 * np.log(welch(samples, nperseg=512)[1] + 1e-6), 5)
-    return RATE / (36 + float(np.median(echoes[clear].argmax(axis=1)))), spectrum - spectrum.mean()
+    return RATE / (
+        36 + float(np.median(autocorrelation[clear].argmax(axis=1)))
+    ), spectrum - spectrum.mean()
 
 
-def _cast(rng: Generator, people: int, long: bool) -> list[Path]:
+def _choose_voices(rng: Generator, people: int, long: bool) -> list[Path]:
     """Mostly people of like pitch, as in a family or a class."""
     voices = sorted(SHARED.glob("voices/long/*"))[::2] + sorted(SHARED.glob("voices/hosts/*"))
     if not long and rng.random() < 0.7:
         corpora = _CORPORA[rng.integers(len(_CORPORA))]
         voices = [voice for voice in held_out_voices() if source(voice) in corpora]
     voices = list(dict.fromkeys(voices[i] for i in rng.permutation(len(voices))))
-    pitches = np.log([_traits(voice)[0] for voice in voices])
+    pitches = np.log([_pitch_and_spectrum(voice)[0] for voice in voices])
     distance = np.abs(pitches - pitches[0]) + rng.uniform(0, rng.choice([0.15, 2]), len(voices))
     distance[0] = 0
     return [voices[i] for i in np.argsort(distance)[:people]]
@@ -94,42 +96,51 @@ def _filtered(samples: np.ndarray, gains: np.ndarray) -> np.ndarray:
 
 
 def _track(
-    rng: Generator, said: np.ndarray, turns: list[Turn], length: int
+    rng: Generator, dry: np.ndarray, turns: list[Turn], length: int
 ) -> tuple[np.ndarray, float]:
     """One person's dry speech, and the time at which it runs out."""
-    track, lively = np.zeros(length, np.float32), rng.uniform(0.2, 1.3)
+    track, variability = np.zeros(length, np.float32), rng.uniform(0.2, 1.3)
     mood = rng.normal()
     for turn in turns:
         at, end = int(turn.start * RATE), min(int(turn.end * RATE), length)
         while at < end:  # phrase by phrase
             count = min(int(rng.uniform(1, 4) * RATE), end - at)
             mood = 0.7 * mood + 0.7 * rng.standard_t(5)
-            pitch = float(np.exp(np.clip(0.07 * lively * (mood + 0.6 * rng.normal()), -0.25, 0.35)))
-            effort = np.clip(0.6 * lively * (mood + 0.6 * rng.normal()), -2.5, 2)
-            phrase, said = np.split(said, [int(count * pitch)])
-            if not len(said):
+            pitch = float(
+                np.exp(np.clip(0.07 * variability * (mood + 0.6 * rng.normal()), -0.25, 0.35))
+            )
+            effort = np.clip(0.6 * variability * (mood + 0.6 * rng.normal()), -2.5, 2)
+            phrase, dry = np.split(dry, [int(count * pitch)])
+            if not len(dry):
                 return track, at / RATE
             ramp = np.minimum(np.arange(count) / 160, 1)
-            phrase = acoustics.in_manner(phrase, pitch, effort)[:count] * ramp * ramp[::-1]
-            track[at : at + count] += _filtered(phrase, acoustics.colour(rng, 257, lively))
+            phrase = (
+                acoustics.change_pitch_and_effort(phrase, pitch, effort)[:count] * ramp * ramp[::-1]
+            )
+            track[at : at + count] += _filtered(
+                phrase, acoustics.random_equaliser(rng, 257, variability)
+            )
             at += count + int(rng.exponential(0.15) * RATE)
     return track, length / RATE
 
 
-def _seats(rng: Generator, people: int) -> list[np.ndarray]:
+def _impulse_responses(rng: Generator, people: int) -> list[np.ndarray]:
     kind = rng.random()
     if kind < 0.45:
-        return [acoustics.any_seat(rng)] * people
+        return [acoustics.random_rir(rng)] * people
     if kind < 0.65:
         room = measured_rooms()[rng.integers(len(measured_rooms()))]
-        seats = [room[i % len(room)] for i in rng.permutation(max(people, len(room)))[:people]]
-        return [seat / np.linalg.norm(seat) for seat in seats]
+        responses = [room[i % len(room)] for i in rng.permutation(max(people, len(room)))[:people]]
+        return [response / np.linalg.norm(response) for response in responses]
     decay, direct = rng.uniform(0.15, 0.7), rng.uniform(0, 15)
-    return [acoustics.echo(rng, decay, direct + rng.normal(0, 3)) for _ in range(people)]
+    return [acoustics.synthetic_rir(rng, decay, direct + rng.normal(0, 3)) for _ in range(people)]
 
 
-def _surroundings(rng: Generator, length: int) -> np.ndarray:
-    noise = 10 ** (-rng.uniform(12, 45) / 20) * acoustics.hiss(rng, next_fast_len(length))[:length]
+def _background_noise(rng: Generator, length: int) -> np.ndarray:
+    noise = (
+        10 ** (-rng.uniform(12, 45) / 20)
+        * acoustics.coloured_noise(rng, next_fast_len(length))[:length]
+    )
     for _ in range(rng.choice(4, p=[0.35, 0.35, 0.2, 0.1])):
         count = int(length * rng.uniform(0.1, 0.6))
         at = rng.integers(length - count)
@@ -145,31 +156,33 @@ def conversation(rng: Generator) -> tuple[np.ndarray, list[Turn]]:
         _real_turns(rng, seconds) if rng.random() < 0.3 else _invented_turns(rng, people, seconds)
     )
     names, length = sorted({turn.speaker for turn in turns}), int(seconds * RATE)
-    voices = _cast(rng, len(names), long=seconds > 40 * len(names))
+    voices = _choose_voices(rng, len(names), long=seconds > 40 * len(names))
     speed, sameness = rng.uniform(0.88, 1.14), rng.choice([0, 0.5, 0.9])
-    usual = np.mean([_traits(voice)[1] for voice in voices], axis=0)
+    usual = np.mean([_pitch_and_spectrum(voice)[1] for voice in voices], axis=0)
     mix = np.zeros(length, np.float32)
-    for name, voice, seat in zip(names, voices, _seats(rng, len(names)), strict=True):
-        said = np.roll(speech(voice), rng.integers(len(speech(voice))))[: 3 * length // 2]
+    for name, voice, response in zip(
+        names, voices, _impulse_responses(rng, len(names)), strict=True
+    ):
+        dry = np.roll(speech(voice), rng.integers(len(speech(voice))))[: 3 * length // 2]
         # Each voice was recorded through its own microphone, which would give it away.
-        said = _filtered(said, np.exp(sameness * (usual - _traits(voice)[1]).clip(-2, 2)))
-        said = soxr.resample(said / said.std(), RATE * speed, RATE, "MQ")
-        track, ends = _track(rng, said, [t for t in turns if t.speaker == name], length)
-        mix += 10 ** (rng.normal(0, 3) / 20) * oaconvolve(track, seat)[:length]
+        dry = _filtered(dry, np.exp(sameness * (usual - _pitch_and_spectrum(voice)[1]).clip(-2, 2)))
+        dry = soxr.resample(dry / dry.std(), RATE * speed, RATE, "MQ")
+        track, ends = _track(rng, dry, [t for t in turns if t.speaker == name], length)
+        mix += 10 ** (rng.normal(0, 3) / 20) * oaconvolve(track, response)[:length]
         seconds = min(seconds, ends)
     mix = mix[: int(seconds * RATE)]
-    mix += _surroundings(rng, len(mix))
+    mix += _background_noise(rng, len(mix))
     call = rng.random() < 0.25
     band = (300, 3400) if call else (rng.uniform(20, 150), rng.uniform(6000, 14000))
-    mix = _filtered(mix, acoustics.passband(2049, *band) * acoustics.colour(rng, 2049, 2))
+    mix = _filtered(mix, acoustics.passband(2049, *band) * acoustics.random_equaliser(rng, 2049, 2))
     if call:
-        mix = acoustics.by_telephone(rng, mix)
+        mix = acoustics.telephone_codec(rng, mix)
     who = dict(zip(names, voices, strict=True))
-    heard = [
+    reference = [
         Turn(t.start, min(t.end, seconds), f"{source(who[t.speaker])}_{who[t.speaker].stem}")
         for t in turns
     ]
-    return 0.7 * mix / np.abs(mix).max(), [turn for turn in heard if turn.duration > 0.1]
+    return 0.7 * mix / np.abs(mix).max(), [turn for turn in reference if turn.duration > 0.1]
 
 
 def main() -> None:

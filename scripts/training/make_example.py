@@ -59,7 +59,7 @@ def speak(speaker: str, text: str) -> np.ndarray:
     return soxr.resample(samples[audible[0] : audible[-1]], rate, RATE)
 
 
-def seat(rng: np.random.Generator) -> np.ndarray:
+def impulse_response(rng: np.random.Generator) -> np.ndarray:
     """A made-up impulse response: the direct sound, and a few echoes from the table and walls."""
     response = np.zeros(RATE // 50)
     response[0] = 1
@@ -71,13 +71,13 @@ def seat(rng: np.random.Generator) -> np.ndarray:
 
 def main() -> None:
     rng = np.random.default_rng(0)
-    seats = {speaker: seat(rng) for speaker in VOICES}
+    responses = {speaker: impulse_response(rng) for speaker in VOICES}
     pieces, turns = [], []
     for speaker, text in SCRIPT:
         pieces.append(np.zeros(int(rng.uniform(0.3, 1.1) * RATE)))
         start = sum(map(len, pieces)) / RATE
         voice = speak(speaker, text)
-        pieces.append(fftconvolve(voice, seats[speaker]))
+        pieces.append(fftconvolve(voice, responses[speaker]))
         turns.append(Turn(start, start + len(voice) / RATE, speaker))
     mix = np.concatenate([*pieces, np.zeros(RATE // 2)])
     mix = 0.7 * mix / np.abs(mix).max() + rng.normal(0, 0.001, len(mix))

@@ -29,7 +29,7 @@ def source(voice: Path) -> str:
 
 
 def held_out_voices() -> list[Path]:
-    """Voices that the network never hears: a tenth of ``wide``, and some of ``more``.
+    """Voices that the network is never trained on: a tenth of ``wide``, and some of ``more``.
 
     Of LibriSpeech it is a fifth, since seven people are too few to give an error rate.
     """

@@ -52,20 +52,20 @@ class VoiceNetwork(nn.Module):
         self.around = nn.ModuleList(Taps(32, 32, d) for d in SPEECH_DILATIONS)
         self.speech = nn.Linear(32, 1)
 
-    def forward(self, pictures: Tensor) -> tuple[Tensor, Tensor]:
-        """For every fourth frame its traits, and the log odds of speech.
+    def forward(self, log_mels: Tensor) -> tuple[Tensor, Tensor]:
+        """For every fourth frame its activations, and the log odds of speech.
 
-        ``embedding`` is linear in the traits, so any average of frames is an embedding too. The
-        crops of a batch are heard one after another, as the turns of a conversation are.
+        ``embedding`` is linear in the activations, so any average of frames is an embedding too.
+        The crops of a batch are concatenated, as the turns of a conversation are.
         """
-        x = self.regions(self.shapes(self.edges(pictures[..., None].permute(0, 3, 1, 2))))
+        x = self.regions(self.shapes(self.edges(log_mels[..., None].permute(0, 3, 1, 2))))
         for layer in self.detail:
             x = x + layer(x)
         x = self.across(x.permute(0, 2, 3, 1).flatten(2).flatten(0, 1))
         for layer in self.context:
             x = x + layer(x)
-        heard = self.listening(x)
+        vad = self.listening(x)
         for layer in self.around:
-            heard = heard + layer(heard)
-        crops = len(pictures), -1
-        return self.traits(x).unflatten(0, crops), self.speech(heard).reshape(crops)
+            vad = vad + layer(vad)
+        crops = len(log_mels), -1
+        return self.traits(x).unflatten(0, crops), self.speech(vad).reshape(crops)

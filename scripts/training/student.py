@@ -12,9 +12,9 @@ from training.crops import SOURCES, Crops
 from training.material import SPEEDS
 from training.model import EMBEDDING, Patch, Taps, VoiceNetwork
 
-_SAME_PERSON = 0.6  # the teacher's cosine above which another file is no rival: people recur
-_RIVALS = 4000
-_SHARPNESS = 22
+_SAME_PERSON = 0.6  # the teacher's cosine above which another file is no negative: people recur
+_NEGATIVES = 4000
+_LOGIT_SCALE = 22
 _NEW_LAYER_GAIN = 0.1
 
 
@@ -24,41 +24,41 @@ class Student(nn.Module):
         super().__init__()
         self.network = VoiceNetwork()
         self.imitation = nn.Linear(EMBEDDING, targets.shape[1], bias=False)
-        # The teacher also hears a corpus's language and microphones. The student need not.
+        # The teacher also encodes a corpus's language and microphones. The student need not.
         self.corpora = nn.Parameter(torch.zeros(len(SOURCES), targets.shape[1]))
         self.register_buffer("targets", targets)
         self.register_buffer("sources", sources)
         self.register_buffer("clock", torch.zeros(2, dtype=torch.float64))  # seconds, updates
         self.register_buffer("least_error", torch.tensor(100.0))
 
-    def losses(self, pictures: Tensor, voices: Tensor, spoken: Tensor) -> Tensor:
-        """Imitation, telling the voice from others, and speech detection."""
-        traits, speech = self.network(pictures)
+    def losses(self, log_mels: Tensor, voices: Tensor, spoken: Tensor) -> Tensor:
+        """Distillation, a contrastive loss, and speech detection."""
+        activations, speech = self.network(log_mels)
         # Each half of a crop must do as well as it can alone, as a step is short.
         early = (torch.arange(spoken.shape[1]) < spoken.shape[1] // 2).float()
         pools = functional.normalize(torch.stack([torch.ones_like(early), early, 1 - early]), p=1)
         share = (spoken @ pools.T)[..., None]
-        embedded = self.imitation(self.network.embedding(pools @ traits))
+        embedded = self.imitation(self.network.embedding(pools @ activations))
         embedded = embedded + share * self.corpora[self.sources[voices]][:, None]
         wanted, weights = self.targets[voices], torch.tensor([1, 0.25, 0.25]) / 1.5
-        # Squared error makes an embedding as long as it is sure, and that of a pause short.
+        # Squared error makes an embedding as long as it is reliable, and that of a pause short.
         imitation = ((embedded - share * wanted[:, None]).square().sum(dim=2) @ weights).mean()
 
-        rivals = torch.multinomial(self.targets.any(dim=1).float(), _RIVALS)
-        others, directions = self.targets[rivals], functional.normalize(embedded, dim=2)
-        kin = (voices // len(SPEEDS))[:, None] == rivals // len(SPEEDS)
-        kin |= wanted @ others.T > _SAME_PERSON
-        cosines = (directions @ others.T).masked_fill(kin[:, None], -1)
-        odds = _SHARPNESS * torch.cat([directions @ wanted[..., None], cosines], dim=2).float()
+        negatives = torch.multinomial(self.targets.any(dim=1).float(), _NEGATIVES)
+        others, directions = self.targets[negatives], functional.normalize(embedded, dim=2)
+        same_speaker = (voices // len(SPEEDS))[:, None] == negatives // len(SPEEDS)
+        same_speaker |= wanted @ others.T > _SAME_PERSON
+        cosines = (directions @ others.T).masked_fill(same_speaker[:, None], -1)
+        logits = _LOGIT_SCALE * torch.cat([directions @ wanted[..., None], cosines], dim=2).float()
         weights = weights * (share[..., 0] >= 0.4)
-        contrast = ((odds.logsumexp(dim=2) - odds[..., 0]) * weights).sum() / weights.sum()
+        contrast = ((logits.logsumexp(dim=2) - logits[..., 0]) * weights).sum() / weights.sum()
         detection = functional.binary_cross_entropy_with_logits(speech, spoken)
         return torch.stack([imitation, contrast, detection])
 
 
 @torch.no_grad()
 def warm_start(student: Student, crops: Crops, path: Path) -> None:
-    """Undo export_voice's folding, and fit the heads to what the network then hears."""
+    """Undo export_voice's folding, and fit the heads to the network's outputs."""
     stored, weights = dict(np.load(path)), {}
     for key, value in stored.items():  # release 0.2.0 has two members, and one `detail`
         name = key.removeprefix("1.")
@@ -86,16 +86,16 @@ def warm_start(student: Student, crops: Crops, path: Path) -> None:
         elif matrix is not None:
             layer.weight.copy_(matrix.T)
             layer.bias.copy_(bias)
-    rng, traits, wanted = np.random.default_rng(0), [], []
+    rng, activations, wanted = np.random.default_rng(0), [], []
     for _ in range(20):
-        pictures, voices, spoken = map(torch.from_numpy, crops.batch(rng, 240))
-        traits.append(student.network(pictures)[0].mean(dim=1))
+        log_mels, voices, spoken = map(torch.from_numpy, crops.batch(rng, 240))
+        activations.append(student.network(log_mels)[0].mean(dim=1))
         wanted.append(spoken.mean(dim=1)[:, None] * student.targets[voices])
         while hooks:
             hooks.pop().remove()
-    # Ridge regression from the traits to the teacher's leading directions.
+    # Ridge regression from the activations to the teacher's leading directions.
     directions = torch.linalg.svd(student.targets, full_matrices=False).Vh[:EMBEDDING]
-    x, y = torch.cat(traits), torch.cat(wanted) @ directions.T
+    x, y = torch.cat(activations), torch.cat(wanted) @ directions.T
     centred = x - x.mean(dim=0)
     gram = centred.T @ centred
     fit = torch.linalg.solve(gram + 0.1 * gram.diag().mean() * torch.eye(len(gram)), centred.T @ y)

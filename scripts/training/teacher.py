@@ -12,12 +12,12 @@ from diarize.frontend.neural.networks import load_networks
 from diarize.vectors import unit
 from training.material import SPEEDS, source, speech, training_voices
 
-_SECONDS = 18  # heard of a voice at its own speed
+_SECONDS = 18  # embedded of a voice at its own speed
 _SECONDS_AT_OTHER_SPEEDS = 6  # of a clip, and twice that of a longer file
 
 
 def _spread(whole: np.ndarray, seconds: float, shift: int) -> np.ndarray:
-    """Pieces of two seconds from all over a file, so that every sitting and mood is heard."""
+    """Pieces of two seconds from all over a file, so that every sitting and mood is covered."""
     if len(whole) <= seconds * RATE:
         return whole
     parts = np.array_split(np.roll(whole, shift * 2 * RATE), int(seconds / 2))
@@ -30,19 +30,19 @@ def embeddings(jobs: int) -> tuple[np.ndarray, np.ndarray]:
 
     def embed(voice: Path) -> tuple[np.ndarray, float]:
         whole, found = speech(voice), np.zeros((len(SPEEDS), networks.dimension), np.float32)
-        heard = _spread(whole, _SECONDS, 0)
-        halves = unit(networks.embed(heard, np.array([0, len(heard) // 2, len(heard)])))
+        samples = _spread(whole, _SECONDS, 0)
+        halves = unit(networks.embed(samples, np.array([0, len(samples) // 2, len(samples)])))
         found[0] = unit(halves.sum(axis=0))
         if source(voice) != "commands":  # it has people enough
             seconds = _SECONDS_AT_OTHER_SPEEDS * (2 if len(whole) > _SECONDS * RATE else 1)
             for index, speed in enumerate(SPEEDS[1:], 1):
-                heard = soxr.resample(_spread(whole, seconds * speed, index), RATE * speed, RATE)
-                found[index] = unit(networks.embed(heard, np.array([0, len(heard)]))[0])
+                samples = soxr.resample(_spread(whole, seconds * speed, index), RATE * speed, RATE)
+                found[index] = unit(networks.embed(samples, np.array([0, len(samples)]))[0])
         return found, float(halves[0] @ halves[1])
 
     with ThreadPoolExecutor(jobs) as pool:
-        found, steadiness = zip(*pool.map(embed, training_voices()), strict=True)
-    return np.array(found), np.array(steadiness)
+        found, consistency = zip(*pool.map(embed, training_voices()), strict=True)
+    return np.array(found), np.array(consistency)
 
 
 if __name__ == "__main__":

@@ -51,13 +51,13 @@ def work(rank: int, shared: Student, crops: Crops, args: argparse.Namespace) -> 
     adam = torch.optim.AdamW([kept for kept, _ in others], betas=(0.9, 0.98), weight_decay=0.02)
     begun, checked, recent = time.time() - float(shared.clock[0]), time.time(), []
     while (done := (time.time() - begun) / (60 * args.minutes)) < 1:
-        pictures, voices, spoken = map(torch.from_numpy, crops.batch(rng, _BATCH))
+        log_mels, voices, spoken = map(torch.from_numpy, crops.batch(rng, _BATCH))
         updates = float(shared.clock[1])
         for kept, mine in pairs:
             mine.data.copy_(kept.data)
             mine.grad = None
         with torch.autocast("cpu", enabled=args.bfloat16):
-            losses = own.losses(pictures, voices, spoken)
+            losses = own.losses(log_mels, voices, spoken)
         (losses @ torch.tensor([1, 0.06, 0.2])).backward()
         if shared.clock[1] - updates > _STALEST:
             continue
@@ -90,8 +90,8 @@ def _check(own: Student, shared: Student, trials: dict[str, list], folder: Path)
     """Save this worker's weights, and again as the best if they are."""
 
     def embed(samples: np.ndarray) -> np.ndarray:
-        traits = own.network(torch.from_numpy(verification.seen(samples))[None])[0]
-        return own.imitation(own.network.embedding(traits[0].mean(dim=0))).numpy()
+        activations = own.network(torch.from_numpy(verification.log_mel(samples))[None])[0]
+        return own.imitation(own.network.embedding(activations[0].mean(dim=0))).numpy()
 
     own.eval()
     rates = verification.error_rates(embed, trials)

@@ -1,4 +1,4 @@
-"""Equal error rates of the voice network and of CAM++, on voices that training never hears.
+"""Equal error rates of the voice network and of CAM++, on voices held out of training.
 
 A pair is the first 2 s of one file and the last 2 s of another, or of the same. With few files that
 is coarse, so the `dense` rate takes every 2 s of a file's first and last thirds.
@@ -13,7 +13,7 @@ import numpy as np
 from diarize.audio import RATE
 from diarize.frontend import mfcc
 from diarize.frontend.voice import network
-from diarize.frontend.voice.picture import picture
+from diarize.frontend.voice.features import normalised_log_mel
 from diarize.vectors import unit
 from training.material import held_out_voices, read, source
 
@@ -22,8 +22,8 @@ _LENGTH = 2 * RATE
 _MOST_PIECES = 6  # at each end of a file
 
 
-def seen(samples: np.ndarray) -> np.ndarray:
-    return picture(*mfcc.log_mel(np.pad(samples, mfcc.MARGIN)))
+def log_mel(samples: np.ndarray) -> np.ndarray:
+    return normalised_log_mel(*mfcc.log_mel(np.pad(samples, mfcc.MARGIN)))
 
 
 def pieces(path: Path) -> np.ndarray:
@@ -65,7 +65,7 @@ def main() -> None:
 
     argparse.ArgumentParser(description=__doc__).parse_args()
     sets, cuts = trials(), np.array([0, _LENGTH])
-    print("ours", error_rates(lambda x: network.hear(seen(x))[0].mean(axis=0), sets))
+    print("ours", error_rates(lambda x: network.embed(log_mel(x))[0].mean(axis=0), sets))
     print("CAM++", error_rates(lambda x: load_networks().embed(x, cuts)[0], sets))
 
 

@@ -30,13 +30,15 @@ def snr(samples, truth):
 def encode(path, codec, pieces, rate=16000, video=False, **options):
     """Write (start in seconds, mono samples) pieces with FFmpeg's encoders."""
     with av.open(str(path), "w", **options) as container:
-        picture = container.add_stream("mpeg4", rate=5, width=32, height=32) if video else None
+        normalised_log_mel = (
+            container.add_stream("mpeg4", rate=5, width=32, height=32) if video else None
+        )
         sound = container.add_stream(codec, rate=rate, layout="mono") if codec else None
         for _ in range(10 if video else 0):
             frame = av.VideoFrame.from_ndarray(np.zeros((32, 32, 3), np.uint8), format="rgb24")
-            container.mux(picture.encode(frame))
+            container.mux(normalised_log_mel.encode(frame))
         if video:
-            container.mux(picture.encode(None))
+            container.mux(normalised_log_mel.encode(None))
         for start, samples in pieces:
             for first in range(0, len(samples), 1000):
                 frame = av.AudioFrame.from_ndarray(

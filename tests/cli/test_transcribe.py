@@ -245,13 +245,13 @@ def test_the_commands_offer_every_format_and_layout():
 
 
 def test_the_observations_are_freed_before_whisper_is_loaded(heard, monkeypatch):
-    from diarize.frontend import hearing
+    from diarize.frontend import extraction
     from diarize.recognition.whisper import Whisper
 
-    listen, made, alive = hearing.listen, [], []
+    extract, made, alive = extraction.extract, [], []
 
     def watched(*arguments):
-        found = listen(*arguments)
+        found = extract(*arguments)
         made.append(weakref.ref(found.observations))
         return found
 
@@ -259,7 +259,7 @@ def test_the_observations_are_freed_before_whisper_is_loaded(heard, monkeypatch)
         alive.extend(reference() is not None for reference in made)
         raise InterruptedError
 
-    monkeypatch.setattr(hearing, "listen", watched)
+    monkeypatch.setattr(extraction, "extract", watched)
     monkeypatch.setattr(Whisper, "__init__", load)
     with pytest.raises(InterruptedError):
         api.transcribe("talk.wav", model=WHISPER)

@@ -49,7 +49,11 @@ def test_other_settings_decode_nothing(preset, end, values, tmp_path, monkeypatc
     path = clip(tmp_path / "a.wav", 0, end)
     first, second = (job_of(path, preset, one, uem=[(1, end)]) for one in ({}, values))
     expected, filled = run(second), run(keys.with_cache(first))
-    for owner, name in ((frames, "raw_chunks"), (embedding, "hear"), (Recording, "blocks")):
+    for owner, name in (
+        (frames, "raw_chunks"),
+        (embedding, "analyse_audio"),
+        (Recording, "blocks"),
+    ):
         forbid(monkeypatch, owner, name)
     assert run(keys.with_cache(second)) == expected and expected.turns != filled.turns
 

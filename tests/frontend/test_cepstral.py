@@ -58,7 +58,7 @@ def test_detection_ignores_the_level(voices, settings):
 
 def test_our_own_detector_serves_where_silero_is_missing(voices, monkeypatch):
     def spoken():
-        spans = cepstral.listen([voices], DEFAULT, None, None, 1).spans
+        spans = cepstral.extract([voices], DEFAULT, None, None, 1).spans
         return speech.touched(spans, len(voices) // 160)
 
     expected = spoken()
@@ -88,7 +88,7 @@ def test_smoothing():
 
 
 def frames_of(cepstra):
-    bands = cepstra @ mfcc.cosines(mfcc.BANDS)[:, 1 : cepstra.shape[1] + 1].T / mfcc.UNIT
+    bands = cepstra @ mfcc.dct_matrix(mfcc.BANDS)[:, 1 : cepstra.shape[1] + 1].T / mfcc.UNIT
     return Frames(bands, np.full(len(cepstra), -1e5), np.ones(len(cepstra)))
 
 

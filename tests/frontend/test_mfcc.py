@@ -21,4 +21,4 @@ def test_librosa_and_our_own_give_the_same_bands(length, gain):
 
 @pytest.mark.parametrize("bands", [47, 64])
 def test_librosa_and_our_own_give_the_same_cosines(bands):
-    np.testing.assert_allclose(mfcc.librosa_cosines(bands), mfcc.cosines(bands), atol=1e-6)
+    np.testing.assert_allclose(mfcc.librosa_dct_matrix(bands), mfcc.dct_matrix(bands), atol=1e-6)

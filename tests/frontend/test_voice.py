@@ -7,9 +7,9 @@ from scipy.signal import correlate
 
 from diarize.audio import RATE
 from diarize.frontend import cepstral, mfcc
-from diarize.frontend.frames import read_frames, stored
+from diarize.frontend.frames import quantised, read_frames
 from diarize.frontend.voice import network
-from diarize.frontend.voice.picture import picture, running_maximum
+from diarize.frontend.voice.features import normalised_log_mel, running_maximum
 from diarize.settings.sections import load_settings
 from diarize.vectors import unit
 from tests import needs
@@ -23,7 +23,7 @@ def reader(name, seconds):
     return soundfile.read(path, seconds * RATE, dtype="float32")[0]
 
 
-def plainly(seen, w):
+def plainly(log_mel, w):
     """The embeddings, by textbook convolutions."""
 
     def convolve(x, name, stride):
@@ -35,7 +35,7 @@ def plainly(seen, w):
     def dense(x, name):
         return np.maximum(x @ w[name] + w[f"{name}_bias"], 0)
 
-    x = convolve(convolve(seen[..., None], "edges", (2, 1)), "shapes", (2, 2))
+    x = convolve(convolve(log_mel[..., None], "edges", (2, 1)), "shapes", (2, 2))
     x = convolve(x, "regions", (1, 2))
     for layer in range(network.RESIDUAL_PATCHES):
         x = x + convolve(x, f"detail{layer}", (1, 1))
@@ -47,9 +47,12 @@ def plainly(seen, w):
 
 
 def test_the_fast_layers_are_plain_convolutions():
-    seen = np.random.default_rng(0).normal(size=(301, 64)).astype(np.float32)
-    expected, edge = plainly(seen.astype(float), network.shipped()), sum(network.CONTEXT_DILATIONS)
-    found = network.hear(seen)[0][edge:-edge]
+    log_mel = np.random.default_rng(0).normal(size=(301, 64)).astype(np.float32)
+    expected, edge = (
+        plainly(log_mel.astype(float), network.packaged_weights()),
+        sum(network.CONTEXT_DILATIONS),
+    )
+    found = network.embed(log_mel)[0][edge:-edge]
     np.testing.assert_allclose(found, expected, atol=2e-3 * expected.std())
 
 
@@ -62,17 +65,19 @@ def test_running_maximum(length, reach):
 
 def test_chunks_and_level_change_no_embedding():
     samples = reader("19", 33)
-    whole = stored(network.hear(picture(*mfcc.log_mel(np.pad(samples, mfcc.MARGIN))))[0])
+    whole = quantised(
+        network.embed(normalised_log_mel(*mfcc.log_mel(np.pad(samples, mfcc.MARGIN))))[0]
+    )
     chunked = read_frames([0.01 * samples], None, 1, DEFAULT.features).voices
     assert len(chunked) == len(whole)
     cosines = (unit(chunked / 1.0) * unit(whole / 1.0)).sum(axis=1)
     assert cosines[20:-20].min() > 0.99
 
 
-def test_five_seconds_find_their_own_reader_among_unheard_voices():
+def test_five_seconds_find_their_own_reader_among_held_out_voices():
     means = []
     for name in ("19", "26", "32", "1737", "1898", "f9600"):
-        steps = cepstral.listen([reader(name, 12)], DEFAULT, None, None, 1).voices
+        steps = cepstral.extract([reader(name, 12)], DEFAULT, None, None, 1).embeddings
         means += [half.mean(axis=0) for half in np.array_split(steps, 2)]
     means /= np.linalg.norm(means, axis=1, keepdims=True)
     assert (means[::2] @ means[1::2].T).argmax(axis=1).tolist() == list(range(6))

@@ -10,7 +10,7 @@ import soundfile
 
 import diarize
 from diarize import Live, Turn
-from diarize.live import channels, sides
+from diarize.live import channel_activity, channels
 from tests import commands
 from tests.frontend.microphones.scenes import IN_TURN, RATE, errors, scene
 
@@ -24,7 +24,7 @@ def call(leak=0.0):
 
 
 def followed(sound):
-    found = sides.Sides(sound.shape[1], 0)
+    found = channel_activity.ChannelActivity(sound.shape[1], 0)
     for first in range(0, len(sound), RATE):
         found.add(sound[first : first + RATE])
     return found
@@ -48,16 +48,16 @@ def test_each_party_is_known_by_its_channel(config):
 @pytest.mark.parametrize("leak", [0, 0.1])
 def test_speech_is_placed_whatever_the_gains(leak):
     found = followed(call(leak) * np.float32([1, 0.1]))
-    placed = [sides.source(found.close, found.during(a, b)) for a, b, _ in TURNS[-2:]]
+    placed = [channel_activity.source(found.close, found.during(a, b)) for a, b, _ in TURNS[-2:]]
     assert placed == [0, 1]
 
 
-def test_microphones_that_hear_everybody_are_no_sides():
+def test_microphones_that_pick_up_everybody_are_not_close_ones():
     assert followed(scene([[1, 0.8], [0.8, 1]], turns=TURNS).astype(np.float32)).close is None
 
 
 def test_a_side_that_has_long_been_silent_is_remembered(monkeypatch):
-    monkeypatch.setattr(sides, "_CHUNKS", 1)
+    monkeypatch.setattr(channel_activity, "_CHUNKS", 1)
     found = followed(np.vstack([call(), *10 * [call()[: 4 * RATE]]]))
     assert found.close.channels == [0, 1]
 

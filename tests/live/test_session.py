@@ -10,7 +10,7 @@ import soxr
 
 import diarize
 from diarize import DiarizeError, Live, SettingsError
-from diarize.live import memory, tracker
+from diarize.live import history, tracker
 from diarize.scoring import speaker_mapping
 from tests import commands, needs
 
@@ -131,7 +131,7 @@ def test_an_enrolled_person_is_named_as_they_speak(tmp_path):
 
 def test_a_small_memory_still_knows_who_spoke_long_ago(monkeypatch):
     sizes, evidence_of = [], tracker.evidence_of
-    monkeypatch.setattr(memory, "MOST_STEPS", 45)
+    monkeypatch.setattr(history, "MAX_STEPS", 45)
     monkeypatch.setattr(
         tracker,
         "evidence_of",

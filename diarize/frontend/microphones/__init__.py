@@ -1,5 +1,5 @@
 """Several channels as evidence of who is speaking: close microphones, or distant ones."""
 
-from diarize.frontend.microphones.listening import Heard, listen
+from diarize.frontend.microphones.dispatch import Extraction, extract
 
-__all__ = ["Heard", "listen"]
+__all__ = ["Extraction", "extract"]

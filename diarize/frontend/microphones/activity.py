@@ -1,8 +1,9 @@
-"""When each close microphone hears its own speaker, and not just the others.
+"""Speech activity detection on close microphones, robust to crosstalk.
 
 A band's level is taken for the larger of two: the wearer's speech, if there is any, and the
-crosstalk and noise that are expected there. A level above the expected speaks for the wearer, and a
-low one against. A band that another voice fills says nothing, so turns carry on through overlap.
+crosstalk and noise that are expected there. A level above the expected is evidence for the wearer,
+and a low one against. A band that another voice fills says nothing, so turns carry on through
+overlap.
 """
 
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ import numpy as np
 from diarize.compiled import kernel
 from diarize.frontend.chunks import ordered_map
 from diarize.frontend.microphones import crosstalk
-from diarize.frontend.microphones.layout import Close
+from diarize.frontend.microphones.close_talk import CloseMicrophones
 from diarize.frontend.microphones.levels import TINY, Levels, decibels, noise_floors
 from diarize.frontend.speech import runs, touched
 from diarize.turns import Span
@@ -30,14 +31,14 @@ _UNCLAIMED = 18  # dB under the wearers' speech
 _SHORTEST_UNCLAIMED, _ECHO, _GAP = 20, 12, 15  # frames
 
 
-def activity(levels: Sequence[Levels], close: Close, jobs: int = 1) -> np.ndarray:
+def activity(levels: Sequence[Levels], close: CloseMicrophones, jobs: int = 1) -> np.ndarray:
     """(M + 1, frames) true in speech. The last row is sound that is no microphone's own."""
     floors = noise_floors(list(levels))[:, close.channels]
     leaks = crosstalk.measure(levels, floors, close)
     speech = decibels(close.spectra)[:, None]
     ahead, behind = crosstalk.NEARBY, crosstalk.NEARBY + crosstalk.LATEST
 
-    def weigh(chunk: int) -> tuple[np.ndarray, np.ndarray]:
+    def score_chunk(chunk: int) -> tuple[np.ndarray, np.ndarray]:
         after = [one.power(close.channels, slice(ahead)) for one in levels[chunk + 1 : chunk + 2]]
         own, noise = levels[chunk].power(close.channels), floors[chunk, :, None]
         before = noise.repeat(behind, axis=1)
@@ -46,15 +47,15 @@ def activity(levels: Sequence[Levels], close: Close, jobs: int = 1) -> np.ndarra
         power = np.concatenate([before, own, *after], axis=1)
         inside = slice(behind, behind + own.shape[1])
         expected = leaks.expected(np.maximum(power - noise, TINY))[:, inside] + _OVER_NOISE * noise
-        odds = _odds(own, expected, close.spectra[:, None])
-        odds[:, leaks.even(power, noise)[inside]] = _FRAME_RANGE[0]
+        log_odds = _log_likelihood_ratio(own, expected, close.spectra[:, None])
+        log_odds[:, leaks.is_diffuse(power, noise)[inside]] = _FRAME_RANGE[0]
         level = decibels(own)
         audible = (level > speech - _UNCLAIMED) & (level > decibels(noise) + 6)
-        return odds, audible.any(axis=0)
+        return log_odds, audible.any(axis=0)
 
-    parts = ordered_map(weigh, range(len(levels)), jobs)
-    odds, audible = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-    active = np.array([*(bridged(_decode(row), _GAP) for row in odds), np.zeros_like(audible)])
+    parts = ordered_map(score_chunk, range(len(levels)), jobs)
+    log_odds, audible = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+    active = np.array([*(bridged(_viterbi(row), _GAP) for row in log_odds), np.zeros_like(audible)])
     claimed = np.convolve(active.any(axis=0), np.ones(_ECHO))[: len(audible)] > 0
     for start, end in runs(bridged(audible & ~claimed, _GAP) & ~claimed):
         active[-1, start:end] = end - start >= _SHORTEST_UNCLAIMED
@@ -62,7 +63,9 @@ def activity(levels: Sequence[Levels], close: Close, jobs: int = 1) -> np.ndarra
     return np.array([np.convolve(row, padding)[_BEFORE:][: len(row)] for row in active])
 
 
-def _odds(power: np.ndarray, expected: np.ndarray, speech: np.ndarray) -> np.ndarray:
+def _log_likelihood_ratio(
+    power: np.ndarray, expected: np.ndarray, speech: np.ndarray
+) -> np.ndarray:
     """(M, frames) log odds that the wearer speaks. ``speech`` is the wearer's usual power."""
     # A logistic distribution function of decibels is a power of the ratio, over one plus itself.
     above = np.minimum(power / (expected + _FAINTEST * speech), 1e3) ** (4.343 / _EXPECTED_SCALE)
@@ -75,14 +78,14 @@ def _odds(power: np.ndarray, expected: np.ndarray, speech: np.ndarray) -> np.nda
 
 
 @kernel
-def _decode(odds: np.ndarray) -> np.ndarray:
+def _viterbi(log_odds: np.ndarray) -> np.ndarray:
     """Viterbi for two states: only the lead of the best path that ends in speech is needed."""
-    leads, lead = np.empty_like(odds), 0.0
-    for t in range(len(odds)):
-        lead = min(max(lead, -_SWITCH), _SWITCH) + odds[t]
+    leads, lead = np.empty_like(log_odds), 0.0
+    for t in range(len(log_odds)):
+        lead = min(max(lead, -_SWITCH), _SWITCH) + log_odds[t]
         leads[t] = lead
-    path, speaking = np.empty(len(odds), np.bool_), lead > 0
-    for t in range(len(odds) - 1, -1, -1):
+    path, speaking = np.empty(len(log_odds), np.bool_), lead > 0
+    for t in range(len(log_odds) - 1, -1, -1):
         if abs(leads[t]) > _SWITCH:
             speaking = leads[t] > 0
         path[t] = speaking
@@ -105,14 +108,14 @@ def frames_of(spans: Sequence[Span], length: int) -> np.ndarray:
     return halves[::2] | halves[1::2]
 
 
-def fitted(active: np.ndarray, given: np.ndarray) -> np.ndarray:
+def constrained_to(active: np.ndarray, given: np.ndarray) -> np.ndarray:
     """Held to given speech: nobody outside it, and in it whoever speaks nearest in time."""
     active = active & given
-    heard = np.flatnonzero(active.any(axis=0))
+    detected = np.flatnonzero(active.any(axis=0))
     missing = np.flatnonzero(given & ~active.any(axis=0))
-    if not len(heard):
+    if not len(detected):
         active[-1] = given
         return active
-    nearest = heard[np.searchsorted((heard[1:] + heard[:-1]) / 2, missing)]
+    nearest = detected[np.searchsorted((detected[1:] + detected[:-1]) / 2, missing)]
     active[active[:, nearest].argmax(axis=0), missing] = True
     return active

@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 
 from diarize.compiled import kernel
-from diarize.frontend.microphones.layout import Close
+from diarize.frontend.microphones.close_talk import CloseMicrophones
 from diarize.frontend.microphones.levels import FRAMES, TINY, WINDOW, Levels, decibels
 
 LATEST = 35  # frames by which a telephone line's echo may come late
@@ -43,16 +43,16 @@ class Crosstalk:
         spare = np.clip(self.isolation - _LEAST_ISOLATION, 0, 20)
         gains = 10 ** ((self.gains + _CAUTION * spare) / 10)
         total = np.zeros_like(power)
-        trails = _trails(power)
+        tails = reverberation_tail(power)
         for source, other in permutations(range(len(power)), 2):
             lag = self.lags[source, other]
-            total[other, lag:] += gains[source, other] * trails[source, : power.shape[1] - lag]
+            total[other, lag:] += gains[source, other] * tails[source, : power.shape[1] - lag]
         return total
 
-    def even(self, power: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """(frames,) true where all hear the sound about equally: it is nobody's who wears one.
+    def is_diffuse(self, power: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """(frames,) true where all pick up the sound about equally, so it is no wearer's.
 
-        Overlap is not even, as each band is then led by one voice or the other.
+        Overlap is not diffuse, as each band is then led by one voice or the other.
         """
         isolation = float(np.median(self.isolation[~np.eye(len(power), dtype=bool)]))
         if isolation > _SEALED:
@@ -68,7 +68,7 @@ class Crosstalk:
         return (lead < _EVEN_LEAD * scale) & (span < _EVEN_SPAN * scale)
 
 
-def measure(levels: Sequence[Levels], floors: np.ndarray, close: Close) -> Crosstalk:
+def measure(levels: Sequence[Levels], floors: np.ndarray, close: CloseMicrophones) -> Crosstalk:
     count, bands = len(close.channels), floors.shape[2]
     gains = np.full((count, count, bands), -60, np.float32)
     lags = np.zeros((count, count), int)
@@ -87,34 +87,34 @@ def measure(levels: Sequence[Levels], floors: np.ndarray, close: Close) -> Cross
             [np.maximum(p - floors[c, :, None], TINY) for c, p in zip(chosen, powers, strict=True)],
             axis=1,
         )
-        trail = _trails(power[source, None])[0]
+        tail = reverberation_tail(power[source, None])[0]
         for other in np.flatnonzero(np.arange(count) != source):
             lag = lags[source, other] = _lag(onsets[source] * leads, onsets[other])
-            heard = np.roll(power[other], -lag, axis=0)[leads]
+            received = np.roll(power[other], -lag, axis=0)[leads]
             # Where the source is strong, which is where crosstalk stands out from all else.
-            strong = trail[leads] >= np.percentile(trail[leads], 60, axis=0)
-            ratios = np.where(strong, 10 * np.log10(heard / trail[leads]), np.nan)
+            strong = tail[leads] >= np.percentile(tail[leads], 60, axis=0)
+            ratios = np.where(strong, 10 * np.log10(received / tail[leads]), np.nan)
             gains[source, other] = np.nanmedian(ratios, axis=0).clip(-80, 80)
     return Crosstalk(gains, lags)
 
 
-def _lag(source: np.ndarray, heard: np.ndarray) -> int:
+def _lag(source: np.ndarray, received: np.ndarray) -> int:
     """By how many frames the onsets of one clearly follow those of the other; else 0."""
-    matches = np.array([source @ np.roll(heard, -lag) for lag in range(LATEST + 1)])
+    matches = np.array([source @ np.roll(received, -lag) for lag in range(LATEST + 1)])
     best = int(matches.argmax())
-    chance = np.linalg.norm(source) * heard.std()
-    return best if best > 1 and matches[best] > _CLEAR_ECHO * chance else 0
+    noise_std = np.linalg.norm(source) * received.std()
+    return best if best > 1 and matches[best] > _CLEAR_ECHO * noise_std else 0
 
 
 @kernel
-def _trails(power: np.ndarray) -> np.ndarray:
-    """The power as it lingers in a room."""
-    trails = np.empty_like(power)
+def reverberation_tail(power: np.ndarray) -> np.ndarray:
+    """The power with an exponential decay, as reverberation leaves it."""
+    tails = np.empty_like(power)
     for channel in range(len(power)):
         echo = power[channel, 0].copy()
         for t in range(power.shape[1]):
             for band in range(len(echo)):
                 now = power[channel, t, band]
                 echo[band] = _DECAY * echo[band] + (1 - _DECAY) * now
-                trails[channel, t, band] = max(echo[band], _DIRECT * now)
-    return trails
+                tails[channel, t, band] = max(echo[band], _DIRECT * now)
+    return tails

@@ -43,49 +43,49 @@ def joined(parts: Sequence[Delays]) -> Delays:
     )
 
 
-def against(reference: int, channels: int) -> np.ndarray:
+def reference_pairs(reference: int, channels: int) -> np.ndarray:
     """Pairs of every channel with the reference. Its curve with itself is left at zero."""
     return np.column_stack([np.arange(channels), np.full(channels, reference)])
 
 
-def curves(chunk: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def gcc_phat(chunk: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """GCC-PHAT (windows, pairs, 2 REACH + 1), and the amplitudes (windows, channels)."""
     count = -((2 * MARGIN - chunk.shape[1]) // WINDOW)
     whitened, amplitudes = [], np.zeros((count, len(chunk)), np.float32)
     for channel, row in enumerate(chunk):
         whitened.append(spectra(row, _SIZE, _HOP))
-        amplitudes[:, channel] = _whiten(whitened[-1].view(np.float32), count)
+        amplitudes[:, channel] = _phase_transform(whitened[-1].view(np.float32), count)
     cross = np.zeros((count, len(pairs), _SIZE // 2 + 1), np.complex64)
     for pair, (a, b) in enumerate(pairs):
         if a != b:
-            _correlate(whitened[a], whitened[b], cross, pair)
+            _cross_spectrum(whitened[a], whitened[b], cross, pair)
     whole = irfft(cross, overwrite_x=True)
     return np.concatenate([whole[..., -REACH:], whole[..., : REACH + 1]], axis=2), amplitudes
 
 
-def steer(chunk: np.ndarray, reference: int, weights: np.ndarray) -> tuple[np.ndarray, Delays]:
+def beamform(chunk: np.ndarray, reference: int, weights: np.ndarray) -> tuple[np.ndarray, Delays]:
     """A chunk's delay-and-sum signal, and its delays. A negative weight inverts a channel."""
-    pairs = against(reference, len(chunk))
+    pairs = reference_pairs(reference, len(chunk))
     if len(chunk) <= _FEW:  # a voice far from the reference needs the other pairs
         others = combinations(np.delete(np.arange(len(chunk)), reference), 2)
         pairs = np.array([*pairs, *others])
-    found, amplitudes = curves(chunk, pairs)
-    found *= np.sign(weights[pairs].prod(axis=1))[:, None]
+    correlations, amplitudes = gcc_phat(chunk, pairs)
+    correlations *= np.sign(weights[pairs].prod(axis=1))[:, None]
     # A channel that has stopped, or not yet started, leaves its share to the others.
     shares = weights * (amplitudes > 0)
     present = np.abs(shares).sum(axis=1, keepdims=True)
     shares = np.where(present > 0, shares * np.abs(weights).sum() / (present + 1e-30), weights)
-    peaks, heights = _strongest(found)
-    lags = _beam(found[:, : len(chunk)])
+    peaks, heights = _top_peaks(correlations)
+    lags = _steering_delays(correlations[:, : len(chunk)])
     sound = _delay_and_sum(np.ascontiguousarray(chunk), lags, shares.astype(np.float32))
     return sound, Delays(pairs, peaks, heights, amplitudes)
 
 
-def _beam(found: np.ndarray) -> np.ndarray:
-    """(windows, channels) lags to steer by: the latest clear peak, with its neighbours' help."""
-    smooth = 2 * found
-    smooth[1:] += found[:-1]
-    smooth[:-1] += found[1:]
+def _steering_delays(correlations: np.ndarray) -> np.ndarray:
+    """(windows, channels) lags to steer by: the latest clear peak, smoothed over time."""
+    smooth = 2 * correlations
+    smooth[1:] += correlations[:-1]
+    smooth[:-1] += correlations[1:]
     lags = smooth.argmax(axis=2)
     heights = np.take_along_axis(smooth, lags[..., None], axis=2)[..., 0]
     clear = heights**2 * smooth.shape[2] > _STEERS**2 * np.einsum("wcl,wcl->wc", smooth, smooth)
@@ -95,10 +95,10 @@ def _beam(found: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _whiten(parts: np.ndarray, count: int) -> np.ndarray:
+def _phase_transform(parts: np.ndarray, count: int) -> np.ndarray:
     """The phase transform, in place on (frames, real and imaginary parts); each window's amplitude.
 
-    Bins near the noise of the chunk's quietest frames fade out, so that a fan has no seat.
+    Bins near the noise of the chunk's quietest frames fade out, so that a fan is not localised.
     """
     frames, bins = len(parts), parts.shape[1] // 2
     power = np.empty((frames, bins), np.float32)
@@ -130,7 +130,7 @@ def _whiten(parts: np.ndarray, count: int) -> np.ndarray:
 
 
 @kernel
-def _correlate(spectrum: np.ndarray, base: np.ndarray, cross: np.ndarray, pair: int) -> None:
+def _cross_spectrum(spectrum: np.ndarray, base: np.ndarray, cross: np.ndarray, pair: int) -> None:
     for t in range(len(base)):
         total = cross[t * _HOP // WINDOW, pair]
         for b in range(base.shape[1]):
@@ -138,12 +138,12 @@ def _correlate(spectrum: np.ndarray, base: np.ndarray, cross: np.ndarray, pair: 
 
 
 @kernel
-def _strongest(found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    lags = np.zeros((found.shape[0], found.shape[1], _PEAKS), np.int16)
+def _top_peaks(correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    lags = np.zeros((correlations.shape[0], correlations.shape[1], _PEAKS), np.int16)
     heights = np.zeros(lags.shape, np.float32)
-    for w in range(found.shape[0]):
-        for c in range(found.shape[1]):
-            curve, where, best = found[w, c], lags[w, c], heights[w, c]
+    for w in range(correlations.shape[0]):
+        for c in range(correlations.shape[1]):
+            curve, where, best = correlations[w, c], lags[w, c], heights[w, c]
             for lag in range(len(curve)):
                 if curve[lag] > best[-1]:
                     at = _PEAKS - 1

@@ -22,7 +22,7 @@ _LEAST_ODDS = 0.02  # pairs that say less are dropped, for speed
 @dataclass(frozen=True, eq=False)
 class Places:
     probabilities: np.ndarray  # (T, P); a row of zeros says nothing
-    nearness: np.ndarray  # (P, P) 1 for two places that count as one, 0 for two well apart
+    affinity: np.ndarray  # (P, P) 1 for two places that count as one, 0 for two well apart
     same_odds: float  # that a step's speaker differs from that of the place's last turn
 
 
@@ -35,36 +35,38 @@ def of_close(sources: np.ndarray, count: int) -> Places:
     return Places(np.eye(count + 1)[sources, :-1], np.eye(count), same_odds)
 
 
-def joined(heard: Observations, where: Places, weight: float) -> Observations:
+def add_evidence(observations: Observations, where: Places, weight: float) -> Observations:
     places = where.probabilities
     if np.count_nonzero(places.any(axis=0)) < 2 or not weight:
-        return heard
+        return observations
     known = places.sum(axis=1) > 0
-    trust = 1 - min(2 * _blips(places.argmax(axis=1)[known], heard.first[known]), 1)
-    order = np.argsort(heard.spans.mean(axis=1), kind="stable")
+    reliability = 1 - min(
+        2 * _flicker_rate(places.argmax(axis=1)[known], observations.first[known]), 1
+    )
+    order = np.argsort(observations.spans.mean(axis=1), kind="stable")
     order = order[known[order]]
 
     def same(pairs: np.ndarray) -> np.ndarray:
-        return np.einsum("np,np->n", places[pairs[:, 0]] @ where.nearness, places[pairs[:, 1]])
+        return np.einsum("np,np->n", places[pairs[:, 0]] @ where.affinity, places[pairs[:, 1]])
 
-    near = order[_neighbours(heard.spans[order])]
-    again = order[_returns(places[order].argmax(axis=1))]
+    near = order[_neighbour_pairs(observations.spans[order])]
+    again = order[_revisit_pairs(places[order].argmax(axis=1))]
     apart = _APART * np.maximum(1 - 2 * same(near), 0)
-    odds = weight * trust * np.append(apart, where.same_odds * same(again))
+    odds = weight * reliability * np.append(apart, where.same_odds * same(again))
     pairs = np.column_stack([np.vstack([near, again]), odds])
-    sizes, axes = np.linalg.eigh(where.nearness)
-    positions = places @ (axes * np.sqrt(weight * trust * _DISTANCE / 2 * sizes.clip(0)))
+    sizes, axes = np.linalg.eigh(where.affinity)
+    positions = places @ (axes * np.sqrt(weight * reliability * _DISTANCE / 2 * sizes.clip(0)))
     positions[known] -= positions[known].mean(axis=0)
-    return replace(heard.with_pairs(pairs[np.abs(odds) > _LEAST_ODDS]), positions=positions)
+    return replace(observations.with_pairs(pairs[np.abs(odds) > _LEAST_ODDS]), positions=positions)
 
 
-def _blips(places: np.ndarray, first: np.ndarray) -> float:
+def _flicker_rate(places: np.ndarray, first: np.ndarray) -> float:
     """How often a step differs from two neighbours that agree: the error rate, at most."""
     inside = (places[2:] == places[:-2]) & ~first[1:-1] & ~first[2:]
     return float((inside & (places[1:-1] != places[2:])).sum() / (inside.sum() + 1))
 
 
-def _neighbours(spans: np.ndarray) -> np.ndarray:
+def _neighbour_pairs(spans: np.ndarray) -> np.ndarray:
     """(N, 2): each step with the one before, and with any that are too near for a move."""
     later, lags = np.meshgrid(np.arange(len(spans)), np.arange(1, _NEIGHBOURS + 1))
     earlier = later - lags
@@ -72,7 +74,7 @@ def _neighbours(spans: np.ndarray) -> np.ndarray:
     return np.stack([earlier, later], axis=-1)[(earlier >= 0) & (quick | (lags == 1))]
 
 
-def _returns(places: np.ndarray) -> np.ndarray:
+def _revisit_pairs(places: np.ndarray) -> np.ndarray:
     """(N, 2): the nth step of a visit to a place, with the nth last of the earlier steps there.
 
     A microphone that is handed on breaks only the pairs of one visit.

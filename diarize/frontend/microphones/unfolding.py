@@ -1,10 +1,10 @@
-"""Close microphones, heard one after another.
+"""Close microphones' speech, concatenated into one signal.
 
     microphone 1   aaaaaaaa      cccccc
     microphone 2        bbbbbb     dd
     the front end  aaaaaaaa cccccc bbbbbb dd
 
-So a front end for one signal hears overlapped speech clean, and no crosstalk. This is done a
+So a front end for one signal gets overlapped speech clean, and no crosstalk. This is done a
 minute at a time, which bounds the memory.
 """
 
@@ -61,21 +61,21 @@ class Unfolding:
                 yield sound
 
     def folded(
-        self, heard: Observations, bridge: float, overlap: bool
+        self, observations: Observations, bridge: float, overlap: bool
     ) -> tuple[Observations, np.ndarray]:
         """The observations on the recording's clock, and the source of each step."""
         middles = (self._spans[:-1, 1] + self._spans[1:, 0]) / 2
-        pieces = np.searchsorted(middles, heard.spans.mean(axis=1))
+        pieces = np.searchsorted(middles, observations.spans.mean(axis=1))
         limits = self._spans[pieces]
-        spans = heard.spans.clip(limits[:, :1], limits[:, 1:]) + self._shifts[pieces, None]
+        spans = observations.spans.clip(limits[:, :1], limits[:, 1:]) + self._shifts[pieces, None]
         sources = self._sources[pieces]
-        first = heard.first | (np.diff(sources, prepend=-1) != 0)
+        first = observations.first | (np.diff(sources, prepend=-1) != 0)
 
         def turns(labels: np.ndarray) -> list[Labelled]:
-            turns = self._fold(heard.turns(labels))
+            turns = self._fold(observations.turns(labels))
             return _joined(turns, bridge) if overlap else _one_at_a_time(_joined(turns, 0), bridge)
 
-        return replace(heard, spans=spans, first=first, turns=turns), sources
+        return replace(observations, spans=spans, first=first, turns=turns), sources
 
     def _fold(self, turns: Sequence[Labelled]) -> Iterator[Labelled]:
         for start, end, label in turns:

@@ -9,15 +9,15 @@ import numpy as np
 from diarize.audio import RATE
 from diarize.frontend.chunks import ordered_map
 from diarize.frontend.neural import tracks
-from diarize.frontend.neural.networks import Networks, at_level
-from diarize.frontend.neural.rows import OVERLAP, Piece, Row, embed_rows, gather
-from diarize.frontend.neural.second_opinion import reconsider
-from diarize.frontend.neural.tracks import FRAME_SECONDS, NOBODY, Rivals, Stretch, Window
+from diarize.frontend.neural.networks import Networks, normalise_level
+from diarize.frontend.neural.rows import OVERLAP, Row, TrackSpeech, embed_rows, gather
+from diarize.frontend.neural.tracks import FRAME_SECONDS, NOBODY, CannotLink, TrackedFrames, Window
+from diarize.frontend.neural.vad_override import override_with_vad
 from diarize.settings.sections import NeuralSettings
 from diarize.turns import Span
 from diarize.vectors import unit
 
-NO_SECOND_OPINION = 10.0  # seconds: a whole window
+VAD_OVERRIDE_OFF = 10.0  # seconds: a whole window
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Analysis:
     mixture_frames: np.ndarray  # (mixtures, 2)
     duration: float
     speech: tuple[Span, ...] | None  # Speech regions, if they were supplied.
-    rivals: tuple[Rivals, ...] = ()
+    rivals: tuple[CannotLink, ...] = ()  # cannot-link pairs of tracks, as in ``neural.rivals``
 
 
 def analyse(
@@ -51,25 +51,27 @@ def analyse(
     regions = None if speech is None else _merged(speech)
     cores = threading.Semaphore(jobs)  # The two stages have a pool each, and share the cores.
     activity = [np.zeros((0, 2), np.int32)]
-    rivals: list[Rivals] = []
+    cannot_link: list[CannotLink] = []
     samples = 0
 
     def segment(window: Window) -> tuple[Window, np.ndarray]:
         with cores:
             classes = networks.segment(window.samples)
-            if options.second_opinion < NO_SECOND_OPINION and regions is None:
-                classes = reconsider(at_level(window.samples), classes, options.second_opinion)
+            if options.second_opinion < VAD_OVERRIDE_OFF and regions is None:
+                classes = override_with_vad(
+                    normalise_level(window.samples), classes, options.second_opinion
+                )
             return window, classes
 
-    def decide(stretches: Iterable[Stretch]) -> Iterator[tuple[Stretch, np.ndarray]]:
+    def decide(stretches: Iterable[TrackedFrames]) -> Iterator[tuple[TrackedFrames, np.ndarray]]:
         nonlocal samples
         for stretch in stretches:
             activity.append(_active(stretch, options, regions))
-            rivals.extend(stretch.rivals)
+            cannot_link.extend(stretch.cannot_link)
             samples = stretch.end
             yield stretch, activity[-1]
 
-    def embed(piece: Piece) -> list[Row]:
+    def embed(piece: TrackSpeech) -> list[Row]:
         with cores:
             return embed_rows(piece, networks, options)
 
@@ -78,7 +80,7 @@ def analyse(
 
     hop = min(tracks.to_frames(options.hop), tracks.WINDOW_FRAMES)
     segmented = ordered_map(segment, tracks.windows(blocks, hop), jobs)
-    pieces = gather(decide(tracks.follow(segmented)), options)
+    pieces = gather(decide(tracks.stitch(segmented)), options)
     rows = [row for piece in ordered_map(embed, pieces, jobs) for row in piece]
     rows.sort(key=lambda row: row.start)
     clean = [row for row in rows if row.track != OVERLAP]
@@ -94,7 +96,7 @@ def analyse(
         mixture_frames=_extents(mixed),
         duration=duration,
         speech=None if regions is None else tuple((a, b) for a, b in regions.tolist()),
-        rivals=tuple(rivals),
+        rivals=tuple(cannot_link),
     )
 
 
@@ -119,7 +121,9 @@ def _merged(spans: Sequence[Span]) -> np.ndarray:
     return np.array(merged, float).reshape(-1, 2)
 
 
-def _active(stretch: Stretch, options: NeuralSettings, regions: np.ndarray | None) -> np.ndarray:
+def _active(
+    stretch: TrackedFrames, options: NeuralSettings, regions: np.ndarray | None
+) -> np.ndarray:
     if regions is None:
         speech = stretch.speech > options.speech_threshold
     else:

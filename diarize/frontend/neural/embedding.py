@@ -7,10 +7,10 @@ import numpy as np
 
 from diarize.audio import RATE
 from diarize.frontend.neural.analysis import Analysis, analyse
-from diarize.frontend.neural.labelling import label_turns
 from diarize.frontend.neural.networks import load_networks
-from diarize.frontend.neural.tracks import Rivals
-from diarize.frontend.observations import Observations, Scales
+from diarize.frontend.neural.reconstruction import label_turns
+from diarize.frontend.neural.tracks import CannotLink
+from diarize.frontend.observations import Observations, PriorCovariances
 from diarize.settings.sections import NeuralSettings, Settings
 from diarize.turns import Span
 from diarize.vectors import unit
@@ -20,21 +20,21 @@ from diarize.vectors import unit
 _NOISE, _NOISE_PAIRS = 0.5, 5
 
 
-def listen(
+def extract(
     audio: Iterable[np.ndarray],
     settings: Settings,
     given: Sequence[Span] | None,
     within: Sequence[Span] | None,
     jobs: int,
-    read: Callable[..., Analysis] | None = None,  # in place of ``hear``
+    read: Callable[..., Analysis] | None = None,  # in place of ``analyse_audio``
 ) -> Observations:
     """``given`` speech regions replace the detected ones; speech outside ``within`` is ignored."""
     if within is not None:
         audio = _silenced_outside(audio, within)
-    return observe((read or hear)(audio, settings.neural, given, jobs), settings.neural)
+    return observe((read or analyse_audio)(audio, settings.neural, given, jobs), settings.neural)
 
 
-def hear(
+def analyse_audio(
     audio: Iterable[np.ndarray], settings: NeuralSettings, given: Sequence[Span] | None, jobs: int
 ) -> Analysis:
     return analyse(audio, load_networks(settings.embedder), settings, speech=given, jobs=jobs)
@@ -57,7 +57,7 @@ def observe(analysis: Analysis, settings: NeuralSettings) -> Observations:
     if len(order):
         values, scales = _reduce(embeddings, seconds, first, settings.dimensions)
     back = np.argsort(order)
-    rivals = _rival_steps(analysis.tracks[order], analysis.spans[order], analysis.rivals)
+    cannot_link = _cannot_link_pairs(analysis.tracks[order], analysis.spans[order], analysis.rivals)
     shape = {"bridge": settings.bridge, "shortest": settings.shortest}
     return Observations(
         values,
@@ -66,18 +66,20 @@ def observe(analysis: Analysis, settings: NeuralSettings) -> Observations:
         analysis.spans[order],
         scales,
         lambda labels: label_turns(analysis, labels[back], overlap=settings.overlap, **shape),
-        voices=seconds[:, None] * embeddings,
+        embeddings=seconds[:, None] * embeddings,
         kind="neural",
         embedded=values.shape[1],
         seconds=seconds,
-        pairs=rivals * [1, 1, settings.rivals],
+        pairs=cannot_link * [1, 1, settings.rivals],
     )
 
 
-def _rival_steps(tracks: np.ndarray, spans: np.ndarray, rivals: Sequence[Rivals]) -> np.ndarray:
-    """For each two tracks that a window heard as two people, the two rows that are nearest."""
+def _cannot_link_pairs(
+    tracks: np.ndarray, spans: np.ndarray, cannot_link: Sequence[CannotLink]
+) -> np.ndarray:
+    """For each two tracks that a window separated, the two rows that are nearest."""
     seconds: dict[tuple[int, int], float] = defaultdict(float)
-    for one, other, alone in rivals:
+    for one, other, alone in cannot_link:
         seconds[min(one, other), max(one, other)] += alone
     pairs, middles = [], spans.mean(axis=1)
     for pair, alone in seconds.items():
@@ -92,7 +94,7 @@ def _rival_steps(tracks: np.ndarray, spans: np.ndarray, rivals: Sequence[Rivals]
 
 def _reduce(
     embeddings: np.ndarray, seconds: np.ndarray, first: np.ndarray, dimensions: int
-) -> tuple[np.ndarray, Scales]:
+) -> tuple[np.ndarray, PriorCovariances]:
     """The recording's leading directions, and how far rows spread within and between speakers.
 
     A room raises the similarity of all its voices, so neither scale can be fixed beforehand. Rows
@@ -104,4 +106,6 @@ def _reduce(
     halved = 0.5 * np.square(np.diff(values, axis=0)[~first[1:]]).sum()
     within = (halved + _NOISE * _NOISE_PAIRS) / (np.count_nonzero(~first) + _NOISE_PAIRS) / width
     between = max(1 / width - within, 0.2 / width)
-    return values, Scales(within * np.eye(width), within * np.eye(width), between * np.eye(width))
+    return values, PriorCovariances(
+        within * np.eye(width), within * np.eye(width), between * np.eye(width)
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from diarize.audio import open_audio
 from diarize.errors import DiarizeError
 from diarize.frontend.neural.analysis import voiceprint
-from diarize.frontend.neural.embedding import hear
+from diarize.frontend.neural.embedding import analyse_audio
 from diarize.settings.sections import NeuralSettings
 from diarize.vectors import unit
 
@@ -18,30 +18,30 @@ def voiceprints(
     clips: Mapping[str, Sequence[str]], settings: NeuralSettings, jobs: int
 ) -> dict[str, np.ndarray]:
     """Each person's mean direction over all their clips."""
-    prints = {}
+    enrolled = {}
     for name, paths in clips.items():
         sums = []
         for path in paths:
             with open_audio(path) as recording:
-                heard = hear(recording.blocks(), settings, None, jobs)
-            direction = voiceprint(heard)
-            if direction is None or heard.seconds.sum() < _LEAST_SPEECH:
+                analysis = analyse_audio(recording.blocks(), settings, None, jobs)
+            direction = voiceprint(analysis)
+            if direction is None or analysis.seconds.sum() < _LEAST_SPEECH:
                 raise DiarizeError(
                     f"{path}: has under {_LEAST_SPEECH:g} s of speech, too little to enrol {name}; "
                     "give a clip of 10 s or more"
                 )
-            sums.append(heard.seconds.sum() * direction)
-        prints[name] = unit(np.sum(sums, axis=0))
-    return prints
+            sums.append(analysis.seconds.sum() * direction)
+        enrolled[name] = unit(np.sum(sums, axis=0))
+    return enrolled
 
 
 def recognise(
-    prints: Mapping[str, np.ndarray], voices: np.ndarray, labels: np.ndarray, threshold: float
+    enrolled: Mapping[str, np.ndarray], embeddings: np.ndarray, labels: np.ndarray, threshold: float
 ) -> dict[int, str]:
     """Pair speakers with people, closest first, while their cosine is above the threshold."""
-    names = list(prints)
-    speakers = unit(np.eye(labels.max() + 1)[labels].T @ voices)
-    cosines = speakers @ np.array([prints[name] for name in names]).T
+    names = list(enrolled)
+    speakers = unit(np.eye(labels.max() + 1)[labels].T @ embeddings)
+    cosines = speakers @ np.array([enrolled[name] for name in names]).T
     known = {}
     while cosines.max() > threshold:
         speaker, person = np.unravel_index(cosines.argmax(), cosines.shape)

@@ -12,7 +12,7 @@ import numpy as np
 from diarize.errors import SettingsError
 from diarize.frontend.neural import fbank, store
 
-# Both networks are nearly blind to level, but have floors that very quiet audio falls under.
+# Both networks are nearly invariant to level, but have floors that very quiet audio falls under.
 _LEVEL = 0.1
 _SILENCE = 1e-7
 # Other embedders shrink time by up to eight before they pool.
@@ -46,7 +46,7 @@ def load_networks(embedder: str | os.PathLike[str] | None = None) -> Networks:
     segment = partial(_segment, segmentation)
     if embedder is None:
         return Networks(segment, partial(_embed, campplus), 192)
-    return Networks(segment, *_open_own(Path(embedder).expanduser()))
+    return Networks(segment, *_open_custom(Path(embedder).expanduser()))
 
 
 def open_networks(segmentation: bytes, embedder: bytes) -> Networks:
@@ -55,20 +55,20 @@ def open_networks(segmentation: bytes, embedder: bytes) -> Networks:
     return Networks(partial(_segment, segmenter), partial(_embed, campplus), 192)
 
 
-def at_level(samples: np.ndarray) -> np.ndarray:
+def normalise_level(samples: np.ndarray) -> np.ndarray:
     """The samples at the standard level."""
     level = max(float(samples.std(dtype=np.float64)), _SILENCE)
     return (samples * (_LEVEL / level)).astype(np.float32, copy=False)
 
 
 def _segment(session: Any, samples: np.ndarray) -> np.ndarray:
-    return session.run(None, {"waveform": at_level(samples)[None, None]})[0]
+    return session.run(None, {"waveform": normalise_level(samples)[None, None]})[0]
 
 
 def _features(samples: np.ndarray, window: str) -> np.ndarray:
     """One mean-subtracted frame for each 10 ms of the samples, centred on it."""
     margin = (fbank.LENGTH - fbank.SHIFT) // 2
-    padded = np.pad(at_level(samples), (margin, margin + fbank.SHIFT - 1), mode="reflect")
+    padded = np.pad(normalise_level(samples), (margin, margin + fbank.SHIFT - 1), mode="reflect")
     features = fbank.filterbanks(padded, window)
     return features - features.mean(axis=0)
 
@@ -80,7 +80,7 @@ def _embed(session: Any, samples: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     return session.run(None, {"features": features, "rows": rows.astype(np.float32)})[0]
 
 
-def _embed_own(session: Any, window: str, samples: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+def _embed_custom(session: Any, window: str, samples: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     """These models pool inside, so each row is a run of its own."""
     name = session.get_inputs()[0].name
     rows = []
@@ -90,7 +90,7 @@ def _embed_own(session: Any, window: str, samples: np.ndarray, cuts: np.ndarray)
     return np.array(rows, np.float32)
 
 
-def _open_own(path: Path) -> tuple[Callable[[np.ndarray, np.ndarray], np.ndarray], int]:
+def _open_custom(path: Path) -> tuple[Callable[[np.ndarray, np.ndarray], np.ndarray], int]:
     remedy = "give a WeSpeaker or 3D-Speaker ONNX model that takes (batch, frames, 80) filterbanks"
     if not path.is_file():
         raise SettingsError(f"{path}: the embedder is not a file; {remedy}")
@@ -99,7 +99,7 @@ def _open_own(path: Path) -> tuple[Callable[[np.ndarray, np.ndarray], np.ndarray
         # WeSpeaker trains on Hamming windows. Its exports call their input `feats`.
         framework = session.get_modelmeta().custom_metadata_map.get("framework", "").lower()
         wespeaker = framework == "wespeaker" or session.get_inputs()[0].name == "feats"
-        embed = partial(_embed_own, session, "hamming" if wespeaker else "povey")
+        embed = partial(_embed_custom, session, "hamming" if wespeaker else "povey")
         # Rows of unequal length expose a model that takes one length only, or does not pool.
         trial = embed(np.random.default_rng(0).normal(size=24_000), np.array([0, 8000, 24_000]))
     except Exception as error:  # onnxruntime's errors share no base class.

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from diarize.frontend.neural.networks import Networks
-from diarize.frontend.neural.tracks import FRAME, NOBODY, Stretch, to_frames
+from diarize.frontend.neural.tracks import FRAME, NOBODY, TrackedFrames, to_frames
 from diarize.settings.sections import NeuralSettings
 
 OVERLAP = -2
@@ -20,15 +20,15 @@ _ROWS_PER_PIECE = 6
 
 
 @dataclass(frozen=True)
-class Piece:
+class TrackSpeech:
     """Frames of one track, in order but not always adjacent."""
 
     track: int
     frames: np.ndarray  # (frames,)
     samples: np.ndarray  # (frames, 270)
 
-    def __getitem__(self, part: slice) -> "Piece":
-        return Piece(self.track, self.frames[part], self.samples[part])
+    def __getitem__(self, part: slice) -> "TrackSpeech":
+        return TrackSpeech(self.track, self.frames[part], self.samples[part])
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,11 @@ class Row:
 
 
 def gather(
-    decided: Iterable[tuple[Stretch, np.ndarray]], options: NeuralSettings
-) -> Iterator[Piece]:
+    decided: Iterable[tuple[TrackedFrames, np.ndarray]], options: NeuralSettings
+) -> Iterator[TrackSpeech]:
     """Pieces of a few rows each, from stretches and their (frames, 2) active tracks."""
     size = _ROWS_PER_PIECE * to_frames(max(options.row, options.context))
-    held: dict[int, Piece] = {}
+    held: dict[int, TrackSpeech] = {}
     for stretch, active in decided:
         owner = np.where(active[:, 1] == NOBODY, active[:, 0], OVERLAP)
         for track in np.unique(owner[owner != NOBODY]).tolist():
@@ -54,9 +54,9 @@ def gather(
             if track in held:
                 frames = np.concatenate([held[track].frames, frames])
                 samples = np.concatenate([held[track].samples, samples])
-            held[track] = Piece(track, frames, samples)
+            held[track] = TrackSpeech(track, frames, samples)
         for track in list(held):
-            # Half a piece stays behind, so that a track never ends on a scrap.
+            # Half a piece stays behind, so that a track never ends on a very short one.
             while len(held[track].frames) >= size + size // 2:
                 yield held[track][:size]
                 held[track] = held[track][size:]
@@ -65,7 +65,7 @@ def gather(
     yield from held.values()
 
 
-def embed_rows(piece: Piece, networks: Networks, options: NeuralSettings) -> list[Row]:
+def embed_rows(piece: TrackSpeech, networks: Networks, options: NeuralSettings) -> list[Row]:
     if piece.track == OVERLAP:
         # Any two people may be in an overlap, so each row stands alone.
         ends = [0, *(np.flatnonzero(np.diff(piece.frames) > 1) + 1), len(piece.frames)]
@@ -88,7 +88,7 @@ def embed_rows(piece: Piece, networks: Networks, options: NeuralSettings) -> lis
 
 
 def _ends_at_gaps(frames: np.ndarray, options: NeuralSettings) -> list[int]:
-    """A track may change hands in a long gap, so rows end there unless that leaves a scrap."""
+    """A track may change hands in a long gap, so rows end there unless that leaves a tiny one."""
     ends = [0]
     for gap in np.flatnonzero(np.diff(frames) > to_frames(options.row_gap)) + 1:
         if min(gap - ends[-1], len(frames) - gap) >= to_frames(options.shortest_row):

@@ -8,7 +8,7 @@ import numpy as np
 from diarize.audio import RATE, open_audio
 from diarize.formats import rttm
 from diarize.frontend.neural import store
-from diarize.frontend.neural.networks import Networks, at_level, open_networks
+from diarize.frontend.neural.networks import Networks, normalise_level, open_networks
 from diarize.turns import Turn
 from diarize.vectors import unit
 
@@ -43,7 +43,7 @@ def check(segmentation: bytes, embedder: bytes) -> None:
 
 def agree(one: bytes, other: bytes) -> bool:
     """Whether two segmentation graphs both run, and give the same probabilities."""
-    window = at_level(_example()[0][: _WINDOW_SECONDS * RATE])[None, None]
+    window = normalise_level(_example()[0][: _WINDOW_SECONDS * RATE])[None, None]
     try:
         first, second = (
             store.open_session(model).run(None, {"waveform": window})[0] for model in (one, other)

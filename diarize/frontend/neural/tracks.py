@@ -19,19 +19,20 @@ WINDOW_FRAMES = 589
 NOBODY = -1
 
 _WINDOW = 160_000
-# A frame hears 991 samples. This lead puts frame i's centre in the middle of its own 270.
+# A frame's receptive field is 991 samples. This lead puts frame i's centre in the middle of its own
+# 270.
 LEAD = 360
-_MEMBERS = np.array(
+_POWERSET = np.array(
     [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1]], bool
 )
-# The network is surest where it hears both sides.
-_TRUST = np.hamming(WINDOW_FRAMES)
+# The network is most accurate where it has context on both sides.
+_WINDOW_WEIGHTS = np.hamming(WINDOW_FRAMES)
 # Two windows mean the same speaker if they share this much of the shorter one's speech.
 _AGREEMENT = 0.5
 
 
-# Two tracks that one window heard as different people, and the lesser one's seconds alone in it.
-Rivals = tuple[int, int, float]
+# Two tracks that one window separated, and the lesser one's seconds alone in it.
+CannotLink = tuple[int, int, float]
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Window:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class TrackedFrames:
     """Frames that no later window will change."""
 
     first: int
@@ -52,7 +53,7 @@ class Stretch:
     ranked: np.ndarray  # (frames, 2) the likeliest track and the next
     alive: frozenset[int]  # The tracks that may speak again.
     end: int  # Samples of audio up to the stretch's end.
-    rivals: tuple[Rivals, ...] = ()  # Those of the window that starts with the stretch.
+    cannot_link: tuple[CannotLink, ...] = ()  # Those of the window that starts with the stretch.
 
 
 def to_frames(seconds: float) -> int:
@@ -80,33 +81,33 @@ def windows(blocks: Iterable[np.ndarray], hop: int) -> Iterator[Window]:
         yield Window(first, padded, min(total, (first + WINDOW_FRAMES) * FRAME))
 
 
-def follow(segmented: Iterable[tuple[Window, np.ndarray]]) -> Iterator[Stretch]:
+def stitch(segmented: Iterable[tuple[Window, np.ndarray]]) -> Iterator[TrackedFrames]:
     """Average the windows' class probabilities into consecutive stretches of tracks."""
-    votes = _Votes()
+    aggregate = _OverlapAdd()
     last = None
     for window, classes in segmented:
         if last is not None:
-            yield votes.settle(last, window.first - last.first)
-        votes.add(classes)
+            yield aggregate.emit(last, window.first - last.first)
+        aggregate.add(classes)
         last = window
     if last is not None:
-        yield votes.settle(last, -(-last.end // FRAME) - last.first)
+        yield aggregate.emit(last, -(-last.end // FRAME) - last.first)
 
 
-class _Votes:
-    """Sums of trusted probabilities over the frames of the current window."""
+class _OverlapAdd:
+    """Sums of weighted probabilities over the frames of the current window."""
 
     def __init__(self) -> None:
-        self._totals = np.zeros((3, WINDOW_FRAMES))  # Trust, speech, overlap.
+        self._totals = np.zeros((3, WINDOW_FRAMES))  # Weight, speech, overlap.
         self._activity = np.zeros((0, WINDOW_FRAMES))
         self._tracks = np.zeros(0, np.int32)
         self._unused = 0
-        self._rivals: tuple[Rivals, ...] = ()
+        self._cannot_link: tuple[CannotLink, ...] = ()
 
     def add(self, classes: np.ndarray) -> None:
-        local = np.stack([classes[:, member].sum(axis=1) for member in _MEMBERS.T])
+        local = np.stack([classes[:, member].sum(axis=1) for member in _POWERSET.T])
         matches = self._match(local)
-        for speaker, activity in enumerate(local * _TRUST):
+        for speaker, activity in enumerate(local * _WINDOW_WEIGHTS):
             if speaker in matches:
                 self._activity[matches[speaker]] += activity
             else:
@@ -115,16 +116,16 @@ class _Votes:
                 self._unused += 1
                 matches[speaker] = len(self._tracks) - 1
         alone = (FRAME_SECONDS * (classes[:, 1:4] > 0.7).sum(axis=0)).tolist()
-        self._rivals = tuple(
+        self._cannot_link = tuple(
             (int(self._tracks[matches[a]]), int(self._tracks[matches[b]]), seconds)
             for a, b in combinations(range(3), 2)
             if (seconds := min(alone[a], alone[b]))
         )
-        self._totals[0] += _TRUST
-        self._totals[1] += _TRUST * (1 - classes[:, 0])
-        self._totals[2] += _TRUST * classes[:, 4:].sum(axis=1)
+        self._totals[0] += _WINDOW_WEIGHTS
+        self._totals[1] += _WINDOW_WEIGHTS * (1 - classes[:, 0])
+        self._totals[2] += _WINDOW_WEIGHTS * classes[:, 4:].sum(axis=1)
 
-    def settle(self, window: Window, count: int) -> Stretch:
+    def emit(self, window: Window, count: int) -> TrackedFrames:
         """Give out the first ``count`` frames, and move on by as many."""
         speech, overlap = self._totals[1:, :count] / self._totals[0, :count]
         ranked = self._tracks[np.argsort(-self._activity[:, :count], axis=0, kind="stable")[:2].T]
@@ -135,7 +136,9 @@ class _Votes:
         samples = window.samples[LEAD : LEAD + count * FRAME].reshape(count, FRAME)
         end = min(window.end, (window.first + count) * FRAME)
         tracks = frozenset(self._tracks.tolist())
-        return Stretch(window.first, samples, speech, overlap, ranked, tracks, end, self._rivals)
+        return TrackedFrames(
+            window.first, samples, speech, overlap, ranked, tracks, end, self._cannot_link
+        )
 
     def _match(self, local: np.ndarray) -> dict[int, int]:
         """For each local speaker who continues a track, that track's place in the sums."""

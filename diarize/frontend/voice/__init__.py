@@ -1,1 +1,1 @@
-"""Our own small network over the mel bands: whose voice a frame holds, and whether any."""
+"""Our own small network over log-mel features: speaker embeddings and speech detection."""

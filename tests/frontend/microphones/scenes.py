@@ -57,18 +57,23 @@ def scene(gains, delays=None, turns=TURNS, noise=5e-4, voices=None):
     return channels
 
 
-def hear(channels, *overrides, config=None, excerpt=(0, None), given=None, within=None, jobs=1):
+def extract_scene(
+    channels, *overrides, config=None, excerpt=(0, None), given=None, within=None, jobs=1
+):
     settings = load_settings(config, overrides)
-    with open_audio(channels, RATE) as recording, patch.object(places, "joined", _noting_places):
-        return microphones.listen(
-            recording, cepstral.listen, settings, excerpt, given, within, jobs
+    with (
+        open_audio(channels, RATE) as recording,
+        patch.object(places, "add_evidence", _noting_places),
+    ):
+        return microphones.extract(
+            recording, cepstral.extract, settings, excerpt, given, within, jobs
         )
 
 
-def _noting_places(heard, where, weight, joined=places.joined):
-    heard = joined(heard, where, weight)
-    _PLACES[heard.turns] = where.probabilities
-    return heard
+def _noting_places(extracted, where, weight, joined=places.add_evidence):
+    extracted = joined(extracted, where, weight)
+    _PLACES[extracted.turns] = where.probabilities
+    return extracted
 
 
 def places_of(observations):
@@ -87,5 +92,5 @@ def errors(found, truth, collar=0):
     return score(Labels(tuple(truth)), found, [(0, 1000)], Protocol(collar=collar))
 
 
-def by_place(heard):
-    return heard.observations.turns(places_of(heard.observations))
+def by_place(extracted):
+    return extracted.observations.turns(places_of(extracted.observations))

@@ -36,7 +36,7 @@ def test_a_telephone_is_handed_on_after_hold_music(config):
 
 @cache
 def laptop(people):
-    """The microphone, which hears person 0 and the loudspeaker; and the system's sound."""
+    """The microphone, which picks up person 0 and the loudspeaker; and the system's sound."""
     turns = in_turn(people)
     local, system = scene([[1, 0], [0, 1], [0, 1]], turns=turns, noise=0).T
     rng = np.random.default_rng(0)

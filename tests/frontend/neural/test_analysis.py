@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from diarize.frontend.neural.analysis import analyse, voiceprint
-from diarize.frontend.neural.labelling import label_turns
 from diarize.frontend.neural.networks import Networks
+from diarize.frontend.neural.reconstruction import label_turns
 
 RATE = 16_000
 CLASS_OF_MASK = np.array([0, 1, 2, 4, 3, 5, 6])

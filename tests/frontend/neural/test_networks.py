@@ -8,8 +8,8 @@ import pytest
 from diarize.audio import open_audio
 from diarize.errors import SettingsError
 from diarize.frontend.neural.analysis import analyse, voiceprint
-from diarize.frontend.neural.labelling import label_turns
 from diarize.frontend.neural.networks import load_networks
+from diarize.frontend.neural.reconstruction import label_turns
 from diarize.vectors import unit
 from tests import needs
 
@@ -65,14 +65,14 @@ def test_silence_and_noise_are_not_speech(networks, options, level):
     assert analyse([noise], networks, options).activity.max() == -1
 
 
-def test_second_opinion_recovers_a_distant_talker(networks, options):
+def test_the_vad_override_recovers_a_distant_talker(networks, options):
     samples = read("corpus/replayed/r04.ogg", 108, 118)  # The reference has speech throughout.
 
-    def heard(second_opinion):
+    def analysed(second_opinion):
         changed = dataclasses.replace(options, second_opinion=second_opinion)
         return np.mean(analyse([samples], networks, changed).activity[:, 0] >= 0)
 
-    assert heard(10) < 0.3 and heard(3.0) > 0.8
+    assert analysed(10) < 0.3 and analysed(3.0) > 0.8
 
 
 def own_model(path, name, shape, pool=True):

@@ -1,4 +1,4 @@
-"""The steps that speakers are inferred from: all at first, and then a bounded share of each's."""
+"""The steps that speakers are inferred from: all at first, and then a bounded number."""
 
 from collections import Counter
 
@@ -6,16 +6,17 @@ from numpy.random import Generator
 
 from diarize.live.steps import Step
 
-MOST_STEPS = 600
-_RUN = 8  # steps that are forgotten together, so that most keep their neighbours
+MAX_STEPS = 600
+_RUN = 8  # steps that are dropped together, so that most keep their neighbours
 
 
-def thinned(steps: list[Step], before: float, rng: Generator) -> list[Step]:
-    """At most ``MOST_STEPS``, and all that end after ``before``.
+def pruned(steps: list[Step], before: float, rng: Generator) -> list[Step]:
+    """At most ``MAX_STEPS``, and all that end after ``before``.
 
-    Whoever has most gives way, so someone who has been silent for hours is still known.
+    A random run of steps is dropped from the speaker who has most, so someone who has been silent
+    for hours is still known.
     """
-    while len(steps) > MOST_STEPS:
+    while len(steps) > MAX_STEPS:
         old = [step for step in steps if step.end <= before]
         if not old:
             break

@@ -8,7 +8,7 @@ from typing import Any
 from diarize.audio import RATE, Recording, open_audio, open_together
 from diarize.errors import DiarizeError
 from diarize.frontend import microphones
-from diarize.frontend.microphones.listening import FrontEnd, Heard
+from diarize.frontend.microphones.dispatch import Extraction, Extractor
 from diarize.frontend.observations import Observations
 from diarize.progress import progress_bar
 from diarize.settings.options import Options
@@ -40,14 +40,14 @@ def open_recording(
     return open_audio(audio[0], sample_rate, channel=options.channel, track=options.track)
 
 
-def listen(
+def extract(
     recording: Recording, options: Options, mix: Callable[[], Observations] | None = None
-) -> Heard:
+) -> Extraction:
     """The front end's view of the excerpt."""
     if options.cache_key and mix is None:
         from diarize.frontend import cached
 
-        return cached.listen(recording, options)
+        return cached.extract(recording, options)
     start, end = options.excerpt
     expected = min(end or math.inf, recording.expected_duration or math.inf) - start
     total = int(expected) if 0 < expected < math.inf else None
@@ -59,9 +59,9 @@ def listen(
             bar.update(int(done + seconds) - int(done))
             done += seconds
 
-        return microphones.listen(
+        return microphones.extract(
             recording,
-            _front_end(options),
+            _extractor(options),
             options.settings,
             options.excerpt,
             options.in_excerpt(options.speech),
@@ -77,12 +77,12 @@ def length(recording: Recording) -> float:
     return sum(map(len, recording.blocks())) / RATE
 
 
-def _front_end(options: Options) -> FrontEnd:
+def _extractor(options: Options) -> Extractor:
     # Importing the one that is not used would add half a second to a short run.
     if options.settings.front_end == "neural":
         from diarize.frontend.neural import embedding
 
-        return embedding.listen
+        return embedding.extract
     from diarize.frontend import cepstral
 
-    return cepstral.listen
+    return cepstral.extract

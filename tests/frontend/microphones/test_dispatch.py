@@ -11,26 +11,26 @@ from diarize.frontend.microphones import places
 from diarize.settings.sections import load_settings
 from tests import needs
 from tests.audio.signals import read
-from tests.frontend.microphones.scenes import IN_TURN, RATE, hear, scene
+from tests.frontend.microphones.scenes import IN_TURN, RATE, extract_scene, scene
 
 
 def signal(recording, config=None, *overrides):
     """What a front end is given, the summary, and the seconds of progress reported."""
-    heard, done = [], []
+    extracted, done = [], []
 
     def front_end(blocks, *_):
-        heard.extend(blocks)
+        extracted.extend(blocks)
         nothing = np.zeros((0, 2))
         return observations.Observations(
             nothing, np.zeros(1, int), np.zeros(0, bool), nothing, None, list
         )
 
     settings = load_settings(config, overrides)
-    found = microphones.listen(
+    found = microphones.extract(
         recording, front_end, settings, (0, None), None, None, 1, done.append
     )
     assert sum(done) == pytest.approx(found.seconds)
-    return np.concatenate(heard), found.summary
+    return np.concatenate(extracted), found.summary
 
 
 @pytest.mark.parametrize(
@@ -40,8 +40,8 @@ def signal(recording, config=None, *overrides):
 def test_channels_that_tell_nothing_give_exactly_the_mix(gains, noise):
     mono = scene(np.ones((3, 1)))
     channels = mono * gains + np.random.default_rng(0).normal(0, noise, (len(mono), len(gains)))
-    heard, summary = signal(open_audio(channels, RATE))
-    np.testing.assert_array_equal(heard, read(channels, RATE)[0])
+    extracted, summary = signal(open_audio(channels, RATE))
+    np.testing.assert_array_equal(extracted, read(channels, RATE)[0])
     assert "microphones" not in summary
 
 
@@ -50,7 +50,7 @@ def test_centred_speech_over_stereo_music_gives_exactly_the_mono_observations():
     paths = [needs.shared(f"noise/{name}.ogg") for name in ("vibe_ace", "sugar_plum_fairy")]
     music = np.column_stack([read(path, end=30)[0][-len(speech) :] for path in paths])
     channels = speech + 0.012 * music / music.std(axis=0)
-    stereo, mono = hear(channels), hear(channels, "microphones.use=average")
+    stereo, mono = extract_scene(channels), extract_scene(channels, "microphones.use=average")
     np.testing.assert_array_equal(stereo.observations.values, mono.observations.values)
 
 
@@ -60,7 +60,7 @@ def test_plain_stereo_loads_no_more_than_mono():
         "from diarize.frontend import microphones\n"
         "from diarize.settings.sections import load_settings\n"
         "sound = open_audio(np.outer(np.sin(np.arange(99999)), [1, 0.7]), 16000)\n"
-        "microphones.listen(sound, print, load_settings(), (0, None), None, None, 1)\n"
+        "microphones.extract(sound, print, load_settings(), (0, None), None, None, 1)\n"
         "sys.exit('scipy' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
@@ -70,13 +70,13 @@ def test_the_paper_preset_and_a_setting_keep_one_signal():
     lags = [[0, 31, 70, 22], [0, 50, 18, 60], [0, 5, 40, 9]]
     channels = scene(np.ones((3, 4)), lags, IN_TURN, noise=0.01)
     for settings in (["paper"], [None, "microphones.use=average"]):
-        heard, summary = signal(open_audio(channels, RATE), *settings)
-        np.testing.assert_array_equal(heard, read(channels, RATE)[0])
+        extracted, summary = signal(open_audio(channels, RATE), *settings)
+        np.testing.assert_array_equal(extracted, read(channels, RATE)[0])
         assert summary == "4 channels averaged"
-    heard, summary = signal(open_together(list(channels.T), RATE), "paper")
+    extracted, summary = signal(open_together(list(channels.T), RATE), "paper")
     assert summary == "4 files taken for distant microphones"
     pause, turn = slice(15 * RATE + 800, 16 * RATE - 800), slice(5 * RATE, 7 * RATE)
-    clarity = [sound[turn].std() / sound[pause].std() for sound in (heard, channels[:, 0])]
+    clarity = [sound[turn].std() / sound[pause].std() for sound in (extracted, channels[:, 0])]
     assert clarity[0] > 1.8 * clarity[1]
 
 
@@ -85,21 +85,21 @@ def test_the_paper_preset_and_a_setting_keep_one_signal():
 def test_very_little_audio_is_no_error(gains):
     channels = scene(gains, 20 * np.eye(3, dtype=int))[round(1.5 * RATE) :]
     for length in (4, 700, 5000, 20000):
-        assert hear(channels[:length]).seconds == length / RATE
-    assert hear(channels, excerpt=(99, None)).seconds == 0
+        assert extract_scene(channels[:length]).seconds == length / RATE
+    assert extract_scene(channels, excerpt=(99, None)).seconds == 0
 
 
-def odds(runs, nearness=0):
+def odds(runs, affinity=0):
     """For (start, end, place, state) runs, cut into steps of half a second."""
     steps = np.array([(t, t + 0.5, p, s) for a, b, p, s in runs for t in np.arange(a, b, 0.5)])
     count, (where, states) = len(steps), steps[:, 2:].T.astype(int)
     first = np.diff(states, prepend=-1) != 0
-    heard = observations.Observations(
+    extracted = observations.Observations(
         np.zeros((count, 1)), np.arange(count + 1), first, steps[:, :2], None, list
     )
     close = places.of_close(where, where.max() + 1)
-    close = replace(close, nearness=np.maximum(close.nearness, nearness))
-    pairs, found = places.joined(heard, close, 1).pairs, np.zeros((states.max() + 1,) * 2)
+    close = replace(close, affinity=np.maximum(close.affinity, affinity))
+    pairs, found = places.add_evidence(extracted, close, 1).pairs, np.zeros((states.max() + 1,) * 2)
     np.add.at(found, tuple(states[pairs[:, :2].T.astype(int)]), pairs[:, 2])
     return found + found.T
 
@@ -116,7 +116,7 @@ def test_places_tell_people_apart_only_if_one_person_could_not_be_at_both():
     assert 0 < found[0, 2] < 3  # one may have moved
     assert found[1, 3] < 0  # whoever had that microphone may have it still
     leaning = [(start, start + 3, start % 2, start % 2) for start in range(0, 30, 3)]
-    assert odds(leaning, nearness=1)[0, 1] <= 0 and odds(leaning)[0, 1] > 8
+    assert odds(leaning, affinity=1)[0, 1] <= 0 and odds(leaning)[0, 1] > 8
 
 
 def test_the_odds_against_a_handover_do_not_grow_with_the_meeting():

@@ -28,7 +28,7 @@ def label_turns(
     labels = np.asarray(labels, np.int32)
     speakers = _frame_speakers(analysis, labels)
     if not overlap:
-        _keep_the_floor(speakers)
+        _remove_overlap(speakers)
     longest = round(bridge / FRAME_SECONDS)
     anyone = np.concatenate([[0], np.cumsum(speakers[:, 0] != NOBODY)])
     turns = []
@@ -72,11 +72,11 @@ def _frame_speakers(analysis: Analysis, labels: np.ndarray) -> np.ndarray:
         for (start, end), pair in zip(analysis.mixture_frames, pairs, strict=True):
             swap = (tracked[start:end] == pair[::-1]).any(axis=1, keepdims=True)
             speakers[start:end] = np.where(swap, pair[::-1], pair)
-        _guess_the_rest(speakers, active, analysis.spans, labels)
+        _fill_unlabelled(speakers, active, analysis.spans, labels)
     return speakers
 
 
-def _guess_the_rest(
+def _fill_unlabelled(
     speakers: np.ndarray, active: np.ndarray, spans: np.ndarray, labels: np.ndarray
 ) -> None:
     """Give speech too short to embed to whoever speaks nearest in time and is not already there."""
@@ -91,7 +91,7 @@ def _guess_the_rest(
                 speakers[start:end, place][beside == other] = labels[nearest]
 
 
-def _keep_the_floor(speakers: np.ndarray) -> None:
+def _remove_overlap(speakers: np.ndarray) -> None:
     """Reduce each overlap to one speaker, who changes only on leaving it."""
     for frame in np.flatnonzero(speakers[1:, 1] != NOBODY) + 1:
         if speakers[frame, 1] == speakers[frame - 1, 0]:

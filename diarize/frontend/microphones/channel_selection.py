@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from diarize.frontend.microphones import delays
-from diarize.frontend.microphones.layout import Comparison
+from diarize.frontend.microphones.close_talk import LevelComparison
 
 _NOISY = 10  # dB less clear than the median channel
 _USABLE = 12  # dB over its noise, from which a channel still gives good delays
@@ -17,33 +17,37 @@ _STEADY = 1.5  # dB within which the levels of one signal's copies stay together
 
 
 @dataclass(frozen=True, eq=False)
-class Room:
+class ChannelSelection:
     channels: list[int]
     reference: int  # among them
     weights: np.ndarray  # negative for one in opposite phase
-    in_step: bool = True  # there are no delays to steer by, as in a studio mix
-    alike: bool = True  # nor do their levels differ: they are one signal
+    time_aligned: bool = True  # there are no delays to steer by, as in a studio mix
+    identical: bool = True  # nor do their levels differ: they are one signal
 
 
-def survey(excerpts: Sequence[np.ndarray], levels: Comparison, among: Sequence[int]) -> Room:
+def select_channels(
+    excerpts: Sequence[np.ndarray], levels: LevelComparison, among: Sequence[int]
+) -> ChannelSelection:
     """``excerpts`` are chunks of all the channels; ``among`` are those that may be used."""
-    clarity = np.minimum(levels.clarity, 40)  # more is no better
+    snr = np.minimum(levels.snr, 40)  # more is no better
     # Of two, the worse is judged by the better.
-    typical = np.sort(clarity[among])[len(among) // 2]
-    used = [c for c in among if clarity[c] > min(typical - _NOISY, _USABLE)]
-    # The reference must be there throughout, and hear what the others hear.
+    typical = np.sort(snr[among])[len(among) // 2]
+    used = [c for c in among if snr[c] > min(typical - _NOISY, _USABLE)]
+    # The reference must be there throughout, and pick up what the others do.
     loud = levels.loud[used].astype(np.float32)
-    company = (loud @ loud.T).sum(axis=1) - loud.sum(axis=1)
-    reference = int(np.argmax(company))
+    coactivity = (loud @ loud.T).sum(axis=1) - loud.sum(axis=1)
+    reference = int(np.argmax(coactivity))
     if len(used) == 1 or not excerpts:
-        return Room(used, reference, np.full(len(used), 1 / len(used), np.float32))
+        return ChannelSelection(used, reference, np.full(len(used), 1 / len(used), np.float32))
 
     peaks, lags = [], []
     for excerpt in excerpts:
-        found, _ = delays.curves(excerpt[used], delays.against(reference, len(used)))
-        chance = np.sqrt(np.square(found).mean(axis=2))
+        found, _ = delays.gcc_phat(excerpt[used], delays.reference_pairs(reference, len(used)))
+        noise_std = np.sqrt(np.square(found).mean(axis=2))
         lags.append(np.abs(found).argmax(axis=2))
-        peaks.append(np.take_along_axis(found, lags[-1][..., None], 2)[..., 0] / (chance + 1e-30))
+        peaks.append(
+            np.take_along_axis(found, lags[-1][..., None], 2)[..., 0] / (noise_std + 1e-30)
+        )
     peak, lag = np.concatenate(peaks), np.concatenate(lags) - delays.REACH
     clear, others = np.abs(peak) > _CLEAR_PEAK, np.arange(len(used)) != reference
     counts = clear.sum(axis=0)
@@ -53,13 +57,13 @@ def survey(excerpts: Sequence[np.ndarray], levels: Comparison, among: Sequence[i
     steady = all(levels.spread(used[reference], c) < _STEADY for c in np.compress(kept, used))
     channels = np.compress(kept, used)
     # Speech at one level on all, and the noisier ones turned down.
-    trust = 10 ** (np.minimum(clarity[channels] - typical + 3, 0) / 10)
+    snr_weights = 10 ** (np.minimum(snr[channels] - typical + 3, 0) / 10)
     gains = 10 ** ((np.median(levels.speech[channels]) - levels.speech[channels]) / 20)
-    weights = signs[kept] * gains * trust / trust.sum()
-    return Room(
+    weights = signs[kept] * gains * snr_weights / snr_weights.sum()
+    return ChannelSelection(
         channels.tolist(),
         int(kept[:reference].sum()),
         weights.astype(np.float32),
-        in_step=delayed < _SOME,
-        alike=steady and delayed < _HARDLY_ANY,
+        time_aligned=delayed < _SOME,
+        identical=steady and delayed < _HARDLY_ANY,
     )

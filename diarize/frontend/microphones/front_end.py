@@ -11,38 +11,38 @@ from diarize.settings.sections import Settings
 from diarize.turns import Span
 
 Spans = Sequence[Span] | None
-FrontEnd = Callable[[Iterable[np.ndarray], Settings, Spans, Spans, int], Observations]
+Extractor = Callable[[Iterable[np.ndarray], Settings, Spans, Spans, int], Observations]
 
 
 @dataclass(eq=False)
-class Hearing:
+class FrontEnd:
     recording: Recording
-    front_end: FrontEnd
+    extractor: Extractor
     settings: Settings
     excerpt: tuple[float, float | None]
     given: Spans
     within: Spans
     jobs: int
     advance: Callable[[float], object]
-    mix: Callable[[], Observations] | None = None  # of all the channels, if it was heard already
+    mix: Callable[[], Observations] | None = None  # of all the channels, if already extracted
     samples: int = 0  # in the excerpt, once it has been read
     share: float = 1.0  # of the progress, for each pass over the audio
 
-    def hear(self, signal: Iterable[np.ndarray]) -> Observations:
-        return self.front_end(signal, self.settings, self.given, self.within, self.jobs)
+    def extract(self, signal: Iterable[np.ndarray]) -> Observations:
+        return self.extractor(signal, self.settings, self.given, self.within, self.jobs)
 
-    def hear_mix(self, channels: Sequence[int] | None = None) -> Observations:
+    def extract_mix(self, channels: Sequence[int] | None = None) -> Observations:
         if self.mix and (channels is None or len(channels) == self.recording.channels):
             return self.mix()
-        return self.hear(self._counted(self._only(channels).blocks(*self.excerpt)))
+        return self.extract(self._with_progress(self._only(channels).blocks(*self.excerpt)))
 
     def channel_blocks(self, channels: Sequence[int] | None = None) -> Iterator[np.ndarray]:
-        return self._counted(self._only(channels).channel_blocks(*self.excerpt))
+        return self._with_progress(self._only(channels).channel_blocks(*self.excerpt))
 
     def _only(self, channels: Sequence[int] | None) -> Recording:
         return self.recording if channels is None else self.recording.only(channels)
 
-    def _counted(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    def _with_progress(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         self.samples = 0
         for block in blocks:
             self.samples += len(block)

@@ -17,15 +17,15 @@ _AUDIBLE = 5  # over the noise
 _LOUD = 20  # under a channel's loudest speech
 _STRONG = 9  # likewise, where music behind the speech no longer matters
 _CLUSTER = 6  # under the largest difference in level that a pair shows
-_CLOSE = 11  # the least swing: each microphone hears its own speaker half of this better
+_CLOSE = 11  # the least swing: each microphone favours its own speaker by half of this
 _PLAINLY_CLOSE = 26
 LEAD = 4
 _LED_SHARE = 0.7  # of the speech, in which one close microphone must lead by that much
 
 
 @dataclass(frozen=True, eq=False)
-class Close:
-    """Microphones that each hear someone better than all the others do."""
+class CloseMicrophones:
+    """Microphones that each pick up someone more strongly than all the others do."""
 
     channels: list[int]
     spectra: np.ndarray  # (M, bands) the usual power of each one's own speech
@@ -33,7 +33,7 @@ class Close:
     balance: np.ndarray  # (M,) the gains in dB, without which crosstalk is alike in both directions
 
 
-class Comparison:
+class LevelComparison:
     """``present`` (channels, windows) is false before a channel's file starts and after it ends."""
 
     def __init__(self, levels: Sequence[Levels], present: np.ndarray) -> None:
@@ -46,12 +46,12 @@ class Comparison:
         self.audible = audible = present & (self.level > noise + _AUDIBLE)
         self.live = [c for c in range(len(audible)) if audible[c].sum() >= 2]
         self.loud = np.zeros_like(audible)
-        self.speech, self.clarity = np.zeros((2, len(audible)))  # dB, and dB over the noise
+        self.speech, self.snr = np.zeros((2, len(audible)))  # dB, and dB over the noise
         for c in self.live:
             top = np.percentile(self.level[c, audible[c]], 90)
             self.loud[c] = audible[c] & (self.level[c] > top - _LOUD)
             self.speech[c] = top
-            self.clarity[c] = top - np.median(noise[c, self.loud[c]])
+            self.snr[c] = top - np.median(noise[c, self.loud[c]])
 
     def spread(self, a: int, b: int) -> float:
         """The range in dB of nearly all the differences in level between two channels."""
@@ -59,14 +59,14 @@ class Comparison:
         difference = (self.level[a] - self.level[b])[strong]
         return float(np.ptp(np.percentile(difference, [2, 98])))
 
-    def close(self, among: Sequence[int]) -> Close | None:
+    def close(self, among: Sequence[int]) -> CloseMicrophones | None:
         """The largest set of close microphones. Copies, and those that nobody wears, stay out."""
         swings = np.zeros((len(self.level),) * 2)
         for a, b in combinations(among, 2):
-            swings[a, b] = swings[b, a] = self._swing(a, b)
+            swings[a, b] = swings[b, a] = self._level_swing(a, b)
         return self._close(swings, among)
 
-    def _close(self, swings: np.ndarray, among: Sequence[int]) -> Close | None:
+    def _close(self, swings: np.ndarray, among: Sequence[int]) -> CloseMicrophones | None:
         chosen: list[int] = []
         for seed in among:
             found = [seed]
@@ -99,18 +99,18 @@ class Comparison:
         spectra = [
             np.median(self._power[c, own], axis=0) for c, own in zip(chosen, owns, strict=True)
         ]
-        return Close(chosen, np.array(spectra), owns, balance)
+        return CloseMicrophones(chosen, np.array(spectra), owns, balance)
 
     def _own(self, a: int, b: int) -> np.ndarray:
-        """The windows in which a hears speech best, compared with b."""
-        heard = np.flatnonzero(self.loud[a] & self._present[b])
-        if len(heard) < 2:
-            return heard[:0]
-        difference = self.level[a, heard] - self.level[b, heard]
-        rank = max(2, min(len(heard) // 100, 25))  # a knock on the microphone is no speaker
-        return heard[difference >= np.partition(difference, -rank)[-rank] - _CLUSTER]
+        """The windows in which a picks up speech best, compared with b."""
+        loud_windows = np.flatnonzero(self.loud[a] & self._present[b])
+        if len(loud_windows) < 2:
+            return loud_windows[:0]
+        difference = self.level[a, loud_windows] - self.level[b, loud_windows]
+        rank = max(2, min(len(loud_windows) // 100, 25))  # a knock on the microphone is no speaker
+        return loud_windows[difference >= np.partition(difference, -rank)[-rank] - _CLUSTER]
 
-    def _swing(self, a: int, b: int) -> float:
+    def _level_swing(self, a: int, b: int) -> float:
         """How far the difference in level moves between a's speech and b's."""
         ours, theirs = self._own(a, b), self._own(b, a)
         if not len(ours) or not len(theirs):
@@ -118,7 +118,7 @@ class Comparison:
         difference = self.level[a] - self.level[b]
         swing = float(np.median(difference[ours]) - np.median(difference[theirs]))
         for c, own, other in ((a, ours, theirs), (b, theirs, ours)):
-            # One that hears everybody alike is a mix, or lies beside one that cuts out.
+            # One that picks up everybody alike is a mix, or lies beside one that cuts out.
             drop = np.median(self.level[c, own]) - np.median(self.level[c, other])
             if drop < min(0.3 * (swing - 20), 10) and self.loud[c, other].mean() > 0.5:
                 return 0.0

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from diarize.frontend.microphones import levels
-from diarize.frontend.microphones.layout import LEAD, Close, Comparison
+from diarize.frontend.microphones.close_talk import LEAD, CloseMicrophones, LevelComparison
 from diarize.frontend.microphones.spectra import CHUNK, MARGIN
 from diarize.turns import Turn
 
@@ -18,17 +18,17 @@ _LEAST_FRAMES = 3  # by which a channel has a piece of a turn
 _MEMORY = 5.0  # seconds of their own speech, by which someone who changes microphones is followed
 
 
-class Sides:
+class ChannelActivity:
     """``start`` is the stream's time of the first sample that is added."""
 
     def __init__(self, channels: int, start: float) -> None:
-        self.close: Close | None = None
+        self.close: CloseMicrophones | None = None
         self._audio = np.zeros((channels, MARGIN), np.float32)  # of the chunk that is filling
         self._chunks: list[levels.Levels] = []
         self._start = start  # of the frames that are held
         self._whole = self._frames = np.zeros((channels, 0), np.float32)  # dB
         self._spoken: dict[str, np.ndarray] = {}  # each label's recent seconds on each channel
-        self._holders: dict[int, str] = {}  # who last spoke on each channel as their own
+        self._last_speaker: dict[int, str] = {}  # who last spoke on each channel as their own
 
     def add(self, samples: np.ndarray) -> None:
         """(samples, channels) at 16 kHz."""
@@ -46,9 +46,9 @@ class Sides:
         self._frames = np.hstack([self._whole, *map(_decibels, newest)])
         if due and (measured := self._chunks + newest):
             windows = sum(one.windows.shape[1] for one in measured)
-            compared = Comparison(measured, np.ones((len(self._audio), windows), bool))
+            compared = LevelComparison(measured, np.ones((len(self._audio), windows), bool))
             self.close = compared.close(compared.live)
-            self._forget()
+            self._drop_oldest_chunk()
 
     def during(self, start: float, end: float) -> np.ndarray:
         """(channels, frames) dB, for ``source``."""
@@ -74,19 +74,19 @@ class Sides:
                 given.append(piece)
         return given
 
-    def _pieces(self, close: Close, turn: Turn) -> list[tuple[int | None, Turn]]:
+    def _pieces(self, close: CloseMicrophones, turn: Turn) -> list[tuple[int | None, Turn]]:
         """The turn, in two if the floor passes within it, with the channel that has each part."""
         leaders, amplitudes = _leaders(close, self.during(turn.start, turn.end))
         votes = np.eye(len(close.channels) + 1)[leaders] * (amplitudes > _AUDIBLE)[:, None]
         before = np.cumsum(np.pad(votes, ((1, 0), (0, 0))), axis=0)
         after = before[-1] - before
-        worth = before.max(axis=1) + after.max(axis=1)
-        if worth[0] < _LEAST_FRAMES:
+        scores = before.max(axis=1) + after.max(axis=1)
+        if scores[0] < _LEAST_FRAMES:
             return [(None, turn)]
         channels = [*close.channels, None]
-        if worth.max() < worth[0] + _LEAST_FRAMES:
+        if scores.max() < scores[0] + _LEAST_FRAMES:
             return [(channels[after[0].argmax()], turn)]
-        best = np.flatnonzero(worth == worth.max())
+        best = np.flatnonzero(scores == scores.max())
         cut = int(best[len(best) // 2])  # the middle of the pause
         at = round(turn.start + cut * levels.FRAME_SECONDS, 2)
         return [
@@ -99,11 +99,11 @@ class Sides:
         lately *= np.exp(-piece.duration / _MEMORY)
         lately[channel] += piece.duration
         if lately.argmax() == channel:
-            self._holders[channel] = piece.speaker
-        return self._holders.get(channel, piece.speaker)
+            self._last_speaker[channel] = piece.speaker
+        return self._last_speaker.get(channel, piece.speaker)
 
-    def _forget(self) -> None:
-        """Whoever has long been silent keeps their evidence."""
+    def _drop_oldest_chunk(self) -> None:
+        """Drop the oldest chunk, but keep each microphone's best, however old."""
         owns = [] if self.close is None else self.close.own
         best = {np.bincount(own // (levels.FRAMES // levels.WINDOW)).argmax() for own in owns}
         spare = [index for index in range(len(self._chunks)) if index not in best]
@@ -111,14 +111,14 @@ class Sides:
             del self._chunks[spare[0]]
 
 
-def source(close: Close, frames: np.ndarray) -> int:
+def source(close: CloseMicrophones, frames: np.ndarray) -> int:
     """The microphone that leads in most of this sound, or one number more if it is nobody's."""
     if not frames.size:
         return len(close.channels)
     return int(np.bincount(*_leaders(close, frames)).argmax())
 
 
-def _leaders(close: Close, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _leaders(close: CloseMicrophones, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each frame's source, and its amplitude against that of speech."""
     own = frames[close.channels]
     even = own - close.balance[:, None]

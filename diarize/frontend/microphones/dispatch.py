@@ -1,4 +1,4 @@
-"""The way in. One channel, or one signal on several, is heard without loading anything more."""
+"""The entry point. One channel, or one signal on several, needs no further imports."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from diarize.audio import RATE, Recording
-from diarize.frontend.microphones.hearing import FrontEnd, Hearing, Spans
+from diarize.frontend.microphones.front_end import Extractor, FrontEnd, Spans
 from diarize.frontend.observations import Observations
 from diarize.settings.sections import Settings
 
@@ -16,15 +16,15 @@ _COPY = 0.01  # of a window's power, at most, is not explained by the other chan
 
 
 @dataclass(frozen=True, eq=False)
-class Heard:
+class Extraction:
     observations: Observations  # times count from the start of the excerpt
     seconds: float  # of the excerpt
     summary: str | None  # what the channels were taken for; None if there is only one
 
 
-def listen(
+def extract(
     recording: Recording,
-    front_end: FrontEnd,
+    extractor: Extractor,
     settings: Settings,
     excerpt: tuple[float, float | None],
     given: Spans,
@@ -32,32 +32,32 @@ def listen(
     jobs: int,
     advance: Callable[[float], object] = lambda seconds: None,
     mix: Callable[[], Observations] | None = None,
-) -> Heard:
+) -> Extraction:
     """``given`` and ``within`` are the front end's. ``advance`` is told of the seconds done.
 
     ``mix`` gives the observations of the channels' average, if the caller has them.
     """
-    hearing = Hearing(recording, front_end, settings, excerpt, given, within, jobs, advance, mix)
+    front_end = FrontEnd(recording, extractor, settings, excerpt, given, within, jobs, advance, mix)
     use = settings.microphones.use
     if recording.channels == 1 or use == "average" or (use == "signal" and not recording.combined):
-        observations, taken_for = hearing.hear_mix(), "averaged"
+        observations, description = front_end.extract_mix(), "averaged"
     else:
         sample = list(recording.sample(*excerpt, _EXCERPTS, _EXCERPT_SECONDS))
-        if _one_signal([sound for _, sound in sample]):
-            observations, taken_for = hearing.hear_mix(), "taken for one signal"
+        if _is_one_signal([sound for _, sound in sample]):
+            observations, description = front_end.extract_mix(), "taken for one signal"
         else:
-            from diarize.frontend.microphones.several import hear_several
+            from diarize.frontend.microphones.multichannel import extract_multichannel
 
-            observations, taken_for = hear_several(hearing, sample)
-    summary = None if recording.channels == 1 else f"{_counted(recording)} {taken_for}"
-    return Heard(observations, hearing.samples / RATE, summary)
+            observations, description = extract_multichannel(front_end, sample)
+    summary = None if recording.channels == 1 else f"{_describe_count(recording)} {description}"
+    return Extraction(observations, front_end.samples / RATE, summary)
 
 
-def _one_signal(excerpts: Sequence[np.ndarray]) -> bool:
+def _is_one_signal(excerpts: Sequence[np.ndarray]) -> bool:
     """Whether every channel is the first one times a gain, wherever either is loud."""
     powers, products = [], []
     for excerpt in excerpts:
-        # Differences, since a delay of a sample hardly changes the low notes.
+        # Differences, since a delay of a sample hardly changes low frequencies.
         rows = np.diff(np.ascontiguousarray(excerpt.T))
         windows = rows[:, : rows.shape[1] // _WINDOW * _WINDOW].reshape(len(rows), -1, _WINDOW)
         powers.append(np.einsum("cwn,cwn->cw", windows, windows))
@@ -72,7 +72,7 @@ def _one_signal(excerpts: Sequence[np.ndarray]) -> bool:
     return bool((unlike.sum(axis=1) <= 0.01 * loud.sum(axis=1)).all())
 
 
-def _counted(recording: Recording) -> str:
+def _describe_count(recording: Recording) -> str:
     channels = f"{recording.channels} channels"
     count, kind = recording.tracks, "tracks"
     if recording.files > 1:

@@ -28,7 +28,7 @@ class _Abandoned(Exception):
     pass
 
 
-class Keeper:
+class OfflineFrontEnd:
     def __init__(
         self, name: str, rate: int, channels: int, settings: Settings, notify: Notify
     ) -> None:
@@ -48,11 +48,11 @@ class Keeper:
         def work() -> None:
             try:
                 part = Part(name, Source(rate, channels, None, read), (*range(channels),), notify)
-                replies.put(_listen(part.mono(0), settings, files))
+                replies.put(_extract(part.mono(0), settings, files))
             except Exception as error:
                 replies.put(error)
 
-        thread = threading.Thread(target=work, name="live-keeper", daemon=True)
+        thread = threading.Thread(target=work, name="live-offline", daemon=True)
         thread.start()
         weakref.finalize(self, _abandon, hops, thread, files)
         self._hops, self._replies, self._outcome = hops, replies, replies.get()
@@ -78,18 +78,18 @@ def _abandon(hops: SimpleQueue[Any], thread: threading.Thread, files: ExitStack)
     files.close()
 
 
-def _listen(
+def _extract(
     audio: Iterator[np.ndarray], settings: Settings, files: ExitStack
 ) -> Callable[[], Observations]:
     if settings.front_end == "neural":
         from diarize.frontend.neural import embedding
 
-        analysis = embedding.hear(audio, settings.neural, None, 1)
+        analysis = embedding.analyse_audio(audio, settings.neural, None, 1)
         return lambda: embedding.observe(analysis, settings.neural)
 
-    settings = replace(settings, speech=cepstral.on_this_machine(settings.speech))
+    settings = replace(settings, speech=cepstral.with_available_detector(settings.speech))
     try:
-        columns: list[Any] = [_Rows(files) for _ in range(4)]
+        columns: list[Any] = [_DiskArray(files) for _ in range(4)]
         for part in frames.in_chunks(audio, settings.speech, 1, settings.features):
             for column, rows in zip(columns, vars(part).values(), strict=True):
                 if rows is not None:
@@ -104,7 +104,7 @@ def _listen(
     return lambda: cepstral.observe(whole, settings)
 
 
-class _Rows:
+class _DiskArray:
     """An array that grows on disk, since a day's frames would not fit in memory."""
 
     def __init__(self, files: ExitStack) -> None:
