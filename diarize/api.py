@@ -14,11 +14,11 @@ from diarize.errors import SettingsError
 from diarize.formats.ids import recording_id
 from diarize.result import Result
 from diarize.settings import arguments
-from diarize.settings.marks import Marks
 from diarize.settings.offsets import by_place
 from diarize.settings.options import FileName, Options
 from diarize.settings.recognition import DEFAULT_BEAM, DEFAULT_MODEL, Recognition
 from diarize.settings.sections import Config, Overrides, load_settings
+from diarize.settings.time_marks import TimeMarks
 from diarize.turns import Span, Turn
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ def run(
         jobs=jobs,
         progress=progress,
     )
-    options = Marks(speech, uem, hints).apply(options)
+    options = TimeMarks(speech, uem, hints).apply(options)
     return replace(
         pipeline.run(sources, options, sample_rate),
         hints=options.hints,

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from diarize.errors import SettingsError
 from diarize.files import PathLike
-from diarize.scoring import Protocol, sources, summary
-from diarize.scoring.summary import Scores
+from diarize.scoring import Protocol, loading, pooled_scores
+from diarize.scoring.pooled_scores import Scores
 from diarize.settings import arguments
 from diarize.settings.sections import Config, Overrides, load_settings
 from diarize.settings.space import SpaceSource, keys_set, load_space
@@ -37,11 +37,11 @@ def score(
     from ids to Results or Annotations. ``uem`` is files, a Timeline, (start, end) pairs, or a
     mapping from ids to pairs. ``collar`` is NIST's: seconds on each side of a boundary.
     """
-    sheet, warnings = sources.score(reference, system, uem, Protocol(collar, skip_overlap, scorer))
-    audience = _Audience()
+    sheet, warnings = loading.score(reference, system, uem, Protocol(collar, skip_overlap, scorer))
+    reporter = _LoggingReporter()
     for warning in warnings:
-        audience.warn(warning)
-    return summary.of_sheet(sheet, audience.notices)
+        reporter.warn(warning)
+    return pooled_scores.of_sheet(sheet, reporter.notices)
 
 
 def evaluate(
@@ -79,8 +79,8 @@ def evaluate(
         for file, one in zip(files, configs, strict=True)
     ]
     names = list(experiment.named(labels))
-    audience = _Audience(progress)
-    execute = executors.executor(options.get("jobs"), scheduler, audience.warn)
+    reporter = _LoggingReporter(progress)
+    execute = executors.executor(options.get("jobs"), scheduler, reporter.warn)
     setup = Setup.of(corpus, configs[0], overrides, seed, **options)
     # What a page needs to repeat the run. A file is named by the experiment itself.
     spelled = None if several or files[0] else configs[0]
@@ -94,15 +94,17 @@ def evaluate(
             config_files=dict(zip(names, files, strict=True)),
             folder=Path(output or stack.enter_context(tempfile.TemporaryDirectory())),
             protocol=setup.protocol,
-            peeks=replace(setup.peeks, best_of=best_of, floor=floor),
+            oracle=replace(setup.oracle, best_of=best_of, floor=floor),
             report=report,
             flags=arguments.words(replace(setup.options, channel=None), spelled, overrides, seed),
         )
-        document, failures = experiment.conduct(plan, execute, audience)
-    audience.fail(failures)
+        document, failures = experiment.run_experiment(plan, execute, reporter)
+    reporter.fail(failures)
     shared = {key: document[key] for key in ("version", "protocol")}
     sheets = document.get("configs", {names[0]: document})
-    found = {n: summary.of_sheet(shared | sheets[n], audience.notices, failures) for n in names}
+    found = {
+        n: pooled_scores.of_sheet(shared | sheets[n], reporter.notices, failures) for n in names
+    }
     return found if several else found[names[0]]
 
 
@@ -136,14 +138,14 @@ def tune(
 
     if isinstance(report, bool):
         raise SettingsError("report is the name of the page to write, such as 'trials.html'")
-    audience, limits = _Audience(), Limits(trials, minutes)
-    pool = executors.pool(options.get("jobs"), scheduler, audience.warn)
+    reporter, limits = _LoggingReporter(), Limits(trials, minutes)
+    pool = executors.pool(options.get("jobs"), scheduler, reporter.warn)
     setup = Setup.of(corpus, config, overrides, seed, **options, progress=progress)
     fixed = keys_set(overrides)
-    searched = load_space(setup.options.settings, space, (), fixed, setup.peeks.speech)
+    searched = load_space(setup.options.settings, space, (), fixed, setup.oracle.speech)
     tuner.check_outputs(setup, config, [path for path in (output, report) if path], space)
-    found = tuner.tune(setup, config, searched, limits, pool, audience)
-    audience.fail(found.failures)
+    found = tuner.tune(setup, config, searched, limits, pool, reporter)
+    reporter.fail(found.failures)
     if output:
         found.write(output)
     if report:
@@ -152,7 +154,7 @@ def tune(
 
 
 @dataclass
-class _Audience:
+class _LoggingReporter:
     """Keeps warnings, and logs those that change what a score means."""
 
     shows_bar: bool = False
@@ -170,7 +172,7 @@ class _Audience:
             logging.getLogger("diarize").error("%s", failure)
 
     @contextlib.contextmanager
-    def following(self, tasks: "Sequence[Task]") -> "Iterator[Callable[[Finished], None]]":
+    def progress(self, tasks: "Sequence[Task]") -> "Iterator[Callable[[Finished], None]]":
         from tqdm import tqdm
 
         def show(one: "Finished") -> None:

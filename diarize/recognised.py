@@ -1,4 +1,4 @@
-"""What a speech recogniser heard, before any word has a speaker."""
+"""What a speech recogniser found, before any word has a speaker."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple

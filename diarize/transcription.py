@@ -9,7 +9,7 @@ from diarize.diarization import Diarization
 from diarize.files import PathLike, check_output, write_atomically
 from diarize.transcripts import from_result, labelling, names
 from diarize.transcripts.documents import Document, format_named
-from diarize.transcripts.model import Segment, Transcript, Word
+from diarize.transcripts.transcript import Segment, Transcript, Word
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 Span = tuple[float, float]
 
 # Turns at one moment. The work of scoring and labelling grows with it, and no meeting nears it.
-MOST_AT_ONCE = 100
+MAX_OVERLAPPING_TURNS = 100
 
 
 @dataclass(frozen=True, order=True)
@@ -23,15 +23,15 @@ class Turn:
         return self.end - self.start
 
 
-def overcrowding(turns: Iterable[Turn]) -> str | None:
-    """What to tell the user, if more than ``MOST_AT_ONCE`` turns hold one moment."""
+def excess_overlap(turns: Iterable[Turn]) -> str | None:
+    """What to tell the user, if more than ``MAX_OVERLAPPING_TURNS`` turns hold one moment."""
     listed = list(turns)
     starts, ends = sorted(turn.start for turn in listed), sorted(turn.end for turn in listed)
-    for start, end in zip(starts[MOST_AT_ONCE:], ends, strict=False):
+    for start, end in zip(starts[MAX_OVERLAPPING_TURNS:], ends, strict=False):
         if start <= end:
             return (
-                f"more than {MOST_AT_ONCE} turns overlap at {start:g} s, which is over the limit; "
-                "check their times, and that they are of one recording"
+                f"more than {MAX_OVERLAPPING_TURNS} turns overlap at {start:g} s, "
+                "which is over the limit; check their times, and that they are of one recording"
             )
     return None
 

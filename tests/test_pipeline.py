@@ -154,7 +154,7 @@ def test_neural_finds_overlap_in_a_real_meeting():
 
 
 @pytest.mark.usefixtures("models")
-def test_enrolment_names_the_known_and_leaves_strangers(tmp_path):
+def test_enrolment_names_the_known_and_leaves_the_rest(tmp_path):
     def voice(name, start, seconds):
         samples, rate = soundfile.read(needs.shared(f"voices/long/{name}/speech.ogg"))
         return samples[start * rate : (start + seconds) * rate], rate

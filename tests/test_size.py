@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from diarize import transcripts
 from diarize.assignment import best_sparse_pairs
 from diarize.formats import rttm
-from diarize.transcripts.labelling import Timeline
+from diarize.transcripts.labelling import TurnIndex
 from diarize.turns import Turn
 from tests.commands import diarize
 
@@ -58,10 +58,10 @@ def test_too_many_turns_at_once_are_refused():
 
 
 def test_one_long_turn_among_many():
-    timeline = Timeline(
+    turn_index = TurnIndex(
         [Turn(0, 20_000, "long"), *(Turn(2 * i, 2 * i + 1, "brief") for i in range(10_000))]
     )
-    found = [timeline.speaker(t + 0.25, t + 0.75, "brief") for t in range(20_000)]
+    found = [turn_index.speaker(t + 0.25, t + 0.75, "brief") for t in range(20_000)]
     assert found == ["brief", "long"] * 10_000
 
 

@@ -21,22 +21,22 @@ from diarize.audio.part import RATE, Part, excerpts, side_by_side, spread
 from diarize.turns import clock
 
 _HOP = RATE // 100
-_MOST_DRIFT = 1e-3  # crystals differ by a tenth of this; video's 1000/1001 pull-down by all of it
+_MAX_DRIFT = 1e-3  # crystals differ by a tenth of this; video's 1000/1001 pull-down by all of it
 _PROBES, _PROBE = 40, 1500  # stretches of loudness that are looked for, and their frames
 _BLOCK = 16384
 _EXCERPTS, _WINDOW, _WINDOWS = 128, 8192, 3  # the last is per excerpt
-_REACH = 1024  # samples by which the coarse line may be wrong
-_CLEAR = 7.0  # standard deviations; chance reaches about 4
+_MAX_LAG = 1024  # samples by which the coarse line may be wrong
+_MIN_PEAK_RATIO = 7.0  # standard deviations; chance reaches about 4
 _LOST_SECONDS = 5
 _STRETCH_EXCERPTS = 8
-_LEAST_CUT = 0.03  # seconds; less may be the way that sound takes from another seat
+_MIN_CUT_SECONDS = 0.03  # seconds; less may be the way that sound takes from another seat
 
 
 @dataclass(eq=False)
 class _File:
     parts: list[Part]
     power: np.ndarray = field(init=False)  # per 10 ms
-    _heard: dict[int, np.ndarray] = field(default_factory=dict)
+    _windows: dict[int, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         powers = [np.zeros(0, np.float32)]
@@ -60,19 +60,21 @@ class _File:
 
     def windows(self, firsts: Sequence[int], keep: bool) -> np.ndarray:
         """(excerpts * _WINDOWS, _WINDOW). Reading again may mean decoding all, hence ``keep``."""
-        size, heard = _WINDOWS * _WINDOW, self._heard if keep else {}
-        missing = sorted(set(firsts) - set(heard))
+        size, cached = _WINDOWS * _WINDOW, self._windows if keep else {}
+        missing = sorted(set(firsts) - set(cached))
         seeks = all(part.seeks for part in self.parts)
-        heard.update(zip(missing, excerpts(self._read, seeks, missing, size), strict=False))
+        cached.update(zip(missing, excerpts(self._read, seeks, missing, size), strict=False))
         rows = np.zeros((len(firsts), size), np.float32)
         for row, first in zip(rows, firsts, strict=True):
-            row[: len(heard.get(first, ()))] = heard.get(first, ())
+            row[: len(cached.get(first, ()))] = cached.get(first, ())
         return rows.reshape(-1, _WINDOW)
 
     def _read(self, first: int) -> Iterator[np.ndarray]:
         if len(self.parts) == 1:
             part = self.parts[0]
-            return part.mono(first) if len(part.channels) > 1 else map(np.ravel, part.apart(first))
+            return (
+                part.mono(first) if len(part.channels) > 1 else map(np.ravel, part.unmixed(first))
+            )
         mixes = side_by_side([part.mono(first) for part in self.parts], len(self.parts) * [1])
         return (block.sum(axis=1) for block in mixes)
 
@@ -94,7 +96,7 @@ def align(opened: Sequence[list[Part]], starts: Mapping[int, float]) -> list[lis
                 if index in clocks or index in starts:
                     continue
                 if match := _match(files[placed], files[index]):
-                    files[index], match = _mend(files[placed], files[index], match)
+                    files[index], match = _repair_dropouts(files[placed], files[index], match)
                     offset, speed = clocks[placed]
                     clocks[index] = match[0] + match[1] * offset, match[1] * speed
                     group.append(index)
@@ -134,14 +136,14 @@ def align(opened: Sequence[list[Part]], starts: Mapping[int, float]) -> list[lis
 
 def _match(a: _File, b: _File) -> tuple[float, float] | None:
     """(offset, speed): b shows ``offset + speed * t`` when a shows t. None if nothing is shared."""
-    if (coarse := _coarse(a.onsets(), b.onsets())) is None:
+    if (coarse := _coarse_alignment(a.onsets(), b.onsets())) is None:
         return None
     offset, speed = coarse[0] * _HOP, coarse[1]
     size = _WINDOWS * _WINDOW
     first = max(0, -offset / speed)
     last = min(len(a.power) * _HOP, (len(b.power) * _HOP - offset) / speed) - _WINDOW
     # A grid of powers of two, so that a's excerpts serve for the next file too.
-    step = (size + _REACH) << int(np.ceil(np.log2(max(1, (last - first) / size / _EXCERPTS))))
+    step = (size + _MAX_LAG) << int(np.ceil(np.log2(max(1, (last - first) / size / _EXCERPTS))))
     ours = np.arange(np.ceil(first / step) * step, last, step).astype(int)
     theirs = np.rint(offset + speed * ours).astype(int)
     if not len(ours):
@@ -151,25 +153,29 @@ def _match(a: _File, b: _File) -> tuple[float, float] | None:
         return None
     times, lags = times[clear], lags[clear]
     drift = _drift(times, lags, speed - 1)
-    return _middle(lags - drift * times) / RATE, 1 + drift
+    return _central_lag(lags - drift * times) / RATE, 1 + drift
 
 
 def _measure(
     a: _File, b: _File, ours: np.ndarray, theirs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(excerpts, _WINDOWS) each: a's time, b's lag in samples, and whether that is clear."""
-    lags, clarity = _delays(a.windows(ours.tolist(), True), b.windows(theirs.tolist(), False))
+    lags, peak_ratio = _gcc_phat_delays(
+        a.windows(ours.tolist(), True), b.windows(theirs.tolist(), False)
+    )
     times = ours[:, None] + _WINDOW * (np.arange(_WINDOWS) + 0.5)
     lags = lags.reshape(times.shape) + (theirs - ours)[:, None]
-    return times, lags, clarity.reshape(times.shape) > _CLEAR
+    return times, lags, peak_ratio.reshape(times.shape) > _MIN_PEAK_RATIO
 
 
-def _middle(lags: np.ndarray) -> int:
+def _central_lag(lags: np.ndarray) -> int:
     """Each seat has its own delay; the middle leaves all of them within the beamformer's reach."""
     return round(np.percentile(lags, [10, 90]).mean())
 
 
-def _mend(a: _File, b: _File, line: tuple[float, float]) -> tuple[_File, tuple[float, float]]:
+def _repair_dropouts(
+    a: _File, b: _File, line: tuple[float, float]
+) -> tuple[_File, tuple[float, float]]:
     """b as if neither recorder had lost any time, and its (offset, speed) then."""
     offset, speed = line[0] * RATE, line[1]
     onsets = dropouts.Onsets(a.onsets(), b.onsets(), offset / _HOP, speed)
@@ -200,21 +206,21 @@ def _mend(a: _File, b: _File, line: tuple[float, float]) -> tuple[_File, tuple[f
     known = lags[confirmed[0][1]]  # of the stretches so far, once mended
     lost = 0
     for (before, _), (after, own) in pairwise(confirmed):
-        more = _commonest((known[:, None] - lags[own]).ravel()) - lost
-        if abs(more) >= _LEAST_CUT * RATE:
+        more = _modal_shift((known[:, None] - lags[own]).ravel()) - lost
+        if abs(more) >= _MIN_CUT_SECONDS * RATE:
             cuts.append((onsets.cut(before, after) * _HOP / RATE, more / RATE))
             lost += more
         known = np.append(known, lags[own] + lost)
     if not cuts:
         return b, line
     b.parts[0].notify(_describe(cuts, a.parts[0].name))
-    parts = [replace(part, source=dropouts.mended(part.source, cuts)) for part in b.parts]
+    parts = [replace(part, source=dropouts.repaired(part.source, cuts)) for part in b.parts]
     whole = _File(parts)
     # One stretch alone gave a rough speed.
-    return whole, _match(a, whole) or (_middle(known) / RATE, speed)
+    return whole, _match(a, whole) or (_central_lag(known) / RATE, speed)
 
 
-def _commonest(differences: np.ndarray) -> int:
+def _modal_shift(differences: np.ndarray) -> int:
     """The shift, in samples, that brings most seats of one stretch onto those of the others."""
     values = np.sort(np.rint(differences))
     near = np.searchsorted(values, values + 1, "right") - np.searchsorted(values, values - 1)
@@ -235,15 +241,15 @@ def _describe(cuts: Sequence[dropouts.Cut], other: str) -> str:
     return f"{', and '.join(clauses)}, so that the rest stays aligned{remedy}"
 
 
-def _coarse(a: np.ndarray, b: np.ndarray) -> tuple[float, float] | None:
+def _coarse_alignment(a: np.ndarray, b: np.ndarray) -> tuple[float, float] | None:
     """The likeliest (offset in frames, speed) by the onsets alone."""
     if len(a) < len(b):  # probes from the shorter one are likelier to lie in the other
-        found = _coarse(b, a)
+        found = _coarse_alignment(b, a)
         return found and (-found[0] / found[1], 1 / found[1])
     if not a.any() or not b.any():
         return None
     starts = spread(0, max(len(b) - _PROBE // 3, 1), _PROBES, _PROBE)
-    slack = int(_MOST_DRIFT * len(b) / 2) + 1
+    slack = int(_MAX_DRIFT * len(b) / 2) + 1
     probes = [b[start : start + _PROBE] for start in starts]
     probes = [probe / (np.linalg.norm(probe) + 1e-9) for probe in probes]
     # Padded, so that a probe may hang over either end, and cut up, since short FFTs are quicker.
@@ -275,12 +281,12 @@ def _coarse(a: np.ndarray, b: np.ndarray) -> tuple[float, float] | None:
     centre = int(total.argmax()) * slack
     around = centre - 2 * slack, centre + 3 * slack
     nearby = np.array([scores(*pair, *around) for pair in zip(probes, starts, strict=True)])
-    lag, rise = _line(nearby, (np.array(starts) + min(_PROBE, len(b)) / 2) / len(b), 2 * slack)
+    lag, rise = _best_line(nearby, (np.array(starts) + min(_PROBE, len(b)) / 2) / len(b), 2 * slack)
     speed = 1 / (1 + rise / len(b))
     return -(centre - 2 * slack - origin + lag) * speed, speed
 
 
-def _line(rows: np.ndarray, places: np.ndarray, steepest: int) -> tuple[float, int]:
+def _best_line(rows: np.ndarray, places: np.ndarray, steepest: int) -> tuple[float, int]:
     """The straight line that collects most from the rows, which lie at ``places`` from 0 to 1.
 
     It is given by its column at place 0, and how far it rises from there to place 1.
@@ -297,18 +303,21 @@ def _line(rows: np.ndarray, places: np.ndarray, steepest: int) -> tuple[float, i
     return best
 
 
-def _delays(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _gcc_phat_delays(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By GCC-PHAT, how many samples each row of b lags that of a, and how clear the peak is."""
     window = np.hanning(_WINDOW).astype(np.float32)
     cross = fft.rfft(b * window) * fft.rfft(a * window).conj()
     cross /= np.abs(cross) + 1e-30
     # Higher up, telephone audio is empty and drift smears the peak.
     cross[:, : _WINDOW * 100 // RATE] = cross[:, _WINDOW * 3800 // RATE :] = 0
-    curves = np.abs(fft.irfft(cross)[:, np.arange(-_REACH - 1, _REACH + 2)])  # either polarity
-    rows, peaks = np.arange(len(curves)), curves[:, 1:-1].argmax(axis=1) + 1
-    left, top, right = (curves[rows, peaks + side] for side in (-1, 0, 1))
+    # either polarity
+    correlations = np.abs(fft.irfft(cross)[:, np.arange(-_MAX_LAG - 1, _MAX_LAG + 2)])
+    rows, peaks = np.arange(len(correlations)), correlations[:, 1:-1].argmax(axis=1) + 1
+    left, top, right = (correlations[rows, peaks + side] for side in (-1, 0, 1))
     between = np.clip(0.5 * (right - left) / (2 * top - left - right + 1e-30), -1, 1)
-    return peaks - _REACH - 1 + between, top / (np.sqrt(np.square(curves).mean(axis=1)) + 1e-30)
+    return peaks - _MAX_LAG - 1 + between, top / (
+        np.sqrt(np.square(correlations).mean(axis=1)) + 1e-30
+    )
 
 
 def _drift(times: np.ndarray, lags: np.ndarray, guess: float) -> float:
@@ -319,8 +328,8 @@ def _drift(times: np.ndarray, lags: np.ndarray, guess: float) -> float:
     earlier, later = np.triu_indices(len(times), 1)
     runs, rises = times[later] - times[earlier], lags[later] - lags[earlier]
     span = times[-1] - times[0]
-    slopes = guess + np.arange(-2 * _REACH, 2 * _REACH, 0.25) / span
-    slopes = np.sort(np.append(slopes[np.abs(slopes) < 1.1 * _MOST_DRIFT], 0))
+    slopes = guess + np.arange(-2 * _MAX_LAG, 2 * _MAX_LAG, 0.25) / span
+    slopes = np.sort(np.append(slopes[np.abs(slopes) < 1.1 * _MAX_DRIFT], 0))
     votes = np.zeros(len(slopes))
     for width in (0.5, 1.5, 4):  # samples: people sit more or less still
         lowest, highest = (np.sort((rises + side * width) / runs) for side in (-1, 1))

@@ -14,17 +14,17 @@ from diarize.audio import headers, packets
 from diarize.audio.source import (
     MAX_SECONDS,
     Gaps,
-    Marks,
     Notify,
     Source,
     Track,
+    TrackMetadata,
     check_layout,
     skip,
     too_long,
     truncated,
 )
 from diarize.audio.tags import Content
-from diarize.audio.timeline import SLACK, Timeline
+from diarize.audio.timestamps import SLACK, TimestampAligner
 from diarize.errors import DiarizeError
 
 # Self-contained formats only: a playlist would have FFmpeg open other files and addresses.
@@ -48,7 +48,7 @@ def ffmpeg_tracks(
         return [
             Track(
                 partial(_open, content, stream.index, name, notify, ignore_length, rate),
-                marks_of(stream),
+                metadata_of(stream),
             )
             for stream in audio_streams(container, name)
         ]
@@ -66,12 +66,12 @@ def audio_streams(container: Any, name: str) -> list[Any]:
     return list(container.streams.audio)
 
 
-def marks_of(stream: Any) -> Marks:
-    marks = av.stream.Disposition
-    return Marks(
-        bool(stream.disposition & marks.default),
+def metadata_of(stream: Any) -> TrackMetadata:
+    flags = av.stream.Disposition
+    return TrackMetadata(
+        bool(stream.disposition & flags.default),
         None if stream.language in ("und", "unk", "") else stream.language,
-        any(stream.disposition & getattr(marks, mark) for mark in _EXTRAS),
+        any(stream.disposition & getattr(flags, mark) for mark in _EXTRAS),
     )
 
 
@@ -89,8 +89,8 @@ def _open(
         if not rate and not channels:
             raise _not_audio(content, name)
         check_layout(name, rate, channels)
-        promised = _promised(container, stream, content)
-        expected = promised or (container.duration or 0) / av.time_base
+        stated = _stated_duration(container, stream, content)
+        expected = stated or (container.duration or 0) / av.time_base
         if expected > MAX_SECONDS and _reaches(container, stream, MAX_SECONDS):
             raise too_long(name)
 
@@ -102,15 +102,15 @@ def _open(
             stream = container.streams[index]
             frames = packets.frames(container, stream, content, notify)
             layout = stream.codec_context.layout
-            timeline = Timeline(container, _origin(container), layout, rate, notify, rate)
-            for block in timeline.samples(frames):
+            aligner = TimestampAligner(container, _origin(container), layout, rate, notify, rate)
+            for block in aligner.samples(frames):
                 count += len(block)
                 yield block
-        gaps.update(timeline.gaps)
-        if promised and count / rate < promised - SLACK:
-            notify(truncated(count / rate, promised))
+        gaps.update(aligner.gaps)
+        if stated and count / rate < stated - SLACK:
+            notify(truncated(count / rate, stated))
 
-    def peek(first: int) -> Iterator[np.ndarray]:
+    def read_approximate(first: int) -> Iterator[np.ndarray]:
         with _container(content, name, ignore_length) as container:
             stream, wanted = container.streams[index], _origin(container) + first / rate
             try:
@@ -119,19 +119,21 @@ def _open(
                 yield from skip(decode(), first)
                 return
             # Decoders stumble just after a seek, which says nothing about the file.
-            frames = packets.frames(container, stream, content, _unsaid)
+            frames = packets.frames(container, stream, content, _ignore_notice)
             if (head := next(frames, None)) is not None:
                 clock = wanted if head.time is None else min(head.time, wanted)
                 layout = stream.codec_context.layout
-                timeline = Timeline(container, clock, layout, rate, _unsaid, rate)
-                samples = timeline.samples(chain([head], frames))
+                aligner = TimestampAligner(container, clock, layout, rate, _ignore_notice, rate)
+                samples = aligner.samples(chain([head], frames))
                 yield from skip(samples, round((wanted - clock) * rate))
 
     duration = expected if 0 < expected <= MAX_SECONDS and not ignore_length else None
-    return Source(rate, channels, duration, lambda first: skip(decode(), first), peek, gaps)
+    return Source(
+        rate, channels, duration, lambda first: skip(decode(), first), read_approximate, gaps
+    )
 
 
-def _unsaid(notice: str) -> None:
+def _ignore_notice(notice: str) -> None:
     pass
 
 
@@ -163,7 +165,7 @@ def _not_audio(content: Content, name: str) -> DiarizeError:
     )
 
 
-def _promised(container: Any, stream: Any, content: Content) -> float | None:
+def _stated_duration(container: Any, stream: Any, content: Content) -> float | None:
     """The track's length in seconds, if the file states it and FFmpeg has not just guessed."""
     kind = container.format.name.split(",")[0]
     if kind == "matroska":

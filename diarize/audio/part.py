@@ -37,12 +37,12 @@ class Part:
 
     @property
     def seeks(self) -> bool:
-        return self.source.peek is None
+        return self.source.read_approximate is None
 
-    def rough(self) -> "Part":
+    def with_approximate_seek(self) -> "Part":
         """The same sound from a decoder that seeks, at the price of exact times."""
-        read = self.source.peek or self.source.read
-        return replace(self, source=replace(self.source, read=read, peek=None))
+        read = self.source.read_approximate or self.source.read
+        return replace(self, source=replace(self.source, read=read, read_approximate=None))
 
     def mono(self, first: int) -> Iterator[np.ndarray]:
         """The clean mix of its channels."""
@@ -53,7 +53,7 @@ class Part:
 
         return self._read(first, mixed, ())
 
-    def apart(self, first: int) -> Iterator[np.ndarray]:
+    def unmixed(self, first: int) -> Iterator[np.ndarray]:
         """(samples, channels), with any DC offset left in."""
         return self._read(first, iter, (len(self.channels),))
 

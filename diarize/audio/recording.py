@@ -24,7 +24,7 @@ from diarize.audio.source import (
     Track,
     unreadable,
 )
-from diarize.audio.streams import copied, regular_file
+from diarize.audio.spooling import copied, regular_file
 from diarize.errors import DiarizeError, SettingsError
 
 _BLOCK_SECONDS = 4
@@ -59,7 +59,7 @@ class Recording:
                     found = self._open(source, sample_rate, name, notify)
                     parts = tracks.choose(found, name, notify, track, channel)
                     if len(sources) > 1:
-                        next(parts[0].apart(0), None)
+                        next(parts[0].unmixed(0), None)
                 except NoSamples as error:
                     empty.append(error)
                     if len(empty) == len(sources):
@@ -129,7 +129,7 @@ class Recording:
 
     def channel_blocks(self, start: float = 0, end: float | None = None) -> Iterator[np.ndarray]:
         """As ``blocks``, but (samples, channels) and with any DC offset left in."""
-        return _extent(_apart(self._parts), start, end)
+        return _extent(_unmixed(self._parts), start, end)
 
     def sample(
         self, start: float, end: float | None, count: int, seconds: float
@@ -138,7 +138,7 @@ class Recording:
         last = min(end or np.inf, self.expected_duration or start + _UNKNOWN_SECONDS)
         size = round(seconds * RATE)
         firsts = spread(round(start * RATE), round(last * RATE), count, size)
-        read = _apart([part.rough() for part in self._parts])
+        read = _unmixed([part.with_approximate_seek() for part in self._parts])
         for first, excerpt in zip(firsts, excerpts(read, True, firsts, size), strict=False):
             yield first / RATE, excerpt if end is None else excerpt[: round(end * RATE) - first]
 
@@ -239,9 +239,9 @@ def _notifier(notices: list[str], prefix: str) -> Notify:
     return notify
 
 
-def _apart(parts: Sequence[Part]) -> Reader:
+def _unmixed(parts: Sequence[Part]) -> Reader:
     widths = [len(part.channels) for part in parts]
-    return lambda first: side_by_side([part.apart(first) for part in parts], widths)
+    return lambda first: side_by_side([part.unmixed(first) for part in parts], widths)
 
 
 def _extent(read: Reader, start: float, end: float | None) -> Iterator[np.ndarray]:

@@ -85,13 +85,13 @@ def open_sndfile(
     def read(first: int) -> Iterator[np.ndarray]:
         return decode(min(first, frames)) if exact_seek else skip(decode(0), first)
 
-    def peek(first: int) -> Iterator[np.ndarray]:
+    def read_approximate(first: int) -> Iterator[np.ndarray]:
         with suppress(soundfile.LibsndfileError), _Sequential(content) as file:
             file.seek(first)
             while len(block := file.second()):
                 yield block
 
-    rough = peek if can_seek else read
+    rough = read_approximate if can_seek else read
     duration = frames / rate if frames <= MAX_SECONDS * rate else None
     return Source(rate, channels, duration, read, None if exact_seek else rough)
 

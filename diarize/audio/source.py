@@ -35,12 +35,12 @@ class Source:
     duration: float | None  # what the header claims; never allocate from it
     read: Callable[[int], Iterator[np.ndarray]]
     # Only where ``read`` must decode all that comes before: a quick way that may land a little off.
-    peek: Callable[[int], Iterator[np.ndarray]] | None = None
+    read_approximate: Callable[[int], Iterator[np.ndarray]] | None = None
     gaps: Gaps = field(default_factory=dict)  # in its timestamps; known once it has all been read
 
 
 @dataclass(frozen=True)
-class Marks:
+class TrackMetadata:
     """What a header says of a track."""
 
     default: bool = True
@@ -53,7 +53,7 @@ class Track:
     """One of a file's audio tracks."""
 
     open: Callable[[], Source]
-    marks: Marks = Marks()
+    metadata: TrackMetadata = TrackMetadata()
 
 
 def check_layout(name: str, rate: float, channels: int) -> None:

@@ -15,10 +15,10 @@ import numpy as np
 from diarize.audio import ffmpeg, headers, packets, tracks
 from diarize.audio.pipe import Pipe
 from diarize.audio.source import SHORT_AIFF, SHORT_WAV, Notify, check_layout
-from diarize.audio.timeline import Timeline
+from diarize.audio.timestamps import TimestampAligner
 from diarize.errors import DiarizeError
 
-# FFmpeg would listen for five seconds before it hands on the first sample.
+# FFmpeg would probe for five seconds before it hands on the first sample.
 _AT_ONCE = {"probesize": "32", "analyzeduration": "1", "formatprobesize": str(1 << 16)}
 _LONGEST_LAG = 12  # seconds by which a track may be behind; an MP4's fragments are often 10 s long
 
@@ -40,7 +40,7 @@ def open_stream(
         raise _not_a_stream(pipe) from None
     with container:
         audio = ffmpeg.audio_streams(container, pipe.label)
-        described = [ffmpeg.marks_of(stream) for stream in audio]
+        described = [ffmpeg.metadata_of(stream) for stream in audio]
         order, left_out = tracks.by_headers(described, pipe.label, track, channel)
         starts: dict[int, float] = {}
         decoded = _decoded(container, [audio[index] for index in order], pipe, notify, starts)
@@ -59,13 +59,15 @@ def open_stream(
         origin = min(starts.values(), default=0.0)
         if container.start_time is not None:
             origin = container.start_time / av.time_base
-        lanes = {
-            index: _Lane(Timeline(container, origin, layout, rate, notify), layout.nb_channels)
+        buffers = {
+            index: _TrackBuffer(
+                TimestampAligner(container, origin, layout, rate, notify), layout.nb_channels
+            )
             for index, layout in layouts.items()
         }
 
         def blocks() -> Iterator[np.ndarray]:
-            for block in _side_by_side(chain(head, decoded), lanes, _LONGEST_LAG * rate):
+            for block in _side_by_side(chain(head, decoded), buffers, _LONGEST_LAG * rate):
                 yield block if channel is None else block[:, used]
             pipe.check()
 
@@ -126,11 +128,11 @@ def _until_all_begin(decoded: Iterator[Decoded], count: int) -> list[Decoded]:
     return head
 
 
-class _Lane:
+class _TrackBuffer:
     """One track's samples that wait for those of the others."""
 
-    def __init__(self, timeline: Timeline, channels: int) -> None:
-        self.timeline, self.held = timeline, np.zeros((0, channels), np.float32)
+    def __init__(self, aligner: TimestampAligner, channels: int) -> None:
+        self.aligner, self.held = aligner, np.zeros((0, channels), np.float32)
         self.owed = 0  # frames for which silence stood in; while there are any, nobody waits for it
 
     def put(self, block: np.ndarray) -> None:
@@ -144,20 +146,20 @@ class _Lane:
 
 
 def _side_by_side(
-    decoded: Iterator[Decoded], lanes: dict[int, _Lane], longest_lag: int
+    decoded: Iterator[Decoded], buffers: dict[int, _TrackBuffer], longest_lag: int
 ) -> Iterator[np.ndarray]:
     """A track that ends or stalls goes on as silence."""
 
     def ready(lag: int) -> Iterator[np.ndarray]:
-        waiting = [len(lane.held) for lane in lanes.values() if not lane.owed] or [0]
+        waiting = [len(buffer.held) for buffer in buffers.values() if not buffer.owed] or [0]
         if count := max(waiting) if max(waiting) > lag else min(waiting):
-            yield np.hstack([lane.take(count) for lane in lanes.values()])
+            yield np.hstack([buffer.take(count) for buffer in buffers.values()])
 
     for index, frame in decoded:
-        for block in lanes[index].timeline.add(frame) if index in lanes else ():
-            lanes[index].put(block)
+        for block in buffers[index].aligner.add(frame) if index in buffers else ():
+            buffers[index].put(block)
             yield from ready(longest_lag)
-    for lane in lanes.values():
-        for block in lane.timeline.flush():
-            lane.put(block)
+    for buffer in buffers.values():
+        for block in buffer.aligner.flush():
+            buffer.put(block)
     yield from ready(0)

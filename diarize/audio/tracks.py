@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from diarize.audio.part import RATE, Part, excerpts, spread
-from diarize.audio.source import Marks, Notify, Track, unreadable
+from diarize.audio.source import Notify, Track, TrackMetadata, unreadable
 from diarize.errors import DiarizeError
 
 _EXCERPTS, _SECONDS = 20, 4
@@ -19,8 +19,8 @@ def choose(
     tracks: Sequence[Track], name: str, notify: Notify, track: int | None, channel: int | None
 ) -> list[Part]:
     """``track`` and ``channel`` count from 1. A channel alone is one of the default track."""
-    marks = [one.marks for one in tracks]
-    order = _in_order(marks, name, track)
+    metadata = [one.metadata for one in tracks]
+    order = _in_order(metadata, name, track)
     parts, errors = {}, []
     for index in order:
         try:
@@ -39,16 +39,16 @@ def choose(
         announce(len(tracks), [main], {}, notify, track is None)
         return [replace(parts[main], channels=used)]
     if len(parts) > 1:
-        left_out |= _versions(marks, parts)
+        left_out |= _versions(metadata, parts)
     kept = sorted(set(parts) - set(left_out))
     announce(len(tracks), kept, left_out, notify, False)
     return [parts[index] for index in kept]
 
 
 def by_headers(
-    tracks: Sequence[Marks], name: str, track: int | None, channel: int | None
+    tracks: Sequence[TrackMetadata], name: str, track: int | None, channel: int | None
 ) -> tuple[list[int], dict[int, str]]:
-    """The choice without listening: those to read, the default first, and what the others are."""
+    """The choice without decoding: those to read, the default first, and what the others are."""
     order = _in_order(tracks, name, track)
     kept, left_out = order[:1], {}
     for index in order[1:] if channel is None else ():
@@ -79,7 +79,7 @@ def announce(
         notify(notice)
 
 
-def _in_order(tracks: Sequence[Marks], name: str, track: int | None) -> list[int]:
+def _in_order(tracks: Sequence[TrackMetadata], name: str, track: int | None) -> list[int]:
     if track is None:
         return sorted(range(len(tracks)), key=lambda index: not tracks[index].default)
     if not 1 <= track <= len(tracks):
@@ -87,14 +87,14 @@ def _in_order(tracks: Sequence[Marks], name: str, track: int | None) -> list[int
     return [track - 1]
 
 
-def _marked(tracks: Sequence[Marks], index: int, kept: Sequence[int]) -> str | None:
+def _marked(tracks: Sequence[TrackMetadata], index: int, kept: Sequence[int]) -> str | None:
     """What its header says that a track is, if not a microphone beside those kept."""
     if len({tracks[other].language for other in (*kept, index)} - {None}) > 1:
         return "in another language"
     return "a dub, commentary or description" if kept and tracks[index].extra else None
 
 
-def _versions(tracks: Sequence[Marks], parts: dict[int, Part]) -> dict[int, str]:
+def _versions(tracks: Sequence[TrackMetadata], parts: dict[int, Part]) -> dict[int, str]:
     """The tracks that are no further microphone, and what each is instead. The first one stays."""
     main, *others = parts
     last = round((parts[main].end or _EXCERPTS * _SECONDS) * RATE)
@@ -121,7 +121,9 @@ def _sample(part: Part, firsts: Sequence[int]) -> np.ndarray | None:
     """The excerpts end to end, with silence past the end of the track."""
     sound, size = np.zeros((len(firsts), _SECONDS * RATE), np.float32), _SECONDS * RATE
     try:
-        for row, excerpt in enumerate(excerpts(part.rough().mono, True, firsts, size)):
+        for row, excerpt in enumerate(
+            excerpts(part.with_approximate_seek().mono, True, firsts, size)
+        ):
             sound[row, : len(excerpt)] = excerpt
     except DiarizeError:
         return None
@@ -145,7 +147,7 @@ def _is_copy(a: np.ndarray, b: np.ndarray) -> bool:
 def _talks_over(a: np.ndarray, b: np.ndarray) -> bool:
     """Whether both speak at once most of the time, but not the same syllables.
 
-    Microphones in one room hear the same syllables, and the two sides of a call take turns.
+    Microphones in one room pick up the same syllables, and the two sides of a call take turns.
     """
     shapes, active = [], []
     for sound in (a, b):

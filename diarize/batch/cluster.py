@@ -17,9 +17,9 @@ from diarize.batch.jobs import Job, Outcome, attempt
 from diarize.errors import DiarizeError, SettingsError
 
 CONNECT_SECONDS = 10
-LOOK_SECONDS = 2.0  # between looks for workers, while nothing ends
+POLL_SECONDS = 2.0  # between polls for workers, while nothing ends
 
-_PATIENCE = 3  # looks, so that a worker that is being restarted is not missed
+_EMPTY_POLLS = 3  # before a notice, so that a worker that is being restarted is not missed
 
 
 def check(address: str) -> None:
@@ -114,10 +114,10 @@ def _outcomes(cluster: "_Cluster", jobs: Sequence[Job]) -> Iterator[tuple[int, O
 class _Cluster:
     def __init__(self, client: Any, address: str, notify: Callable[[str], None]) -> None:
         self._client, self._address, self._notify = client, address, notify
-        self._empty_looks = 0
+        self._empty_polls = 0
         if not client.nthreads():
             notify(f"{address} has no workers yet; waiting for one")
-            self._empty_looks = _PATIENCE
+            self._empty_polls = _EMPTY_POLLS
 
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Outcome | None]]:
         """Each job's index and outcome as it ends; None if its workers died."""
@@ -130,9 +130,9 @@ class _Cluster:
                 future.add_done_callback(ended.put)
             while indices:
                 try:
-                    index, future = indices.pop(ended.get(timeout=LOOK_SECONDS).key)
+                    index, future = indices.pop(ended.get(timeout=POLL_SECONDS).key)
                 except queue.Empty:
-                    self._look_for_workers()
+                    self._poll_workers()
                 else:
                     yield index, _outcome(future, jobs[index])
         except (CancelledError, OSError, RuntimeError):
@@ -140,9 +140,9 @@ class _Cluster:
                 f"{self._address}: the scheduler was lost; run the same command again to resume"
             ) from None
 
-    def _look_for_workers(self) -> None:
-        self._empty_looks = 0 if self._client.nthreads() else self._empty_looks + 1
-        if self._empty_looks == _PATIENCE:
+    def _poll_workers(self) -> None:
+        self._empty_polls = 0 if self._client.nthreads() else self._empty_polls + 1
+        if self._empty_polls == _EMPTY_POLLS:
             self._notify(
                 f"{self._address} has no workers left; waiting for one. "
                 "Start a worker, or press Ctrl-C and resume later"

@@ -154,7 +154,9 @@ def _references_among(
     lists = [[path for path in found if path.suffix.lower() == kind] for kind in (".rttm", ".stm")]
     chosen = lists[0] or lists[1]
     covered = [*map(recording_id, chosen), *(uri for path in chosen for uri in read_labels(path))]
-    heard = {meeting_of(recording_id(path)) for path in found if path.suffix.lower() in EXTENSIONS}
+    with_audio = {
+        meeting_of(recording_id(path)) for path in found if path.suffix.lower() in EXTENSIONS
+    }
     theirs = [
         path
         for path in found
@@ -163,7 +165,7 @@ def _references_among(
     return chosen + [
         path
         for path in diarizations.annotations(theirs, covered)
-        if not chosen or meeting_of(diarizations.FileName.of(path)) in heard
+        if not chosen or meeting_of(diarizations.FileName.of(path)) in with_audio
     ]
 
 
@@ -229,18 +231,18 @@ def _match_audio(
             # A ready mix of the others is no microphone. The reference's own file sets the clock.
             names = [name for name in free if microphone_of(name) != "mix"] or free[:1]
             names.sort(key=lambda name: (name != uri, name))
-            rivals = [related[name] for name in names]
+            choices = [related[name] for name in names]
         else:
-            rivals = [[path for name in candidates(uri, free) for path in related[name]]]
-        for paths in rivals:
+            choices = [[path for name in candidates(uri, free) for path in related[name]]]
+        for paths in choices:
             if len({path.resolve() for path in paths}) > 1:
                 raise DiarizeError(
                     f"{uri}: its audio could be any of {', '.join(map(str, paths))}; choose with "
                     f"--audio PATTERN{'' if choice.combine else ', use all with --combine'}, "
                     "or list the files in a manifest"
                 )
-        if any(rivals):
-            matched[uri] = tuple(paths[0] for paths in rivals)
+        if any(choices):
+            matched[uri] = tuple(paths[0] for paths in choices)
     return matched
 
 
@@ -304,9 +306,9 @@ def _add_manifest(
     corpus.items.extend(item for _, item in items.values())
 
 
-def _completed(entries: Sequence[manifest.Entry]) -> Iterator[manifest.Entry]:
+def _completed(entries: Sequence[manifest.ManifestEntry]) -> Iterator[manifest.ManifestEntry]:
     """A further microphone's line may give only its audio and the id."""
-    firsts: dict[str | None, manifest.Entry] = {}
+    firsts: dict[str | None, manifest.ManifestEntry] = {}
     for entry in entries:
         first = firsts.setdefault(entry.uri, entry)
         bare = not (entry.reference or entry.uem or entry.channel or entry.excerpt)
@@ -331,7 +333,7 @@ def _sources(
 
 
 def _name_in(
-    entries: Mapping[str, object], entry: manifest.Entry, named: Path | None, fallback: str
+    entries: Mapping[str, object], entry: manifest.ManifestEntry, named: Path | None, fallback: str
 ) -> str | None:
     """The id under which ``entries`` have this line's recording."""
     for uri in filter(None, (entry.uri, fallback)):

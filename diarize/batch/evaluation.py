@@ -10,15 +10,15 @@ from diarize.result import Result
 from diarize.scoring import Protocol, Score, bounds, score, sheets
 from diarize.scoring.metrics import score_stretches
 from diarize.scoring.sheets import Document
-from diarize.settings.marks import speech_of
 from diarize.settings.options import Options
+from diarize.settings.time_marks import speech_of
 from diarize.turns import Turn
 
 BEST_OF = (2, 5)
 
 
 @dataclass(frozen=True)
-class Peeks:
+class OracleOptions:
     """Where the reference may help the system, or choose among its answers."""
 
     speech: bool = False
@@ -27,28 +27,30 @@ class Peeks:
     floor: bool = False
 
 
-def job_for(item: Item, options: Options, peeks: Peeks) -> Job:
+def job_for(item: Item, options: Options, oracle: OracleOptions) -> Job:
     options = replace(
         options,
         uri=item.uri,
         uem=None if item.uem is None else list(item.uem),
         channel=item.channel or options.channel,
-        alternatives=max(BEST_OF) if peeks.best_of else 0,
+        alternatives=max(BEST_OF) if oracle.best_of else 0,
     )
-    if peeks.speech:
+    if oracle.speech:
         options = replace(options, speech=speech_of(item.reference.turns))
-    if peeks.count:
+    if oracle.count:
         count = score(item.reference, (), item.uem, Protocol()).reference_speakers
         options = replace(options, num_speakers=count or None)
     return Job(tuple(map(str, item.audio)), options)
 
 
-def scores(item: Item, result: Result | None, protocol: Protocol, peeks: Peeks) -> dict[str, Score]:
-    """The score under ``system``, and those of ``peeks``. With no result, all is missed."""
+def scores(
+    item: Item, result: Result | None, protocol: Protocol, oracle: OracleOptions
+) -> dict[str, Score]:
+    """The score under ``system``, and those of ``oracle``. With no result, all is missed."""
     result = result or Result(item.uri, 0, ())
     turns = _as_written(result.turns)
     found = {"system": score(item.reference, turns, item.uem, protocol)}
-    if peeks.best_of:
+    if oracle.best_of:
         ranked = [
             turns,
             *(other for other in map(_as_written, result.alternatives) if other != turns),
@@ -57,7 +59,7 @@ def scores(item: Item, result: Result | None, protocol: Protocol, peeks: Peeks) 
             found[f"best_of_{count}"] = bounds.best_of(
                 item.reference, ranked[:count], item.uem, protocol
             )
-    if peeks.floor:
+    if oracle.floor:
         ideal = bounds.true_labels(item.reference.turns, result.steps)
         found["floor"] = score(item.reference, ideal, item.uem, protocol)
     return found
@@ -67,9 +69,9 @@ def stretches(item: Item, result: Result, protocol: Protocol, cuts: Sequence[flo
     return score_stretches(item.reference, _as_written(result.turns), item.uem, protocol, cuts)
 
 
-def describe(protocol: Protocol, items: Sequence[Item], peeks: Peeks) -> Document:
+def describe(protocol: Protocol, items: Sequence[Item], oracle: OracleOptions) -> Document:
     described = sheets.describe_protocol(protocol, [item.uem is not None for item in items])
-    return described | {"reference_speech": peeks.speech, "reference_count": peeks.count}
+    return described | {"reference_speech": oracle.speech, "reference_count": oracle.count}
 
 
 def by_figure(by_uri: Mapping[str, Mapping[str, Score]]) -> dict[str, dict[str, Score]]:

@@ -8,11 +8,11 @@ from pathlib import Path
 from diarize import pipeline
 from diarize.batch import evaluation, ownership, pages, runner, store
 from diarize.batch.corpus import REFERENCES, Corpus
-from diarize.batch.evaluation import Peeks
+from diarize.batch.evaluation import OracleOptions
 from diarize.batch.inputs import folded
 from diarize.batch.jobs import Executor
 from diarize.batch.outputs import Outputs
-from diarize.batch.runner import Audience, Finished, Task
+from diarize.batch.runner import Finished, ProgressReporter, Task
 from diarize.errors import DiarizeError
 from diarize.files import remove, write_atomically
 from diarize.formats.ids import recording_id
@@ -33,7 +33,7 @@ class Experiment:
     config_files: Mapping[str, str | None]  # what each name was given as
     folder: Path
     protocol: Protocol
-    peeks: Peeks
+    oracle: OracleOptions
     report: bool
     flags: Sequence[str] = ()  # the command line's options but -c, for a page to repeat
 
@@ -58,8 +58,8 @@ def named(configs: Sequence[str]) -> dict[str, str | None]:
     return names or {"default": None}
 
 
-def conduct(
-    experiment: Experiment, execute: Executor, audience: Audience
+def run_experiment(
+    experiment: Experiment, execute: Executor, reporter: ProgressReporter
 ) -> tuple[Document, list[str]]:
     """The scores, which are also written to the folder, and the failures."""
     for options in experiment.configs.values():
@@ -75,18 +75,18 @@ def conduct(
             locks.enter_context(store.locked(folder))
         _prepare(experiment, folders, tasks)
         for warning in experiment.corpus.warnings:
-            audience.warn(warning)
-        return _run_and_score(experiment, tasks, execute, audience)
+            reporter.warn(warning)
+        return _run_and_score(experiment, tasks, execute, reporter)
 
 
 def _run_and_score(
-    experiment: Experiment, tasks: Sequence[Task], execute: Executor, audience: Audience
+    experiment: Experiment, tasks: Sequence[Task], execute: Executor, reporter: ProgressReporter
 ) -> tuple[Document, list[str]]:
-    corpus, protocol, peeks = experiment.corpus, experiment.protocol, experiment.peeks
+    corpus, protocol, oracle = experiment.corpus, experiment.protocol, experiment.oracle
     items = {item.uri: item for item in corpus.items}
     names = {experiment.folder_of(name): name for name in experiment.configs}
     # Until its result arrives, a recording counts as all missed.
-    missed = {uri: evaluation.scores(item, None, protocol, peeks) for uri, item in items.items()}
+    missed = {uri: evaluation.scores(item, None, protocol, oracle) for uri, item in items.items()}
     scores = {name: dict(missed) for name in experiment.configs}
     absent = {uri: item.failure for uri, item in items.items() if item.failure}
     causes = {name: dict(absent) for name in experiment.configs}
@@ -95,7 +95,7 @@ def _run_and_score(
     def then(one: Finished, result: Result) -> list[str]:
         task, item, name = one.task, items[result.uri], names[one.task.folder]
         notices = task.outputs.write(result, one.reused)
-        scores[name][item.uri] = evaluation.scores(item, result, protocol, peeks)
+        scores[name][item.uri] = evaluation.scores(item, result, protocol, oracle)
         if experiment.report:
             config = experiment.config_files[name]
             flags = [*(["-c", config] if config else []), *experiment.flags]
@@ -114,12 +114,12 @@ def _run_and_score(
                 failures.append(str(error))
         return notices
 
-    for task, cause in runner.run(tasks, execute, audience, then):
+    for task, cause in runner.run(tasks, execute, reporter, then):
         causes[names[task.folder]][task.job.uri] = cause
         failures.append(cause)
     references = {uri: item.reference for uri, item in items.items()}
-    for warning in pairing.doubts(references, evaluation.by_figure(missed)["system"]):
-        audience.warn(warning)
+    for warning in pairing.scoring_warnings(references, evaluation.by_figure(missed)["system"]):
+        reporter.warn(warning)
     return _record(experiment, scores, causes), failures
 
 
@@ -129,7 +129,7 @@ def _tasks(experiment: Experiment) -> list[Task]:
         for item in (item for item in experiment.corpus.items if item.audio):
             path = experiment.folder_of(name) / f"{store.file_stem(item.uri)}.rttm"
             outputs = Outputs(path, beside_audio=ownership.is_beside(path, item.audio))
-            tasks.append(Task(evaluation.job_for(item, options, experiment.peeks), outputs))
+            tasks.append(Task(evaluation.job_for(item, options, experiment.oracle), outputs))
     return tasks
 
 
@@ -195,7 +195,7 @@ def _record(
     scores: Mapping[str, Mapping[str, Mapping[str, Score]]],
     causes: Mapping[str, Mapping[str, str]],
 ) -> Document:
-    protocol = evaluation.describe(experiment.protocol, experiment.corpus.items, experiment.peeks)
+    protocol = evaluation.describe(experiment.protocol, experiment.corpus.items, experiment.oracle)
     documents, systems = {}, {}
     for name in experiment.configs:
         figures = evaluation.by_figure(scores[name])

@@ -111,7 +111,7 @@ def _start(cores: int, processes: dict[Connection, BaseProcess]) -> Connection:
 
 @contextlib.contextmanager
 def _inherited_by_child(cores: int) -> Iterator[None]:
-    """What must hold before the child's first import: its thread limits, and deafness to Ctrl-C.
+    """What must hold before the child's first import: its thread limits, and ignoring Ctrl-C.
 
     The terminal sends Ctrl-C to every process, and only the parent is to answer it.
     """

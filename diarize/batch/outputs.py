@@ -17,7 +17,7 @@ from diarize.formats.folders import alternative_path, is_alternative
 from diarize.result import Result
 
 if TYPE_CHECKING:
-    from diarize.batch.writing import Writing
+    from diarize.batch.writing import TranscriptWriter
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,8 @@ class Destination:
     report: str | None
     spared: Sequence[str | Path] = ()  # files that the options were read from
     flags: Sequence[str] = ()  # the command line's options, for a page to repeat
-    writing: "Writing | None" = None  # from ``transcribe``, whose document replaces the format
+    # from ``transcribe``, whose document replaces the format
+    writing: "TranscriptWriter | None" = None
 
     def format_of(self, path: str | None) -> tuple[str, str]:
         """The format of the file that the user named, or of those in a folder; and its suffix."""
@@ -55,7 +56,7 @@ class Outputs:
     alternatives: int = 0
     beside_audio: bool = False
     named_by_user: bool = False  # only ``path``; we name the alternatives
-    writing: "Writing | None" = None
+    writing: "TranscriptWriter | None" = None
     audio: str = "-"  # for a document that links to it
 
     @property

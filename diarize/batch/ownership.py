@@ -38,7 +38,7 @@ def is_ours(path: Path) -> bool:
             content = file.read()
     except OSError:
         return False
-    return _speaks_for_itself(path, content) or _entry(path, content) in _ledger(path.parent)
+    return _is_self_identifying(path, content) or _entry(path, content) in _ledger(path.parent)
 
 
 def spare(path: Path) -> None:
@@ -57,7 +57,7 @@ def in_the_way(path: Path) -> DiarizeError:
 def claim(path: Path, content: bytes) -> None:
     """Note that this content is ours. Do it before writing, in case the run is killed between."""
     entry = _entry(path, content)
-    if _speaks_for_itself(path, content) or entry in _ledger(path.parent):
+    if _is_self_identifying(path, content) or entry in _ledger(path.parent):
         return
     try:
         # One short append, so that runs side by side need no lock.
@@ -67,7 +67,7 @@ def claim(path: Path, content: bytes) -> None:
         raise cannot_write(path.parent / LEDGER, error) from None
 
 
-def _speaks_for_itself(path: Path, content: bytes) -> bool:
+def _is_self_identifying(path: Path, content: bytes) -> bool:
     return is_alternative(path.name) and bool(_UNNAMED.search(content))
 
 

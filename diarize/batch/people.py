@@ -65,17 +65,17 @@ class Register:
             for one in found
         ]
         new = [one for uri in sorted(fresh) for one in _speakers(fresh[uri][1])]
-        heard = [
+        added = [
             RecordingSpeaker(
                 one.voice, one.seconds, uri, None if _UNNAMED.fullmatch(one.person) else one.person
             )
             for uri, one in new
         ]
-        taken = {one.person for one in [*known, *heard]}
+        taken = {one.person for one in [*known, *added]}
         labels: dict[str | int, str] = defaultdict(lambda: self._unused(taken))
         for uri, (key, _) in fresh.items():
             self.keys[uri], self.appearances[uri] = key, []
-        found = linking.link([*known, *heard], threshold)[len(known) :]
+        found = linking.link([*known, *added], threshold)[len(known) :]
         for (uri, one), person in zip(new, found, strict=True):
             label = person if isinstance(person, str) else labels[person]
             self.appearances[uri].append(replace(one, person=label))

@@ -9,28 +9,28 @@ from diarize import pipeline
 from diarize.batch import keys, ownership, pages, people, runner, store
 from diarize.batch.jobs import Executor, Job
 from diarize.batch.outputs import Destination
-from diarize.batch.runner import Audience, Finished, Task
+from diarize.batch.runner import Finished, ProgressReporter, Task
 from diarize.errors import DiarizeError, SettingsError
 from diarize.formats import FORMATS
 from diarize.formats.ids import recording_id
 from diarize.result import Result
-from diarize.settings.marks import Marks
 from diarize.settings.options import Options
+from diarize.settings.time_marks import TimeMarks
 from diarize.speakers import centroids
 
 
 def run(
     recordings: Mapping[str, tuple[str, ...]],
     options: Options,
-    marks: Marks,
+    marks: TimeMarks,
     destination: Destination,
     execute: Executor,
-    audience: Audience,
+    reporter: ProgressReporter,
 ) -> list[str]:
     """Diarize each id's audio, and return the failures."""
     folder = _folder(recordings, destination, options)
     pipeline.check(options)
-    tasks, failures = _tasks(recordings, options, marks, folder, destination, audience)
+    tasks, failures = _tasks(recordings, options, marks, folder, destination, reporter)
     page_of = {}
     if destination.report is not None:
         page_of = {uri: pages.path_in(Path(destination.report), uri) for uri in recordings}
@@ -55,13 +55,13 @@ def run(
         read = [file for audio in recordings.values() for file in Job(audio, options).files]
         runner.check_outputs(written, [*read, *destination.spared])
         if (folder / "scores.json").exists() and (folder / "settings.yaml").exists():
-            audience.warn(f"{folder}: its scores and settings.yaml are eval's, not this run's")
+            reporter.warn(f"{folder}: its scores and settings.yaml are eval's, not this run's")
         if options.link:
-            failed = _linking(folder, tasks, options, execute, audience, publish)
+            failed = _linking(folder, tasks, options, execute, reporter, publish)
         else:
             if people.drop_table(folder):
-                audience.warn(f"{folder}: its labels are no longer linked; --link restores them")
-            failed = runner.run(tasks, execute, audience, publish)
+                reporter.warn(f"{folder}: its labels are no longer linked; --link restores them")
+            failed = runner.run(tasks, execute, reporter, publish)
     return failures + [cause for _, cause in failed]
 
 
@@ -70,8 +70,8 @@ def _linking(
     tasks: Sequence[Task],
     options: Options,
     execute: Executor,
-    audience: Audience,
-    publish: runner.Then,
+    reporter: ProgressReporter,
+    publish: runner.OnResult,
 ) -> list[tuple[Task, str]]:
     """Outputs wait until all are diarized, so the labels do not depend on which ends first."""
     register = people.load(folder, keys.networks(options.settings)["embedder"])
@@ -81,35 +81,35 @@ def _linking(
         done.append((one, replace(result, steps=())))
         return []
 
-    failed = runner.run(tasks, execute, audience, keep)
+    failed = runner.run(tasks, execute, reporter, keep)
     threshold = options.settings.neural.link_threshold
     register.add([(one.key, result) for one, result in done], threshold)
     people.save(folder, register)
     for one, result in done:
         for notice in publish(one, centroids.renamed(result, register.labels(result.uri))):
-            audience.warn(f"{result.uri}: {notice}")
+            reporter.warn(f"{result.uri}: {notice}")
     count = len({one.person for found in register.appearances.values() for one in found})
-    audience.say(f"{count} {'person' if count == 1 else 'people'}; see {folder / people.TABLE}")
+    reporter.say(f"{count} {'person' if count == 1 else 'people'}; see {folder / people.TABLE}")
     return failed
 
 
 def _tasks(
     recordings: Mapping[str, tuple[str, ...]],
     options: Options,
-    marks: Marks,
+    marks: TimeMarks,
     folder: Path,
     destination: Destination,
-    audience: Audience,
+    reporter: ProgressReporter,
 ) -> tuple[list[Task], list[str]]:
     """A task for each recording, or why it has none."""
     format, suffix = destination.format_of(None)
     names = {uri: recording_id(audio[0]) for uri, audio in recordings.items()}
     for warning in marks.share_hints(names):
-        audience.warn(warning)
+        reporter.warn(warning)
     tasks, failures = [], []
     for uri, audio in recordings.items():
         if uri != names[uri] and len(recordings) > 1:
-            audience.warn(f"{audio[0]}: another input has the same name, so its id is {uri}")
+            reporter.warn(f"{audio[0]}: another input has the same name, so its id is {uri}")
         path = folder / (store.file_stem(uri) + suffix)
         try:
             job = Job(audio, marks.apply(replace(options, uri=uri), names[uri]))

@@ -36,19 +36,17 @@ class Finished:
 
 
 # What is done with each result; it returns notices.
-Then = Callable[[Finished, Result], Sequence[str]]
+OnResult = Callable[[Finished, Result], Sequence[str]]
 
 
-class Audience(Protocol):
-    """Whoever is told how a batch goes."""
+class ProgressReporter(Protocol):
+    """Receives a batch's messages and progress."""
 
     def say(self, text: str) -> None: ...
 
     def warn(self, message: str) -> None: ...
 
-    def following(
-        self, tasks: Sequence[Task]
-    ) -> AbstractContextManager[Callable[[Finished], None]]:
+    def progress(self, tasks: Sequence[Task]) -> AbstractContextManager[Callable[[Finished], None]]:
         """Within the ``with`` block, a function to call as each task ends."""
 
 
@@ -68,19 +66,19 @@ def check_outputs(paths: Iterable[Path], inputs: Iterable[PathLike | None]) -> N
 def run(
     tasks: Sequence[Task],
     executor: Executor,
-    audience: Audience,
-    then: Then,
+    reporter: ProgressReporter,
+    on_result: OnResult,
 ) -> list[tuple[Task, str]]:
-    """Pass each result to ``then``, and return the failures and their causes."""
+    """Pass each result to ``on_result``, and return the failures and their causes."""
     failures = []
-    with audience.following(tasks) as show, contextlib.closing(_finish(tasks, executor)) as ending:
+    with reporter.progress(tasks) as show, contextlib.closing(_finish(tasks, executor)) as ending:
         for one in ending:
             if isinstance(one.outcome, str):
                 path = one.task.outputs.path
                 earlier = f" ({path} is from an earlier run)" if path.exists() else ""
                 failures.append((one.task, one.outcome + earlier))
             else:
-                notices = (*one.outcome.notices, *then(one, one.outcome))
+                notices = (*one.outcome.notices, *on_result(one, one.outcome))
                 one = replace(one, outcome=replace(one.outcome, notices=notices))
             show(one)
     return failures

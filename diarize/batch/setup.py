@@ -8,7 +8,7 @@ from typing import Self
 
 from diarize.batch import corpus as corpora
 from diarize.batch import evaluation
-from diarize.batch.evaluation import Peeks
+from diarize.batch.evaluation import OracleOptions
 from diarize.errors import SettingsError
 from diarize.files import PathLike
 from diarize.scoring import Protocol
@@ -24,7 +24,7 @@ class Setup:
     corpus: corpora.Corpus
     options: Options
     protocol: Protocol
-    peeks: Peeks
+    oracle: OracleOptions
 
     @classmethod
     def of(
@@ -67,10 +67,10 @@ class Setup:
         )
         protocol = Protocol(collar, skip_overlap, scorer)
         loaded = corpora.load(Path(corpus), _listed(reference), _listed(uem), audio, combine)
-        return cls(loaded, options, protocol, Peeks(reference_speech, reference_count))
+        return cls(loaded, options, protocol, OracleOptions(reference_speech, reference_count))
 
     def describe(self) -> Document:
-        return evaluation.describe(self.protocol, self.corpus.items, self.peeks)
+        return evaluation.describe(self.protocol, self.corpus.items, self.oracle)
 
 
 def _listed(paths: Paths) -> list[str]:

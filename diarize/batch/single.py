@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from diarize import pipeline
-from diarize.audio.streams import regular_file
+from diarize.audio.spooling import regular_file
 from diarize.batch import ownership, pages, runner, store
 from diarize.batch.jobs import Executor, Job
 from diarize.batch.outputs import Destination, Outputs

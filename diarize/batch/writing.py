@@ -15,7 +15,7 @@ D = TypeVar("D", bound=Diarization)
 
 
 @dataclass(frozen=True)
-class Writing:
+class TranscriptWriter:
     """How ``transcribe`` was told to write each recording's words."""
 
     document: Document

@@ -19,10 +19,10 @@ def executor(cores: int | None, scheduler: str | None, console: Console) -> Exec
 
 
 class BatchConsole(Console):
-    """A batch's ``Audience`` on the terminal."""
+    """A batch's ``ProgressReporter`` on the terminal."""
 
     @contextlib.contextmanager
-    def following(self, tasks: Sequence[Task]) -> Iterator[Callable[[Finished], None]]:
+    def progress(self, tasks: Sequence[Task]) -> Iterator[Callable[[Finished], None]]:
         several = len({task.folder for task in tasks}) > 1
         ended = itertools.count(1)
 

@@ -15,7 +15,7 @@ class Console:
     quiet: bool = False
 
     def __post_init__(self) -> None:
-        # The readers of text files log their doubts.
+        # The readers of text files log their warnings.
         logging.getLogger("diarize").handlers = [_Relay(self)]
 
     @property

@@ -51,7 +51,7 @@ def command(
     files at any depth. A failure does not stop the rest, and the same command resumes an
     interrupted run.
     """
-    from diarize.batch.experiment import Experiment, conduct, named
+    from diarize.batch.experiment import Experiment, named, run_experiment
     from diarize.batch.setup import Setup
     from diarize.cli import batches
     from diarize.scoring import sheets
@@ -67,10 +67,10 @@ def command(
         config_files=named(configs),
         folder=Path(output),
         protocol=setup.protocol,
-        peeks=replace(setup.peeks, best_of=best_of, floor=floor),
+        oracle=replace(setup.oracle, best_of=best_of, floor=floor),
         report=report,
         flags=options.repeated(without=("config", "uem")),
     )
-    document, failures = conduct(experiment, execute, console)
+    document, failures = run_experiment(experiment, execute, console)
     console.result(sheets.render(document, style))
     console.conclude(failures)

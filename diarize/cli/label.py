@@ -87,7 +87,7 @@ def command(
     from diarize import transcripts
     from diarize.files import check_output, write_atomically
     from diarize.formats import diarizations
-    from diarize.transcripts import doubts, labelling, names
+    from diarize.transcripts import labelling, mismatch, names
     from diarize.transcripts.documents import Document, format_named
 
     console = Console(quiet)
@@ -135,7 +135,7 @@ def command(
         console.result(content.decode())
     else:
         write_atomically(output, content)
-    for notice in () if quiet else doubts.notices(words, turns, shift):
+    for notice in () if quiet else mismatch.notices(words, turns, shift):
         console.warn(f"{transcript}: {notice}")
 
 

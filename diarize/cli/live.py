@@ -95,7 +95,8 @@ def command(
             if not live.seconds:
                 raise DiarizeError(f"{screen.name}: holds no audio that decodes; check it")
         except Exception:
-            if live and live.seconds:  # what was heard is worth having, however the stream ended
+            # what was processed is worth having, however the stream ended
+            if live and live.seconds:
                 screen.conclude(live, output, format)
             elif stop.asked:
                 raise KeyboardInterrupt from None

@@ -63,7 +63,7 @@ def command(
     from diarize.formats import uem as uems
     from diarize.formats.ids import candidates, recording_id
     from diarize.report import rerun, write_report
-    from diarize.transcripts import doubts
+    from diarize.transcripts import mismatch
 
     console = Console(quiet)
     output = "/dev/stdout" if output == "-" else output
@@ -83,7 +83,7 @@ def command(
         notices.append(f"{diarization} is of {result.uri}; check that this is {audio}")
     if words is not None:
         # Words outside an excerpt are far from every turn, and rightly so.
-        found = [] if excerpt or result.excerpt else doubts.notices(words, result.turns, shift)
+        found = [] if excerpt or result.excerpt else mismatch.notices(words, result.turns, shift)
         notices += [f"{transcript}: {notice}" for notice in found]
     again = rerun.guess(audio, result, channel, track, uem)
     given = {"--transcript": transcript, "--shift": shift, "--time-unit": time_unit}
@@ -107,9 +107,9 @@ def command(
 
 def _with_hints(result: Diarization, path: str) -> Diarization:
     from diarize.formats.ids import as_field
-    from diarize.settings.marks import Marks
+    from diarize.settings.time_marks import TimeMarks
 
-    hints = Marks(hints=path).hints_of(result.uri)
+    hints = TimeMarks(hints=path).hints_of(result.uri)
     # RTTM has underscores for the spaces in a name, and the hints have it as it was typed.
     names = {as_field(hint.speaker): hint.speaker for hint in hints}
     turns = [replace(t, speaker=names.get(as_field(t.speaker), t.speaker)) for t in result.turns]

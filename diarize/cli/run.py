@@ -125,10 +125,10 @@ def command(
     from diarize.batch.jobs import Job
     from diarize.batch.outputs import Destination
     from diarize.cli import batches, summary
-    from diarize.settings.marks import Marks
     from diarize.settings.offsets import by_place
     from diarize.settings.options import Options
     from diarize.settings.sections import load_settings
+    from diarize.settings.time_marks import TimeMarks
 
     console = batches.BatchConsole(quiet)
     settings = load_settings(config, overrides, seed)
@@ -136,7 +136,7 @@ def command(
     chosen = Options(settings, progress=console.shows_bars, offsets=placed, **given)
     found = inputs.recordings(audio, chosen.combine, uri)
     execute = batches.executor(chosen.jobs, scheduler, console)
-    marks = Marks(speech, uem, hints)
+    marks = TimeMarks(speech, uem, hints)
     spared: list[Any] = [*marks.files, *filter(None, [config, terms_file])]
     destination = Destination(
         None if output == "-" else output, format, report, spared, options.repeated(), writing

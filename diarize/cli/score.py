@@ -36,10 +36,10 @@ def command(
     a folder, and turns may be in any format that `run` writes, STM, ELAN or a Kaldi data folder.
     -r, -s and -u may be repeated.
     """
-    from diarize.scoring import Protocol, sheets, sources
+    from diarize.scoring import Protocol, loading, sheets
 
     console, style = Console(), options.style(as_json, as_csv)
-    sheet, warnings = sources.score(reference, system, uem, Protocol(collar, skip_overlap, scorer))
+    sheet, warnings = loading.score(reference, system, uem, Protocol(collar, skip_overlap, scorer))
     for warning in warnings:
         console.warn(warning)
     console.result(sheets.render(sheet, style))

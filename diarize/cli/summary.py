@@ -1,11 +1,11 @@
 """A result in a few lines for the terminal: who spoke, for how long, and what is in doubt."""
 
 from diarize.result import Result
-from diarize.settings.marks import speech_of
+from diarize.settings.time_marks import speech_of
 from diarize.turns import clock
 
-DOUBTFUL = 0.8  # a turn's confidence; the report starts with the same threshold
-_SURE_OF_COUNT = 0.8
+LOW_CONFIDENCE = 0.8  # a turn's confidence; the report starts with the same threshold
+_CONFIDENT_COUNT = 0.8
 _MOST_ROWS = 20
 
 
@@ -34,25 +34,28 @@ def describe(result: Result) -> str:
     if result.recognised and result.recognised.language:
         count = sum(len(passage.words) for passage in result.recognised.passages)
         lines.append(f"{count} word{'s' * (count != 1)}, language {result.recognised.language}.")
-    return "\n  ".join([f"{result.uri}: {headline(result)}", *lines, *_doubts(result)])
+    return "\n  ".join([f"{result.uri}: {headline(result)}", *lines, *_uncertainty(result)])
 
 
-def _doubts(result: Result) -> list[str]:
-    doubts = []
+def _uncertainty(result: Result) -> list[str]:
+    warnings = []
     counts = sorted(result.speaker_count_probabilities.items(), key=lambda entry: -entry[1])
-    if counts and result.speaker_count_probabilities.get(len(result.speakers), 0) < _SURE_OF_COUNT:
+    if (
+        counts
+        and result.speaker_count_probabilities.get(len(result.speakers), 0) < _CONFIDENT_COUNT
+    ):
         odds = ", ".join(f"{count} ({share:.0%})" for count, share in counts[:3] if share >= 0.005)
-        doubts.append(f"The number of speakers is uncertain: {odds}.")
-    weak = [t for t in result.turns if t.confidence is not None and t.confidence < DOUBTFUL]
+        warnings.append(f"The number of speakers is uncertain: {odds}.")
+    weak = [t for t in result.turns if t.confidence is not None and t.confidence < LOW_CONFIDENCE]
     if weak:
         longest = max(weak, key=lambda turn: turn.duration)
-        doubts.append(
+        warnings.append(
             f"The speaker is in doubt for {clock(sum(turn.duration for turn in weak))}, "
             f"longest at {clock(longest.start)}; --report marks where."
         )
-    if doubts and result.settings.get("front_end") == "mfcc":
-        doubts.append("Try -c neural, which tells voices apart better.")
-    return doubts if result.turns else []
+    if warnings and result.settings.get("front_end") == "mfcc":
+        warnings.append("Try -c neural, which tells voices apart better.")
+    return warnings if result.turns else []
 
 
 def _extent(result: Result) -> str:

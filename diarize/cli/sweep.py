@@ -47,7 +47,7 @@ def command(
     console, style = batches.BatchConsole(quiet), options.style(as_json, as_csv)
     pool = executors.pool(given["jobs"], scheduler, console.warn)
     setup = Setup.of(**given, progress=console.shows_bars)
-    space = load_space(setup.options.settings, None, vary, (), setup.peeks.speech)
+    space = load_space(setup.options.settings, None, vary, (), setup.oracle.speech)
     document = sweep.sweep(setup, space, Path(output), pool, console)
     console.result(sweep.render(document, style))
     console.conclude(document["failures"])

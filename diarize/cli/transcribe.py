@@ -68,7 +68,7 @@ def command(
     from diarize.recognition import extra
 
     extra.require()
-    from diarize.batch.writing import Writing
+    from diarize.batch.writing import TranscriptWriter
     from diarize.formats.text import read_text
     from diarize.recognition import models
     from diarize.transcripts import names
@@ -76,7 +76,7 @@ def command(
 
     console = Console(given["quiet"])
     names.check(renames)
-    writing = Writing(Document(_format(**given), layout, mark_doubts), renames)
+    writing = TranscriptWriter(Document(_format(**given), layout, mark_doubts), renames)
     terms += (read_text(terms_file),) if terms_file else ()
     name = DEFAULT_MODEL if model is None else model
     wanted = Recognition(name, language, terms, beam_size or DEFAULT_BEAM, not no_cache)

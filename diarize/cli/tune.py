@@ -67,7 +67,7 @@ def command(
     limits, pool = Limits(trials, minutes), executors.pool(given["jobs"], scheduler, console.warn)
     setup = Setup.of(**given, progress=console.shows_bars)
     fixed = keys_set(given["overrides"])
-    searched = load_space(setup.options.settings, space, vary, fixed, setup.peeks.speech)
+    searched = load_space(setup.options.settings, space, vary, fixed, setup.oracle.speech)
     tuner.check_outputs(setup, given["config"], [output], space)
     page = tuner.page_beside(Path(output)) if report == "" else report
     if page:

@@ -25,7 +25,7 @@ from diarize.formats import (
 )
 from diarize.formats.ids import as_field, meeting_of, recording_id
 from diarize.formats.text import read_text
-from diarize.turns import Turn, overcrowding
+from diarize.turns import Turn, excess_overlap
 
 FilePath = str | os.PathLike[str]
 
@@ -60,7 +60,7 @@ def read(path: FilePath, uri: str | None, companion: str) -> Diarization:
         chosen = next(iter(named.values()), Diarization(wanted, 0, ()))
     else:
         chosen = rttm.select(named, wanted, path)
-    if problem := overcrowding(chosen.turns):
+    if problem := excess_overlap(chosen.turns):
         raise DiarizeError(f"{path}: {problem}")
     return chosen
 

@@ -33,7 +33,7 @@ Row = tuple[int, Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
-class Entry:
+class ManifestEntry:
     line: int
     audio: Path
     reference: Path | None = None
@@ -43,7 +43,7 @@ class Entry:
     excerpt: Span | None = None
 
 
-def read(path: Path) -> list[Entry]:
+def read(path: Path) -> list[ManifestEntry]:
     """Relative paths start from the manifest's folder."""
     text = read_text(path)
     first = next((line.strip() for line in text.split("\n") if not _is_blank(line)), "")
@@ -67,7 +67,7 @@ def _each_microphone(row: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     return [row]
 
 
-def _entry(line: int, row: Mapping[str, Any], path: Path) -> Entry:
+def _entry(line: int, row: Mapping[str, Any], path: Path) -> ManifestEntry:
     folder = path.parent
     cells: dict[str, str] = {}
     headings: dict[str, str] = {}
@@ -89,7 +89,7 @@ def _entry(line: int, row: Mapping[str, Any], path: Path) -> Entry:
     channel = re.fullmatch(r"([1-9]\d{0,5})([.,]0+)?", cells.get("channel", ""), re.ASCII)
     if "channel" in cells and not channel:
         raise ValueError(f"the channel {cells['channel'][:20]!r} is not a whole number from 1")
-    return Entry(
+    return ManifestEntry(
         line=line,
         audio=_located(cells["audio"], folder),
         reference=_located(cells["reference"], folder) if "reference" in cells else None,

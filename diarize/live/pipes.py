@@ -17,10 +17,10 @@ from diarize.audio.decoders import open_file
 from diarize.audio.part import side_by_side
 from diarize.audio.pipe import BYTES, Pipe, Read
 from diarize.audio.source import Notify, unreadable
-from diarize.audio.streams import regular_file
+from diarize.audio.spooling import regular_file
 from diarize.errors import DiarizeError
 
-_NAP = 0.1  # seconds
+_POLL_SECONDS = 0.1  # seconds
 _HEADERS = (b"RIFF", b"OggS", b"fLaC", b"\x1aE\xdf\xa3")
 
 
@@ -77,7 +77,7 @@ def _reader(path: str, stack: ExitStack) -> Read:
 def _batched(read: Read) -> Read:
     """A microphone sends fifty packets a second, and waking for each costs as much as the model.
 
-    So a nap follows a read that emptied the pipe, unless the bytes come faster than speech does.
+    So a sleep follows a read that emptied the pipe, unless the bytes come faster than speech does.
     """
     emptied, count, since, hurry_until = False, 0, 0.0, 0.0  # ``count`` bytes came ``since``
 
@@ -85,10 +85,10 @@ def _batched(read: Read) -> Read:
         nonlocal emptied, count, since, hurry_until
         now = time.monotonic()
         if count >= BYTES:
-            since, count, hurry_until = now, 0, now + 1 if now - since < 1.5 * _NAP else 0
+            since, count, hurry_until = now, 0, now + 1 if now - since < 1.5 * _POLL_SECONDS else 0
         elif emptied and now > hurry_until:
             since, count = now, 0
-            time.sleep(_NAP)
+            time.sleep(_POLL_SECONDS)
         data = read(size)
         emptied, count = 0 < len(data) < size, count + len(data)
         return data
@@ -103,7 +103,7 @@ def _file(path: str, notify: Notify, track: int | None, channel: int | None) -> 
     if not others:  # as they are, so that a pipe of the same samples gives the same turns
         return Stream(part.source.rate, (b[:, part.channels] for b in part.source.read(0)))
     widths = [len(part.channels) for part in parts]
-    return Stream(RATE, side_by_side([part.apart(0) for part in parts], widths))
+    return Stream(RATE, side_by_side([part.unmixed(0) for part in parts], widths))
 
 
 def _raw(pipe: Pipe, rate: int) -> Stream:

@@ -19,7 +19,8 @@ _LAYOUTS = (
     ("model.safetensors", "generation_config.json"),
     ("model-*-of-*.safetensors", "generation_config.json"),
 )
-_PATIENCE = 30  # seconds to wait for the listing, which the client would otherwise do for ever
+# seconds to wait for the listing, which the client would otherwise do for ever
+_TIMEOUT_SECONDS = 30
 
 
 def download(name: str, folder: Path, say: Callable[[str], None], bar: bool) -> Path:
@@ -29,7 +30,7 @@ def download(name: str, folder: Path, say: Callable[[str], None], bar: bool) -> 
 
     logging.getLogger("huggingface_hub").setLevel(logging.ERROR)  # such as its plea for a token
     try:
-        listing = hub.model_info(name, timeout=_PATIENCE)
+        listing = hub.model_info(name, timeout=_TIMEOUT_SECONDS)
         # Mirrors leave sizes and digests out of the listing, but give them for each file.
         files = {
             file: hub.get_hf_file_metadata(hub.hf_hub_url(name, file, revision=listing.sha))
@@ -57,7 +58,7 @@ def download(name: str, folder: Path, say: Callable[[str], None], bar: bool) -> 
                         revision=listing.sha,
                         local_dir=folder,
                         force_download=path.exists(),
-                        tqdm_class=_feeding(progress),
+                        tqdm_class=_forwarding_bar(progress),
                     )
                 except Exception as error:
                     raise _failed(name, error) from None
@@ -94,7 +95,7 @@ def _is_intact(path: Path, listed: Any) -> bool:
         return hashlib.file_digest(file, lambda: digest).hexdigest() == listed.etag
 
 
-def _feeding(whole: tqdm) -> type[tqdm]:
+def _forwarding_bar(whole: tqdm) -> type[tqdm]:
     """A class for the client's bar of one file, which moves ours instead."""
 
     class Silent(tqdm):

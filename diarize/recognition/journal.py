@@ -1,6 +1,6 @@
-"""The finished pieces of a recording, kept so that no speech is recognised twice.
+"""The finished chunks of a recording, kept so that no speech is recognised twice.
 
-CACHE/recognition/KEY.jsonl has a line for each piece, for a language that was found, and for a run
+CACHE/recognition/KEY.jsonl has a line for each chunk, for a language that was found, and for a run
 that came to its end.
 
 The key is a digest of the sound, the weights, the terms and the beam. The words are personal data:
@@ -25,7 +25,7 @@ KEPT_DAYS = 30
 
 
 @dataclass(frozen=True)
-class Entry:
+class JournalEntry:
     language: str
     channels: tuple[int, ...]
     parts: list[Range]
@@ -43,8 +43,8 @@ class Journal:
         self.notices: list[str] = []
         self.found_language: tuple[str, float] | None = None  # and its probability
         self.completed: set[str] = set()  # the languages in which a run came to its end
-        self._entries: list[Entry] = []
-        self._heard: dict[tuple[str, tuple[int, ...]], list[Range]] = {}
+        self._entries: list[JournalEntry] = []
+        self._covered: dict[tuple[str, tuple[int, ...]], list[Range]] = {}
         self._path = folder() / f"{key}.jsonl" if key else None
         if self._path:
             with contextlib.suppress(OSError):
@@ -53,19 +53,19 @@ class Journal:
                 os.utime(self._path)
             _prune()
 
-    def entries(self, language: str | None, channels: tuple[int, ...]) -> list[Entry]:
+    def entries(self, language: str | None, channels: tuple[int, ...]) -> list[JournalEntry]:
         return [e for e in self._entries if (e.language, e.channels) == (language, channels)]
 
-    def heard(self, language: str | None, channels: tuple[int, ...]) -> list[Range]:
-        return self._heard.get((language or "", channels), [])
+    def covered(self, language: str | None, channels: tuple[int, ...]) -> list[Range]:
+        return self._covered.get((language or "", channels), [])
 
     def before(self, language: str, channels: tuple[int, ...], sample: int) -> str:
-        """The text of the last piece that ends by then."""
+        """The text of the last chunk that ends by then."""
         earlier = (e for e in self.entries(language, channels) if e.parts[-1][1] <= sample)
         last = max(earlier, key=lambda entry: entry.parts[-1], default=None)
         return "".join(word.text for word in last.words) if last else ""
 
-    def add(self, entry: Entry) -> None:
+    def add(self, entry: JournalEntry) -> None:
         self._hold(entry)
         self._append(vars(entry))
 
@@ -77,11 +77,11 @@ class Journal:
         self.completed.add(language)
         self._append({"language": language, "complete": True})
 
-    def _hold(self, entry: Entry) -> None:
-        heard = self.heard(entry.language, entry.channels)
-        if not ranges.intersection(entry.parts, heard):  # two runs at once write some twice
+    def _hold(self, entry: JournalEntry) -> None:
+        covered = self.covered(entry.language, entry.channels)
+        if not ranges.intersection(entry.parts, covered):  # two runs at once write some twice
             self._entries.append(entry)
-            self._heard[entry.language, entry.channels] = ranges.union(heard + entry.parts)
+            self._covered[entry.language, entry.channels] = ranges.union(covered + entry.parts)
 
     def _load(self, line: bytes) -> None:
         """A line that a kill cut short, or of another version, is passed over."""
@@ -100,7 +100,7 @@ class Journal:
             words = tuple(
                 TimedWord(str(text), *map(float, rest)) for text, *rest in stored["words"]
             )
-            self._hold(Entry(language, tuple(stored["channels"]), parts, words))
+            self._hold(JournalEntry(language, tuple(stored["channels"]), parts, words))
 
     def _append(self, record: dict[str, Any]) -> None:
         if self._path is None:
@@ -115,7 +115,7 @@ class Journal:
         except OSError as error:
             cause = (error.strerror or str(error)).lower()
             self.notices.append(
-                f"finished pieces cannot be kept in {self._path.parent} ({cause}), so another run "
+                f"finished chunks cannot be kept in {self._path.parent} ({cause}), so another run "
                 "would start again; set DIARIZE_CACHE to another folder"
             )
             self._path = None

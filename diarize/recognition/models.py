@@ -36,7 +36,7 @@ Say = Callable[[str], None]
 
 
 @dataclass(frozen=True)
-class Model:
+class InstalledModel:
     folder: Path
     weights: str  # a digest of the files that it was made from
 
@@ -64,7 +64,7 @@ def prepared(recognition: Recognition, say: Say, bar: bool) -> Recognition:
     return replace(recognition, model=name, weights=model.weights)
 
 
-def pinned(recognition: Recognition) -> Model:
+def pinned(recognition: Recognition) -> InstalledModel:
     """The model that ``prepared`` chose, perhaps on another machine. This uses no network."""
     extra.require()
     name = recognition.model
@@ -102,26 +102,26 @@ def full_name(given: str) -> str:
     return given
 
 
-def installed(name: str) -> Model | None:
+def installed(name: str) -> InstalledModel | None:
     """None if it is missing, or if a file is not of the size that it was installed with."""
     home = _home(name)
     with contextlib.suppress(OSError, AttributeError, KeyError, TypeError, ValueError):
         manifest = json.loads((home / MANIFEST).read_bytes())
         sizes = manifest["sizes"].items()
         if manifest["version"] == VERSION and all((home / f).stat().st_size == n for f, n in sizes):
-            return Model(home, manifest["weights"])
+            return InstalledModel(home, manifest["weights"])
     return None
 
 
 def install(
     name: str, say: Say = lambda _: None, bar: bool = False, source: Path | None = None
-) -> Model:
+) -> InstalledModel:
     """``name`` is a ``full_name``. ``source`` holds its files, in place of a download."""
     extra.require()
     if os.path.isabs(name):
         source = Path(name)
         if _is_converted(source, name):
-            return Model(source, _digest([source / "model.bin"]))
+            return InstalledModel(source, _digest([source / "model.bin"]))
     if model := installed(name):
         return model
     home = _home(name)
@@ -136,7 +136,7 @@ def install(
         ) from None
 
 
-def _build(name: str, home: Path, source: Path | None, say: Say, bar: bool) -> Model:
+def _build(name: str, home: Path, source: Path | None, say: Say, bar: bool) -> InstalledModel:
     partial = Path(f"{home}.partial")
     source = source or hub.download(name, partial / "download", say, bar)
     new = partial / "model"
@@ -163,7 +163,7 @@ def _build(name: str, home: Path, source: Path | None, say: Say, bar: bool) -> M
     shutil.rmtree(home, ignore_errors=True)
     new.rename(home)
     shutil.rmtree(partial, ignore_errors=True)
-    return Model(home, weights)
+    return InstalledModel(home, weights)
 
 
 def _vouched(source: Path) -> str:

@@ -14,11 +14,11 @@ from tqdm import tqdm
 from diarize.audio import RATE, Recording
 from diarize.frontend.chunks import ordered_map
 from diarize.recognised import Passage, Recognised, TimedWord
-from diarize.recognition import journal, memory, models, pieces, ranges, sources
-from diarize.recognition.journal import Entry, Journal
-from diarize.recognition.pieces import Piece
+from diarize.recognition import channel_groups, chunking, heap, journal, models, ranges
+from diarize.recognition.channel_groups import ChannelGroup
+from diarize.recognition.chunking import Chunk
+from diarize.recognition.journal import Journal, JournalEntry
 from diarize.recognition.ranges import Range
-from diarize.recognition.sources import Source
 from diarize.settings.options import Options
 from diarize.settings.recognition import Recognition
 from diarize.turns import Span
@@ -26,8 +26,8 @@ from diarize.turns import Span
 if TYPE_CHECKING:
     from diarize.recognition.whisper import Encoded, Whisper
 
-_SURE_OF_LANGUAGE, _DOUBTFUL_LANGUAGE = 0.9, 0.7
-_LANGUAGE_PIECES = 4  # heard at most, to find the language
+_CONFIDENT_LANGUAGE, _UNCERTAIN_LANGUAGE = 0.9, 0.7
+_LANGUAGE_CHUNKS = 4  # encoded at most, to find the language
 _SLIVER = RATE  # other settings move the edges of speech by less, which is not worth a new word
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
 
@@ -47,18 +47,18 @@ def recognise(
     if not speech:
         return Recognised(wanted.model, wanted.language, ()), []
     with threadpool_limits(1, "blas"):
-        heard = sources.find(recording, options, speech, taken_for)
+        groups = channel_groups.find(recording, options, speech, taken_for)
         kept = Journal(_key(recording, options, wanted) if wanted.cache else None)
-        notices = _catch_up(recording, options, wanted, heard, changes, kept)
+        notices = _recognise_missing(recording, options, wanted, groups, changes, kept)
     language = _language(wanted, kept)
-    if not wanted.language and kept.found_language and kept.found_language[1] < _DOUBTFUL_LANGUAGE:
+    if not wanted.language and kept.found_language and kept.found_language[1] < _UNCERTAIN_LANGUAGE:
         notices.append(
             f"the language was taken for {language}, with a probability of only "
             f"{kept.found_language[1]:.0%}; give --language if that is wrong"
         )
     passages = [
         Passage(source.channels[0] + 1 if source.close else None, words)
-        for source in heard
+        for source in groups
         for entry in kept.entries(language, source.channels)
         if (words := _in_speech(entry.words, source.speech, options.excerpt[0]))
     ]
@@ -66,47 +66,47 @@ def recognise(
     return Recognised(wanted.model, language, tuple(passages)), [*notices, *kept.notices]
 
 
-def _catch_up(
+def _recognise_missing(
     recording: Recording,
     options: Options,
     wanted: Recognition,
-    heard: Sequence[Source],
+    groups: Sequence[ChannelGroup],
     changes: Sequence[float],
     kept: Journal,
 ) -> list[str]:
     """Add to the journal whatever it lacks, and return notices."""
     language = _language(wanted, kept)
-    todo = [_unheard(source, kept, language) for source in heard]
+    todo = [_uncovered(source, kept, language) for source in groups]
     if not (left := sum(map(ranges.length, todo))):
         return []
     folder = models.pinned(wanted).folder
     from diarize.recognition.whisper import Whisper
 
-    memory.release_freed()
+    heap.release_freed()
     # One encodes ahead while the other decodes, which takes about as long.
-    workers = 2 if options.cores % 2 == 0 and left > pieces.WINDOW else 1
+    workers = 2 if options.cores % 2 == 0 and left > chunking.WINDOW else 1
     whisper = Whisper(folder, wanted.terms, wanted.beam_size, workers, options.cores // workers)
     cuts = sorted(round(time * RATE) for time in changes)
-    stream = pieces.pack(sources.blocks(recording, options, heard), todo, cuts)
-    total = sum(ranges.length(source.speech) for source in heard)
+    stream = chunking.pack(channel_groups.blocks(recording, options, groups), todo, cuts)
+    total = sum(ranges.length(source.speech) for source in groups)
     shown = {"disable": not options.progress, "leave": False, "bar_format": _BAR, "smoothing": 0}
     with tqdm(desc="recognising", total=total, initial=total - left, **shown) as bar:
-        encoded: dict[Piece, Encoded] = {}
+        encoded: dict[Chunk, Encoded] = {}
         if language is None:
-            language, probability = _find_language(whisper, stream, encoded)
+            language, probability = _detect_language(whisper, stream, encoded)
             kept.add_language(language, probability)
 
-        def encode(piece: Piece) -> tuple[Piece, "Encoded"]:
-            return piece, encoded.pop(piece, None) or whisper.encode(piece.samples)
+        def encode(chunk: Chunk) -> tuple[Chunk, "Encoded"]:
+            return chunk, encoded.pop(chunk, None) or whisper.encode(chunk.samples)
 
-        for piece, states in ordered_map(encode, itertools.chain(list(encoded), stream), workers):
-            channels = heard[piece.source].channels
+        for chunk, states in ordered_map(encode, itertools.chain(list(encoded), stream), workers):
+            channels = groups[chunk.source].channels
             words = whisper.words(
-                states, language, kept.before(language, channels, piece.parts[0][0])
+                states, language, kept.before(language, channels, chunk.parts[0][0])
             )
-            placed = tuple(_placed(words, piece, options.excerpt[0]))
-            kept.add(Entry(language, channels, piece.parts, placed))
-            bar.update(len(piece.samples))
+            placed = tuple(_placed(words, chunk, options.excerpt[0]))
+            kept.add(JournalEntry(language, channels, chunk.parts, placed))
+            bar.update(len(chunk.samples))
     kept.complete(language)
     if len(whisper.terms) < len(wanted.terms):
         return [f"Whisper has room for only the first {len(whisper.terms)} of the terms"]
@@ -117,35 +117,35 @@ def _language(wanted: Recognition, kept: Journal) -> str | None:
     return wanted.language or (kept.found_language[0] if kept.found_language else None)
 
 
-def _find_language(
-    whisper: "Whisper", stream: Iterator[Piece], encoded: dict[Piece, "Encoded"]
+def _detect_language(
+    whisper: "Whisper", stream: Iterator[Chunk], encoded: dict[Chunk, "Encoded"]
 ) -> tuple[str, float]:
-    """From the first pieces, which go into ``encoded`` so that their work is not done twice."""
+    """From the first chunks, which go into ``encoded`` so that their work is not done twice."""
     votes: Counter[str] = Counter()
     language, probability = "en", 0.0
-    for piece in itertools.islice(stream, _LANGUAGE_PIECES):
-        encoded[piece] = whisper.encode(piece.samples)
-        found = whisper.languages(encoded[piece])
-        votes.update({code: share * len(piece.samples) for code, share in found.items()})
+    for chunk in itertools.islice(stream, _LANGUAGE_CHUNKS):
+        encoded[chunk] = whisper.encode(chunk.samples)
+        found = whisper.languages(encoded[chunk])
+        votes.update({code: share * len(chunk.samples) for code, share in found.items()})
         ((language, most),) = votes.most_common(1)
-        if (probability := most / votes.total()) >= _SURE_OF_LANGUAGE:
+        if (probability := most / votes.total()) >= _CONFIDENT_LANGUAGE:
             break
     return language, round(probability, 3)
 
 
-def _unheard(source: Source, kept: Journal, language: str | None) -> list[Range]:
-    """What is left of its speech; but after a complete run, no slivers beside what that heard."""
-    heard = kept.heard(language, source.channels)
-    left = ranges.difference(source.speech, heard)
+def _uncovered(source: ChannelGroup, kept: Journal, language: str | None) -> list[Range]:
+    """What is left of its speech; but after a complete run, no slivers beside what that covered."""
+    covered = kept.covered(language, source.channels)
+    left = ranges.difference(source.speech, covered)
     if language not in kept.completed:
         return left
-    return [(a, b) for a, b in left if b - a >= _SLIVER or not ranges.within(heard, a - 1, b + 1)]
+    return [(a, b) for a, b in left if b - a >= _SLIVER or not ranges.within(covered, a - 1, b + 1)]
 
 
-def _placed(words: Iterable[TimedWord], piece: Piece, offset: float) -> Iterator[TimedWord]:
+def _placed(words: Iterable[TimedWord], chunk: Chunk, offset: float) -> Iterator[TimedWord]:
     earliest = 0
     for word in words:
-        start, end = (max(earliest, sample) for sample in piece.place(word.start, word.end))
+        start, end = (max(earliest, sample) for sample in chunk.place(word.start, word.end))
         times = (round(offset + sample / RATE, 3) for sample in (start, end))
         yield TimedWord(word.text, next(times), next(times), round(word.probability, 3))
         earliest = end

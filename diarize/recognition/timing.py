@@ -13,7 +13,7 @@ _FRAME = RATE // 50  # Whisper's own step
 _SHORTEST_PAUSE = 9  # frames; the closure of a stop consonant is shorter
 # A frame is audible within 30 dB of loud speech, and 6 dB over the noise: ratios of power.
 _UNDER_SPEECH, _OVER_NOISE = 1e-3, 4.0
-_SPEECH_PERCENTILE, _NOISE_PERCENTILE = 90, 3  # a piece is nearly all speech
+_SPEECH_PERCENTILE, _NOISE_PERCENTILE = 90, 3  # a chunk is nearly all speech
 _LONGEST, _LONGEST_PER_BYTE = 0.3, 0.1  # seconds that a word can last, by its text
 
 

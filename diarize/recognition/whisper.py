@@ -1,8 +1,8 @@
-"""One piece of speech to timed words, with faster-whisper's model and our own guards.
+"""One chunk of speech to timed words, with faster-whisper's model and our own guards.
 
 Its ``transcribe`` slides a window by the times that Whisper writes, and samples at random when one
-fails. Here the pieces are cut beforehand and a failed one is heard again in halves, so they can be
-encoded ahead, and a resumed run gives the same words.
+fails. Here the chunks are cut beforehand and a failed one is decoded again in halves, so they can
+be encoded ahead, and a resumed run gives the same words.
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from faster_whisper.transcribe import merge_punctuations
 from diarize.audio import RATE
 from diarize.errors import DiarizeError, unexpected
 from diarize.recognised import TimedWord
-from diarize.recognition import loops, pieces, timing
+from diarize.recognition import chunking, loops, timing
 
 _MOST_TOKENS = 224  # that Whisper writes for a window
 _MOST_TERM_TOKENS = 200  # what is left of its 448 beside those and the special ones
@@ -28,7 +28,7 @@ _CONTEXT_TOKENS = 64
 # Whisper's own rule for a window without speech, and its own sign of a failed one.
 _NO_SPEECH, _LEAST_LOG_PROBABILITY = 0.6, -1.0
 _HALVABLE = 9 * RATE  # samples; a cut in its middle third leaves three seconds, a phrase
-_SKIPPED = 3 * RATE  # of speech without a word; no pause that we leave in a piece is this long
+_SKIPPED = 3 * RATE  # of speech without a word; no pause that we leave in a chunk is this long
 _FEWEST_FRAMES = 16  # to align words with: more than the median filter of the alignment spans
 # Whisper's features follow the level. Sound that peaks outside this range is brought to its edge.
 _PEAKS = 0.1, 1.0
@@ -129,7 +129,7 @@ class Whisper:
         self, samples: np.ndarray, first: int, last: int, language: str, retry: bool
     ) -> list[TimedWord]:
         third = (last - first) // 3
-        cut = pieces.quietest(samples, first + third, last - third)
+        cut = chunking.quietest(samples, first + third, last - third)
         halves = (first, cut), (cut, last)
         return [word for half in halves for word in self._part(samples, *half, language, retry)]
 

@@ -108,9 +108,9 @@ def mistakes(
         active[side][speaker] += step
         if start == end:
             continue
-        speaking, heard, inside = (set(+counter) for counter in active)
-        unmatched = sorted(speaking - {mapping.get(name) for name in heard})
-        wrong = sorted(name for name in heard if mapping.get(name) not in speaking)
+        speaking, hypothesised, inside = (set(+counter) for counter in active)
+        unmatched = sorted(speaking - {mapping.get(name) for name in hypothesised})
+        wrong = sorted(name for name in hypothesised if mapping.get(name) not in speaking)
         for pair in itertools.zip_longest(unmatched, wrong) if inside else ():
             if pair in latest and found[latest[pair]].end == start:
                 found[latest[pair]] = replace(found[latest[pair]], end=end)

@@ -7,7 +7,7 @@ from typing import Any
 
 from diarize.files import PathLike, write_atomically
 from diarize.report.comparison import in_words, rate
-from diarize.report.markup import asset, link
+from diarize.report.html_parts import asset, link
 
 _PARTS = ("confusion", "miss", "false_alarm")
 

@@ -17,9 +17,9 @@ from diarize.files import PathLike, check_output, write_atomically
 from diarize.formats.json_result import plain
 from diarize.formats.rttm import Labels
 from diarize.report import comparison, rerun, sound, words
-from diarize.report.markup import asset, link
+from diarize.report.html_parts import asset, link
 from diarize.scoring import Protocol
-from diarize.transcripts.model import Transcript
+from diarize.transcripts.transcript import Transcript
 from diarize.turns import Span, Turn
 
 _STYLES = ("base", "page", "narrow")
@@ -49,7 +49,7 @@ def write_report(
     hints: Sequence[Turn] = (),
     words_command: Sequence[str] | None = None,
 ) -> list[str]:
-    """Write the page, which holds only ``uem`` or else the result's excerpt. Returns its doubts.
+    """Write the page, which holds only ``uem`` or else the result's excerpt. Returns warnings.
 
     With a ``reference`` it shows the errors under ``protocol``, by default with no collar.
     ``command`` repeats the run, without its outputs, and ``hints`` are what that was held to,
@@ -61,23 +61,23 @@ def write_report(
     with ExitStack() as stack:
         if not isinstance(audio, Recording):
             audio = stack.enter_context(open_audio(audio, channel=channel))
-        heard = sound.encode(audio, audio.expected_duration or result.duration, excerpt)
-    if excerpt and not heard.seconds:
+        encoded = sound.encode(audio, audio.expected_duration or result.duration, excerpt)
+    if excerpt and not encoded.seconds:
         raise DiarizeError(
-            f"{audio.name}: ends before the excerpt starts at {heard.start:g} s; check both"
+            f"{audio.name}: ends before the excerpt starts at {encoded.start:g} s; check both"
         )
     if reference is not None and not isinstance(reference, Labels):
         reference = Labels(list(reference))
-    end, doubts = heard.start + heard.seconds, []
+    end, warnings = encoded.start + encoded.seconds, []
     if not excerpt:
         last = max((turn.end for turn in result.turns), default=0)
         if last > end + _OVERRUN:
-            doubts.append(f"the turns go on to {last:.1f} s, but the audio ends at {end:.1f} s")
+            warnings.append(f"the turns go on to {last:.1f} s, but the audio ends at {end:.1f} s")
         end = max([end, last, *(turn.end for turn in (reference.turns if reference else ()))])
     turns = sorted(result.turns, key=lambda turn: (turn.start, turn.end))
     edited = {
         "uri": result.uri,
-        "start": heard.start,
+        "start": encoded.start,
         "end": end,
         "turns": [(turn.start, turn.end, turn.speaker, turn.confidence) for turn in turns],
         "hints": [(turn.start, turn.end, turn.speaker) for turn in hints or result.hints],
@@ -91,10 +91,10 @@ def write_report(
         "words": known,
         "duration": max(result.duration, end),
         "excerpt": excerpt and [(a, min(b, end)) for a, b in sorted(excerpt) if a < end],
-        "peaks": base64.b64encode(heard.peaks).decode(),
-        "peakRate": heard.peak_rate,
+        "peaks": base64.b64encode(encoded.peaks).decode(),
+        "peakRate": encoded.peak_rate,
         "counts": sorted(result.speaker_count_probabilities.items()),
-        "notices": [*result.notices, *doubts],
+        "notices": [*result.notices, *warnings],
         "diagnostics": asdict(result.diagnostics),
         "comparison": reference
         and comparison.compare(reference, turns, uem, protocol or Protocol(collar=0)),
@@ -108,8 +108,8 @@ def write_report(
         },
         "index": index and link(path, index),
     }
-    write_atomically(path, _fill(result.uri, data, heard.mp3))
-    return doubts
+    write_atomically(path, _fill(result.uri, data, encoded.mp3))
+    return warnings
 
 
 def _digest(value: Any) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from diarize.files import PathLike, write_atomically
 from diarize.report import plots
 from diarize.report.comparison import rate
-from diarize.report.markup import asset
+from diarize.report.html_parts import asset
 
 Document = Mapping[str, Any]
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from diarize.transcripts import labelling, markup
-from diarize.transcripts.marks import DOUBTFUL_WORD
-from diarize.transcripts.model import GENERATOR, Segment, Transcript
-from diarize.transcripts.timed_words import Piece, pieces
+from diarize.transcripts.timed_words import TextSpan, pieces
+from diarize.transcripts.transcript import GENERATOR, Segment, Transcript
+from diarize.transcripts.uncertainty import LOW_WORD_PROBABILITY
 from diarize.turns import Span, Turn
 
 Timed = list[tuple[float, float, list[tuple[str, float, float, int]]]]
@@ -23,7 +23,7 @@ def timed(
     """
     closed = labelling.closed(transcript, turns)
     segments: Timed = []
-    words: list[Piece] = []
+    words: list[TextSpan] = []
     channels = []
     for segment, plain in zip(closed.segments, _plain(closed, turns), strict=True):
         whole = pieces(plain)
@@ -43,7 +43,7 @@ def timed(
         "about": {key: value for key, value in about.items() if isinstance(value, str)},
         "channels": channels,
         "probabilities": [piece.word and piece.word.probability for piece in words],
-        "doubtful": DOUBTFUL_WORD,
+        "doubtful": LOW_WORD_PROBABILITY,
         "held": _held(words),
         "reach": labelling.REACH,
     }
@@ -64,19 +64,19 @@ def _plain(transcript: Transcript, turns: Sequence[Turn]) -> list[Segment]:
         [word.speaker for segment in labelling.label(one, turns).segments for word in segment.words]
         for one in (transcript, plain)
     )
-    timeline, speakers = labelling.Timeline(turns), zip(known, guessed, strict=True)
+    turn_index, speakers = labelling.TurnIndex(turns), zip(known, guessed, strict=True)
     segments = []
     for segment in plain.segments:
         words = []
         for word, (speaker, guess) in zip(segment.words, speakers, strict=False):
             # In overlap the guess follows the word before, so it may be right only by chance.
-            shared = len(timeline.speaking(((word.start or 0) + (word.end or 0)) / 2)) > 1
+            shared = len(turn_index.speaking(((word.start or 0) + (word.end or 0)) / 2)) > 1
             words.append(replace(word, speaker=speaker if shared or speaker != guess else None))
         segments.append(replace(segment, words=tuple(words)))
     return segments
 
 
-def _held(words: Sequence[Piece]) -> list[tuple[int, int, str]]:
+def _held(words: Sequence[TextSpan]) -> list[tuple[int, int, str]]:
     """The number of the first word of each run, one past its last, and its speaker."""
     runs, first = [], 0
     for speaker, run in itertools.groupby(words, lambda piece: piece.word and piece.word.speaker):

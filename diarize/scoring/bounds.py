@@ -1,11 +1,11 @@
-"""The paper's figures that peek at the reference, to show where the error comes from."""
+"""The paper's oracle figures, which use the reference, to show where the error comes from."""
 
 from collections.abc import Sequence
 
 from diarize.formats.rttm import Labels
 from diarize.scoring.figures import Protocol, Score
 from diarize.scoring.metrics import score
-from diarize.scoring.timeline import Timeline
+from diarize.scoring.segmentation import Segmentation
 from diarize.turns import Span, Turn
 
 
@@ -27,10 +27,10 @@ def true_labels(reference: Sequence[Turn], steps: Sequence[Span]) -> list[Turn]:
     """
     if not reference or not steps:
         return []
-    timeline = Timeline.cut_at(steps, reference)
-    true = timeline.speakers(reference)
-    numbered = timeline.speakers(Turn(*step, str(index)) for index, step in enumerate(steps))
-    shared = true.shared_time(numbered, timeline.durations)
+    segmentation = Segmentation.cut_at(steps, reference)
+    true = segmentation.speakers(reference)
+    numbered = segmentation.speakers(Turn(*step, str(index)) for index, step in enumerate(steps))
+    shared = true.shared_time(numbered, segmentation.durations)
     # The last entry for a step stays: the longest, and of equals the first speaker.
     ranked = sorted(shared, key=lambda pair: (shared[pair], -pair[0]))
     longest = {step: speaker for speaker, step in ranked}

@@ -11,8 +11,8 @@ from diarize.errors import DiarizeError
 from diarize.formats.rttm import Labels
 from diarize.scoring import regions
 from diarize.scoring.figures import Protocol, Score
-from diarize.scoring.timeline import Floats, Speakers, Timeline
-from diarize.turns import Span, Turn, overcrowding
+from diarize.scoring.segmentation import Floats, Segmentation, SpeakerActivity
+from diarize.turns import Span, Turn, excess_overlap
 
 # Seconds. Anything shorter is what rounding leaves between boundaries that were meant to meet.
 _SLIVER = 1e-6
@@ -33,10 +33,10 @@ def score(
     if not reference.turns:
         return Score()
     mapped = _mapped(reference, system, uem, protocol)
-    timeline, true, found = mapped.timeline, mapped.true, mapped.found
+    segmentation, true, found = mapped.segmentation, mapped.true, mapped.found
     # Without a UEM, dscore takes in all that either side marks.
-    whole = (timeline.durations if uem is None else mapped.in_region) * (
-        timeline.depth(reference.no_score) == 0
+    whole = (segmentation.durations if uem is None else mapped.in_region) * (
+        segmentation.depth(reference.no_score) == 0
     )
     jaccard = _jaccard_errors(true, found, whole)
     return replace(
@@ -56,15 +56,15 @@ def score_stretches(
 ) -> list[Score]:
     """The errors between the ``cuts``, by md-eval's rules and the whole recording's mapping."""
     mapped = _mapped(reference, system, uem, protocol, cuts)
-    places = np.searchsorted(cuts, mapped.timeline.edges[:-1], "right")
+    places = np.searchsorted(cuts, mapped.segmentation.edges[:-1], "right")
     return [mapped.errors(mapped.scored * (places == place)) for place in range(len(cuts) + 1)]
 
 
 @dataclass(frozen=True, eq=False)
 class _Mapped:
-    timeline: Timeline
-    true: Speakers
-    found: Speakers
+    segmentation: Segmentation
+    true: SpeakerActivity
+    found: SpeakerActivity
     pairs: Sequence[tuple[int, int]]
     in_region: Floats  # seconds of each piece
     scored: Floats
@@ -92,17 +92,17 @@ def _mapped(
     unevaluated = regions.unevaluated(reference)
     unscored = regions.unscored(reference) + regions.collars(reference, protocol.collar)
     spans = [*region, *unevaluated, *unscored, *reference.no_score, *((cut, cut) for cut in cuts)]
-    timeline = Timeline.cut_at(spans, [*reference.turns, *system])
-    true, found = timeline.speakers(reference.turns), timeline.speakers(system)
-    in_region = timeline.durations * (timeline.depth(region) > 0)
+    segmentation = Segmentation.cut_at(spans, [*reference.turns, *system])
+    true, found = segmentation.speakers(reference.turns), segmentation.speakers(system)
+    in_region = segmentation.durations * (segmentation.depth(region) > 0)
 
     # Speakers are mapped before collars and overlap are taken out.
-    evaluated = in_region * (timeline.depth(unevaluated) == 0)
+    evaluated = in_region * (segmentation.depth(unevaluated) == 0)
     pairs = best_sparse_pairs(true.shared_time(found, evaluated))
-    scored = evaluated * (timeline.depth(unscored) == 0)
+    scored = evaluated * (segmentation.depth(unscored) == 0)
     if protocol.skip_overlap:
-        scored *= timeline.depth(regions.turn_spans(reference)) < 2
-    return _Mapped(timeline, true, found, pairs, in_region, scored)
+        scored *= segmentation.depth(regions.turn_spans(reference)) < 2
+    return _Mapped(segmentation, true, found, pairs, in_region, scored)
 
 
 def speaker_mapping(
@@ -112,9 +112,9 @@ def speaker_mapping(
 
     A system speaker who shares no time with a free reference speaker is left out.
     """
-    timeline = Timeline.cut_at(uem or (), [*reference, *system])
-    true, found = timeline.speakers(reference), timeline.speakers(system)
-    weights = timeline.durations * (True if uem is None else timeline.depth(uem) > 0)
+    segmentation = Segmentation.cut_at(uem or (), [*reference, *system])
+    true, found = segmentation.speakers(reference), segmentation.speakers(system)
+    weights = segmentation.durations * (True if uem is None else segmentation.depth(uem) > 0)
     shared = true.shared_time(found, weights)
     return {
         found.names[column]: true.names[row]
@@ -125,7 +125,7 @@ def speaker_mapping(
 
 def _check_size(sides: Mapping[str, Sequence[Turn]], protocol: Protocol) -> None:
     for side, turns in sides.items():
-        if problem := overcrowding(turns):
+        if problem := excess_overlap(turns):
             raise DiarizeError(f"in the {side}, {problem}")
         speakers, most = len({turn.speaker for turn in turns}), MOST_SPEAKERS[protocol.scorer]
         if speakers > most:
@@ -136,7 +136,9 @@ def _check_size(sides: Mapping[str, Sequence[Turn]], protocol: Protocol) -> None
             )
 
 
-def _jaccard_errors(true: Speakers, found: Speakers, weights: Floats) -> tuple[float, ...]:
+def _jaccard_errors(
+    true: SpeakerActivity, found: SpeakerActivity, weights: Floats
+) -> tuple[float, ...]:
     true_time, found_time = true.time(weights).tolist(), found.time(weights).tolist()
     errors = {row: 1.0 for row, time in enumerate(true_time) if time > _SLIVER}
     similarity = {

@@ -60,10 +60,10 @@ def score_all(
     ]
     if uems is not None:
         warnings += naming("not in the UEM, so scored in full", scores.keys() - regions)
-    return scores, warnings + doubts(references, scores)
+    return scores, warnings + scoring_warnings(references, scores)
 
 
-def doubts(references: Mapping[str, Labels], scores: Mapping[str, Score]) -> list[str]:
+def scoring_warnings(references: Mapping[str, Labels], scores: Mapping[str, Score]) -> list[str]:
     """Warnings about references whose scores do not mean what a reader would assume."""
     return [
         *naming(

@@ -11,17 +11,17 @@ from diarize.turns import Span, clock
 _SLACK = 0.25  # seconds; times get rounded, and decoders disagree on a codec's padding
 
 
-def check(options: Options, name: str, heard: float, length: Callable[[], float]) -> list[str]:
+def check(options: Options, name: str, decoded: float, length: Callable[[], float]) -> list[str]:
     """Refuse times that lie outside the audio, and return notices for those that partly do.
 
-    ``heard`` is the seconds decoded from the excerpt's start. ``length`` measures the whole
+    ``decoded`` is the seconds decoded from the excerpt's start. ``length`` measures the whole
     recording, which is slow.
     """
     start, end = options.excerpt
-    if start > 0 and heard == 0:
+    if start > 0 and decoded == 0:
         raise _past(name, "the excerpt starts", start, length(), "check the UEM or the offset")
     notices = []
-    stopped = start + heard
+    stopped = start + decoded
     # Otherwise it was the excerpt that ended, and the audio may go on.
     ran_out = end is None or stopped < end - _SLACK
     if ran_out and end is not None and end < MAX_SECONDS:

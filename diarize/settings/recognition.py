@@ -20,7 +20,7 @@ class Recognition:
     language: str | None = None  # None finds it
     terms: Sequence[str] = ()  # names and words to spell as given
     beam_size: int = DEFAULT_BEAM
-    cache: bool = True  # whether finished pieces are kept, and those kept before are used
+    cache: bool = True  # whether finished chunks are kept, and those kept before are used
     weights: str = ""  # their digest, once the model is installed
 
     def __post_init__(self) -> None:

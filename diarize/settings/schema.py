@@ -97,13 +97,13 @@ def _flatten(
 
 
 def _nearest(key: str, kinds: Mapping[str, Any]) -> str:
-    def likeness(known: str) -> float:
+    def similarity(known: str) -> float:
         tail = ".".join(known.split(".")[-key.count(".") - 1 :])
         pairs = [(key, known), (key, tail), (key.split(".")[-1], known.split(".")[-1])]
         return sum(difflib.SequenceMatcher(None, *pair).ratio() for pair in pairs)
 
     sections = {known.rpartition(".")[0] for known in kinds} - {""}
-    return max([*kinds, *sorted(sections)], key=likeness)
+    return max([*kinds, *sorted(sections)], key=similarity)
 
 
 def _convert(value: Any, kind: Any, layer: Layer) -> Any:

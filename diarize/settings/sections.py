@@ -18,10 +18,10 @@ Positive = Annotated[float, Range(1e-6, 1e9)]
 Share = Annotated[float, Range(0, 1)]
 Seconds = Annotated[float, Range(0, 60)]
 Weight = Annotated[float, Range(-100, 100)]
-Evidence = Annotated[float, Range(0.001, 1)]
-Chance = Annotated[float, Range(0.001, 0.999)]
+LikelihoodWeight = Annotated[float, Range(0.001, 1)]
+Probability = Annotated[float, Range(0.001, 0.999)]
 Spread = Annotated[float, Range(1e-4, 100)]
-Doubt = Annotated[float, Range(0.001, 3)]
+LogStd = Annotated[float, Range(0.001, 3)]
 Temperature = Annotated[float, Range(0.1, 100)]
 
 
@@ -111,20 +111,20 @@ class SpeakerSettings:
     spectrum: Annotated[float, Range(0, 100)]
     recording_spread: Spread
     speaker_spread: Spread
-    speaker_doubt: Doubt
+    speaker_doubt: LogStd
     repulsion: Annotated[float, Range(0, 1000)]
     reach: Spread
     repulsion_limit: Annotated[float, Range(1, 1000)]
     manner_spread: Spread
-    manner_doubt: Doubt
+    manner_doubt: LogStd
     phrase_spread: Spread
     stray_spread: Spread
     stray_share: Annotated[float, Range(0, 0.99)]
     cost: Weight
     sigma: Positive
     rho_paused: BetaPrior
-    cut: Chance
-    cut_paused: Chance
+    cut: Probability
+    cut_paused: Probability
     keep: BetaPrior
 
 
@@ -139,7 +139,7 @@ class EmissionSettings:
     pseudocount: Positive
     covariance_scale: Positive
     degrees: Positive
-    evidence: Evidence
+    evidence: LikelihoodWeight
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,7 @@ class SearchSettings:
     enabled: bool
     passes: Annotated[int, Range(0, 100)]
     prior_steps: Annotated[float, Range(1, 1e9)]
-    evidence: Evidence
+    evidence: LikelihoodWeight
     speaker_cost: Annotated[float, Range(0, 1e9)]
     step_cost: Annotated[float, Range(0, 1e9)]
     drift_cost: Annotated[float, Range(0, 1e9)]

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from diarize.errors import SettingsError
-from diarize.settings import keys, layers, retired, schema
-from diarize.settings.keys import Values
+from diarize.settings import dotted_keys, layers, retired, schema
+from diarize.settings.dotted_keys import Values
 from diarize.settings.layers import Layer
 from diarize.settings.sections import Settings, load_settings
 
@@ -64,12 +64,12 @@ def load_space(
     for layer in [*given, *map(_from_option, varied)]:
         for key, wanted in _entries({k: v for k, v in layer.values.items() if k != "starts"}, ""):
             passed_over = key in fixed or retired.is_mapped(key, base)
-            if not usual or (not passed_over and keys.steers(key, base, speech_given)):
+            if not usual or (not passed_over and dotted_keys.steers(key, base, speech_given)):
                 domains[key] = _domain(key, wanted, base, layer)
     if not domains:
         raise SettingsError("there is no setting to vary; name some with --vary or --space")
-    alone = keys.SWITCHES.isdisjoint(domains)
-    idle = [key for key in domains if alone and not keys.steers(key, base, speech_given)]
+    alone = dotted_keys.SWITCHES.isdisjoint(domains)
+    idle = [key for key in domains if alone and not dotted_keys.steers(key, base, speech_given)]
     warnings = [f"without effect in this configuration: {', '.join(idle)}"] * bool(idle)
     return Space(domains, list(_starts(presets, base, domains, fixed, usual)), warnings)
 
@@ -113,7 +113,7 @@ def _domain(key: str, wanted: Any, base: Settings, layer: Layer) -> Domain:
             raise SettingsError(f"{layer.source}: {key} has no values; {_SPELLING}")
         return found[key]
 
-    if key not in keys.flattened(base):
+    if key not in dotted_keys.flattened(base):
         checked("")  # which names the nearest key
     if isinstance(wanted, str):
         wanted = _spelled_out(wanted, f"{layer.source} {key}")
@@ -125,7 +125,7 @@ def _domain(key: str, wanted: Any, base: Settings, layer: Layer) -> Domain:
         problem = "it is not a number, so list its values"
     elif given == {"factor"} and limits:
         return _around(
-            keys.flattened(base)[key], wanted["factor"], limits, f"{layer.source}: {key}"
+            dotted_keys.flattened(base)[key], wanted["factor"], limits, f"{layer.source}: {key}"
         )
     elif given - {"log"} == {"low", "high"} and isinstance(log := wanted.get("log", False), bool):
         low, high = checked(wanted["low"]), checked(wanted["high"])
@@ -169,7 +169,7 @@ def _starts(
         if _family(preset) == _family(base):
             yield {
                 key: value
-                for key, value in keys.changes(preset, base).items()
+                for key, value in dotted_keys.changes(preset, base).items()
                 if key in domains or (key.partition(".")[0] in sections and key not in fixed)
                 if key != "neural.embedder"
             }

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from diarize.errors import DiarizeError, SettingsError
 from diarize.formats.text import MAX_SECONDS, decode, read_bytes
 from diarize.transcripts import captions, markup, subtitles, table, whisper, whisper_cpp, writers
-from diarize.transcripts.model import Transcript
+from diarize.transcripts.transcript import Transcript
 from diarize.transcripts.units import Clock
 from diarize.turns import Turn
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from diarize.transcripts.model import Segment, Transcript
-from diarize.transcripts.text import UNSPACED, join
-from diarize.transcripts.timed_words import Piece, pieces
+from diarize.transcripts.splitting import UNSPACED, join
+from diarize.transcripts.timed_words import TextSpan, pieces
+from diarize.transcripts.transcript import Segment, Transcript
 
 LINE = 42  # characters, the usual limit in broadcasting; a Chinese or Japanese one counts for two
 
@@ -24,7 +24,7 @@ def fitted(transcript: Transcript, named: bool) -> Transcript:
     return replace(transcript, segments=tuple(cues))
 
 
-def _halved(cue: Segment, words: Sequence[Piece], indent: int) -> Iterator[Segment]:
+def _halved(cue: Segment, words: Sequence[TextSpan], indent: int) -> Iterator[Segment]:
     whole = "".join(word.text for word in words)
     text, count = _wrapped(whole, indent), len(words)
     if text is not None or count < 2:

@@ -8,8 +8,8 @@ from pathlib import Path
 from diarize import transcripts
 from diarize.errors import DiarizeError, SettingsError
 from diarize.files import PathLike
-from diarize.transcripts import layouts, marks, markup
-from diarize.transcripts.model import Transcript
+from diarize.transcripts import layouts, markup, uncertainty
+from diarize.transcripts.transcript import Transcript
 from diarize.turns import Turn
 
 FORMATS = (*transcripts.FORMATS, "docx", "eaf")
@@ -53,12 +53,12 @@ class Document:
 
             language = labelled.extra.get("language")
             language = language if isinstance(language, str) else None
-            doubts = turns if self.mark_doubts else None
-            return word.dumps(markup.removed(labelled), self.layout, title, language, doubts)
+            marked_turns = turns if self.mark_doubts else None
+            return word.dumps(markup.removed(labelled), self.layout, title, language, marked_turns)
         if self.format == "eaf" or self.layout != "turns":
             labelled = markup.removed(labelled)
         if self.mark_doubts and self.format != "json":  # which has the figures themselves
-            labelled = marks.written_in(labelled, turns)
+            labelled = uncertainty.with_marks(labelled, turns)
         if self.format == "eaf":
             from diarize.transcripts import elan
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from pympi import Elan
 
 from diarize.transcripts.layouts import one_line
-from diarize.transcripts.model import Transcript
-from diarize.transcripts.text import join
+from diarize.transcripts.splitting import join
+from diarize.transcripts.transcript import Transcript
 from diarize.transcripts.writers import playable
 
 _DATE = "1980-01-01T00:00:00Z"  # one is required; a fixed one keeps a transcript's bytes the same

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from diarize.diarization import Diarization
 from diarize.transcripts import sentences
-from diarize.transcripts.model import GENERATOR, VERSION, Segment, Transcript, Word
-from diarize.transcripts.text import join
+from diarize.transcripts.splitting import join
+from diarize.transcripts.transcript import GENERATOR, VERSION, Segment, Transcript, Word
 
 
 def transcript(result: Diarization, media: Path | None = None) -> Transcript:

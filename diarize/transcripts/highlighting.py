@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from diarize.transcripts.markup import STYLE
-from diarize.transcripts.model import Segment, Word
+from diarize.transcripts.transcript import Segment, Word
 
 _LONGEST_GAP = 5.0  # seconds between two cues of one sentence
 

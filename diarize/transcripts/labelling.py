@@ -8,8 +8,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, replace
 
 from diarize.transcripts import markup, sentences
-from diarize.transcripts.model import GENERATOR, Segment, Transcript, Word
-from diarize.transcripts.text import cut
+from diarize.transcripts.splitting import cut
+from diarize.transcripts.transcript import GENERATOR, Segment, Transcript, Word
 from diarize.turns import Turn
 
 _FAR = 2.0  # seconds from any turn
@@ -17,7 +17,7 @@ _LONG_PAUSE = 5.0  # seconds, which no segment is taken to span
 REACH = 0.2  # seconds by which a word may miss a turn and still be its: a recogniser's usual error
 
 
-class Timeline:
+class TurnIndex:
     """Who speaks at a given time. The turns may overlap; there must be at least one."""
 
     def __init__(self, turns: Sequence[Turn]) -> None:
@@ -63,7 +63,7 @@ class Timeline:
         return max(0, -max(_overlap(turn, start, end) for turn in self._near(start, end)))
 
     def end_of_speech(self, time: float) -> float:
-        """Where the speech that is heard at ``time``, or next after it, stops for long."""
+        """Where the speech that is going on at ``time``, or next after it, stops for long."""
         first = bisect.bisect_right(self._reach, time)
         for index in range(first, len(self._turns) - 1):
             if self._starts[index + 1] - self._reach[index] > _LONG_PAUSE:
@@ -93,16 +93,16 @@ def label(
     and corrections survive. With ``as_stated`` any stated speaker stays. ``renamed`` leads from the
     names that the transcript states to those of the turns.
     """
-    timeline, is_ours = Timeline(turns), transcript.extra.get("generator") == GENERATOR
-    on_channel = _speakers_by_channel(transcript, timeline, {turn.speaker for turn in turns})
+    turn_index, is_ours = TurnIndex(turns), transcript.extra.get("generator") == GENERATOR
+    on_channel = _speakers_by_channel(transcript, turn_index, {turn.speaker for turn in turns})
 
     def choose(one: Segment | Word, start: float, end: float, previous: str | None) -> str:
         stated = one.extra.get("speaker") if is_ours or as_stated else None
         if isinstance(stated, str):
             stated = (renamed or {}).get(stated, stated)
-            if as_stated or stated in timeline.speaking((start + end) / 2):
+            if as_stated or stated in turn_index.speaking((start + end) / 2):
                 return stated
-        return timeline.speaker(start, end, previous, on_channel.get(_channel(segment), ()))
+        return turn_index.speaker(start, end, previous, on_channel.get(_channel(segment), ()))
 
     segments: list[Segment] = []
     for segment in closed(transcript, turns).segments:
@@ -110,7 +110,7 @@ def label(
         speaker = choose(segment, segment.start, segment.end, previous)
         words = _label_words(segment.words, choose, speaker)
         if is_ours and not on_channel and "speaker" not in segment.extra:
-            words = _without_strays(words, timeline)
+            words = _without_strays(words, turn_index)
         labelled = replace(segment, words=tuple(words), speaker=speaker)
         segments += _split(labelled, transcript.format) if words else [labelled]
     extra = transcript.extra | ({"turns": [asdict(turn) for turn in turns]} if is_ours else {})
@@ -122,7 +122,7 @@ def _channel(segment: Segment) -> str | None:
 
 
 def _speakers_by_channel(
-    transcript: Transcript, timeline: Timeline, speakers: set[str]
+    transcript: Transcript, turn_index: TurnIndex, speakers: set[str]
 ) -> dict[str | None, set[str]]:
     """Each is on the channel that has most of the words said while they speak alone.
 
@@ -135,7 +135,7 @@ def _speakers_by_channel(
     for segment in transcript.segments:
         for word in segment.words:
             if word.start is not None and word.end is not None:
-                speaking = timeline.speaking((word.start + word.end) / 2)
+                speaking = turn_index.speaking((word.start + word.end) / 2)
                 if len(speaking) == 1:
                     votes[speaking.pop()][_channel(segment)] += 1
     homes = {speaker: counts.most_common(1)[0][0] for speaker, counts in votes.items()}
@@ -150,15 +150,15 @@ def closed(transcript: Transcript, turns: Sequence[Turn]) -> Transcript:
             if index + 1 < len(segments):
                 end = segments[index + 1].start
             else:
-                end = Timeline(turns).end_of_speech(segment.start) if turns else segment.start
+                end = TurnIndex(turns).end_of_speech(segment.start) if turns else segment.start
             segments[index] = replace(segment, end=max(segment.start, round(end, 3)))
     return replace(transcript, segments=tuple(segments))
 
 
 def count_far(transcript: Transcript, turns: Sequence[Turn]) -> int:
     """Segments far from every turn. Many of them suggest that the files do not belong together."""
-    timeline = Timeline(turns)
-    return sum(timeline.distance(s.start, s.end) > _FAR for s in transcript.segments)
+    turn_index = TurnIndex(turns)
+    return sum(turn_index.distance(s.start, s.end) > _FAR for s in transcript.segments)
 
 
 def _label_words(
@@ -180,7 +180,7 @@ def _label_words(
     return [replace(word, speaker=name) for word, name in zip(words, speakers, strict=True)]
 
 
-def _without_strays(words: list[Word], timeline: Timeline) -> list[Word]:
+def _without_strays(words: list[Word], turn_index: TurnIndex) -> list[Word]:
     """A sentence keeps its first or last word from a turn that only just reaches over it.
 
     Word times and changes of speaker are each a little off, and people seldom change mid-sentence.
@@ -193,8 +193,8 @@ def _without_strays(words: list[Word], timeline: Timeline) -> list[Word]:
         word, owner = words[edge], words[inner].speaker
         if whole and owner and word.start is not None and word.end is not None:
             beyond = word.end + REACH if edge else word.start - REACH
-            goes_on = word.speaker in timeline.speaking(beyond)  # a turn of one word is meant
-            if goes_on and timeline.speaker(word.start, word.end, owner, [owner]) == owner:
+            goes_on = word.speaker in turn_index.speaking(beyond)  # a turn of one word is meant
+            if goes_on and turn_index.speaker(word.start, word.end, owner, [owner]) == owner:
                 words[edge] = replace(word, speaker=owner)
     return words
 

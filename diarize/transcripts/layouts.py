@@ -4,8 +4,8 @@ import itertools
 import re
 from dataclasses import dataclass
 
-from diarize.transcripts.model import Segment, Transcript
-from diarize.transcripts.text import join
+from diarize.transcripts.splitting import join
+from diarize.transcripts.transcript import Segment, Transcript
 
 LAYOUTS = ("turns", "f4", "maxqda", "nvivo")  # MAXQDA imports f4's
 

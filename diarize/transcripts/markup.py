@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from diarize.transcripts.model import Transcript
+from diarize.transcripts.transcript import Transcript
 
 TIME = r"(?:\d{1,4}:)?\d{1,3}:\d{1,2}(?:[.,]\d{1,9})?"
 WORD_TIME = re.compile(rf"<({TIME})>")

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from diarize.transcripts.model import Segment
+from diarize.transcripts.transcript import Segment
 
 NAME = r"(?:[^\[\]\n]|\[[^\[\]\n]*\])+"
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from diarize.transcripts import markup
-from diarize.transcripts.model import Segment
+from diarize.transcripts.transcript import Segment
 
 _INSTANT = 0.05  # seconds, in which nobody says a line
 _MOST_ROWS = 15  # that a caption decoder shows
@@ -53,8 +53,8 @@ def _repeated(cue: Segment, lines: list[str], before: list[str]) -> int:
 
 def _rolls(cues: Sequence[Segment], shown: list[list[str]], repeats: list[int]) -> bool:
     """A repeated line proves nothing by itself; it has to be the habit of the file."""
-    chances = signs = 0
-    telling = False
+    candidates = signs = 0
+    conclusive = False
     for index in range(1, len(cues)):
         cue, count = cues[index], repeats[index]
         held = cue.end - cue.start <= _INSTANT
@@ -62,7 +62,7 @@ def _rolls(cues: Sequence[Segment], shown: list[list[str]], repeats: list[int]) 
             continue
         if not held and shown[index] == shown[index - 1]:  # a refrain looks the same either way
             continue
-        chances += 1
+        candidates += 1
         # Cues that highlight word after word are brief too, but the same text comes next.
         if held and shown[index : index + 1] == shown[index + 1 : index + 2]:
             continue
@@ -70,5 +70,5 @@ def _rolls(cues: Sequence[Segment], shown: list[list[str]], repeats: list[int]) 
             signs += 1
             top, _, rest = cue.text.partition("\n")
             only_new_is_timed = markup.WORD_TIME.search(rest) and not markup.WORD_TIME.search(top)
-            telling = telling or held or bool(only_new_is_timed)
-    return 2 * signs > chances and (telling or signs >= 2)
+            conclusive = conclusive or held or bool(only_new_is_timed)
+    return 2 * signs > candidates and (conclusive or signs >= 2)

@@ -4,8 +4,8 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
-from diarize.transcripts.model import Segment, Word
-from diarize.transcripts.text import cut, offsets
+from diarize.transcripts.splitting import cut, offsets
+from diarize.transcripts.transcript import Segment, Word
 
 ENDS = tuple(".?!\u3002\uff1f\uff01")
 

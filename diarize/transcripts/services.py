@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from diarize.formats import tables, timed_rows, times
+from diarize.transcripts.splitting import join
 from diarize.transcripts.table import TEXT
-from diarize.transcripts.text import join
 
 Entry = dict[str, Any]
 

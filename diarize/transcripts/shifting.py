@@ -13,7 +13,7 @@ import numpy as np
 
 from diarize.transcripts import sentences
 from diarize.transcripts.labelling import closed
-from diarize.transcripts.model import Transcript
+from diarize.transcripts.transcript import Transcript
 from diarize.turns import Span, Turn
 
 _STEP, _REACH = 0.1, 60  # seconds

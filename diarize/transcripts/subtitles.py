@@ -7,7 +7,7 @@ from dataclasses import replace
 from diarize.errors import DiarizeError
 from diarize.transcripts import highlighting, markup, old_speakers, rolling
 from diarize.transcripts.markup import TIME, WORD_TIME, clock, seconds
-from diarize.transcripts.model import Segment, Transcript, Word
+from diarize.transcripts.transcript import Segment, Transcript, Word
 from diarize.transcripts.units import Clock
 
 _TIMING = re.compile(rf"\s*({TIME})\s*[-\u2013\u2014]{{1,3}} ?>\s*({TIME})(?:\s++(.+)?)?")

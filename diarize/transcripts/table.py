@@ -9,8 +9,8 @@ from dataclasses import replace
 from diarize.formats import tables, timed_rows
 from diarize.formats.csv_table import inert, revived
 from diarize.transcripts import old_speakers
-from diarize.transcripts.model import Segment, Transcript
-from diarize.transcripts.text import join
+from diarize.transcripts.splitting import join
+from diarize.transcripts.transcript import Segment, Transcript
 from diarize.transcripts.units import Clock
 
 TEXT = (

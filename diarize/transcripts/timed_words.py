@@ -4,14 +4,14 @@ import itertools
 import re
 from typing import NamedTuple
 
-from diarize.transcripts.model import Segment, Word
-from diarize.transcripts.text import UNSPACED, offsets
+from diarize.transcripts.splitting import UNSPACED, offsets
+from diarize.transcripts.transcript import Segment, Word
 
 _LETTER = UNSPACED.pattern
 _WORD = re.compile(rf"\s*(?:{_LETTER}|(?:(?!{_LETTER})\S)+)")
 
 
-class Piece(NamedTuple):
+class TextSpan(NamedTuple):
     text: str  # with the space before it, so that a segment's pieces add up to its text
     start: float
     end: float
@@ -19,7 +19,7 @@ class Piece(NamedTuple):
     word: Word | None  # None if the segment has no words
 
 
-def pieces(segment: Segment) -> list[Piece]:
+def pieces(segment: Segment) -> list[TextSpan]:
     text, words = segment.text.rstrip(), segment.words
     spelled: list[tuple[str, Word | None]] = []
     if words:
@@ -29,12 +29,12 @@ def pieces(segment: Segment) -> list[Piece]:
     else:
         spelled = [(word, None) for word in _WORD.findall(text)]
     timed = [
-        Piece(text, word.start, max(word.start, word.end), 0, word)
+        TextSpan(text, word.start, max(word.start, word.end), 0, word)
         if word and word.start is not None and word.end is not None
-        else Piece(text, 0, 0, 1, word)
+        else TextSpan(text, 0, 0, 1, word)
         for text, word in spelled
     ]
-    found: list[Piece] = []
+    found: list[TextSpan] = []
     for estimated, group in itertools.groupby(timed, lambda piece: piece.estimated):
         run = list(group)
         if estimated:
@@ -45,7 +45,7 @@ def pieces(segment: Segment) -> list[Piece]:
     return found
 
 
-def _spread(run: list[Piece], start: float, end: float) -> list[Piece]:
+def _spread(run: list[TextSpan], start: float, end: float) -> list[TextSpan]:
     """Times in proportion to the letters."""
     letters = [0, *itertools.accumulate(len(piece.text) for piece in run)]
     times = [round(start + max(0, end - start) * count / letters[-1], 3) for count in letters]

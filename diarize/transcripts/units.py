@@ -10,7 +10,7 @@ from itertools import accumulate
 
 from diarize.errors import SettingsError
 from diarize.formats.times import PER_SECOND, UNIT_NAMES
-from diarize.transcripts.model import Segment
+from diarize.transcripts.transcript import Segment
 from diarize.turns import Turn
 
 _FASTEST = 100  # letters a second; a fast talker says 25, and the wrong unit gives thousands

@@ -11,8 +11,8 @@ from typing import Any
 from diarize.errors import DiarizeError
 from diarize.formats import json_text
 from diarize.transcripts import old_speakers, sentences, services, whisper_cpp
-from diarize.transcripts.model import Segment, Transcript, Word
-from diarize.transcripts.text import join
+from diarize.transcripts.splitting import join
+from diarize.transcripts.transcript import Segment, Transcript, Word
 from diarize.transcripts.units import Clock
 
 # Lists that repeat the segments' words, and so need the speakers too.

@@ -7,8 +7,8 @@ from typing import Any
 
 from diarize.formats import json_text
 from diarize.transcripts.markup import clock
-from diarize.transcripts.model import Segment, Word
-from diarize.transcripts.text import UNSPACED
+from diarize.transcripts.splitting import UNSPACED
+from diarize.transcripts.transcript import Segment, Word
 from diarize.transcripts.units import Clock
 
 Entry = dict[str, Any]

@@ -14,18 +14,18 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Pt, RGBColor
 
-from diarize.transcripts import layouts, marks
-from diarize.transcripts.labelling import Timeline
+from diarize.transcripts import layouts, uncertainty
+from diarize.transcripts.labelling import TurnIndex
 from diarize.transcripts.layouts import Paragraph
-from diarize.transcripts.marks import Doubt
-from diarize.transcripts.model import Transcript
-from diarize.transcripts.text import glue
+from diarize.transcripts.splitting import glue
+from diarize.transcripts.transcript import Transcript
+from diarize.transcripts.uncertainty import Uncertainty
 from diarize.turns import Turn
 
 _GREY = RGBColor(0x59, 0x63, 0x77)
 _COLUMN_INCHES = (1.8, 1.2, 3.5)  # of NVivo's table: the time span, the name and the text
 
-Runs = list[tuple[str, Doubt]]
+Runs = list[tuple[str, Uncertainty]]
 
 
 def dumps(
@@ -33,23 +33,23 @@ def dumps(
     layout: str,
     title: str,
     language: str | None = None,
-    doubts: Sequence[Turn] | None = None,
+    marked_turns: Sequence[Turn] | None = None,
 ) -> bytes:
-    """With ``doubts``, the turns that labelled it, doubtful words and speakers are marked."""
+    """With ``marked_turns``, the turns that labelled it, doubtful words and speakers are marked."""
     document = _blank(layouts.one_line(title), language)
-    timeline = Timeline(doubts) if doubts else None
+    turn_index = TurnIndex(marked_turns) if marked_turns else None
     turns = [
-        (one, [(one.text, Doubt())] if doubts is None else _runs(one, timeline))
+        (one, [(one.text, Uncertainty())] if marked_turns is None else _runs(one, turn_index))
         for one in layouts.paragraphs(transcript)
     ]
     if layout == "nvivo":
         _table(document, turns)
     elif layout == "turns":
         document.add_heading(layouts.one_line(title), 1).paragraph_format.space_after = Pt(10)
-        if any(any(doubt) for _, runs in turns for _, doubt in runs):
+        if any(any(uncertain) for _, runs in turns for _, uncertain in runs):
             key = document.add_paragraph()
-            _write(key, [("The word is in doubt.", Doubt(word=True)), (" ", Doubt())])
-            _write(key, [("The speaker is in doubt.", Doubt(speaker=True))])
+            _write(key, [("The word is in doubt.", Uncertainty(word=True)), (" ", Uncertainty())])
+            _write(key, [("The speaker is in doubt.", Uncertainty(speaker=True))])
         for one, runs in turns:
             paragraph = _paragraph(document.add_paragraph(), one)
             paragraph.add_run(f"[{layouts.whole_seconds(one.start)}] ").font.color.rgb = _GREY
@@ -107,32 +107,39 @@ def _is_right_to_left(text: str) -> bool:
 
 
 def _write(paragraph: Any, runs: Runs, escape: Callable[[str], str] = str) -> None:
-    for text, doubt in runs:
+    for text, uncertain in runs:
         font = paragraph.add_run(escape(text)).font
-        if doubt.word:
+        if uncertain.word:
             font.highlight_color = WD_COLOR_INDEX.YELLOW
-        if doubt.speaker:
+        if uncertain.speaker:
             font.underline = WD_UNDERLINE.DOTTED_HEAVY
         if _is_right_to_left(text):
             font.rtl = True
 
 
-def _runs(turn: Paragraph, timeline: Timeline | None) -> Runs:
-    def words() -> Iterator[tuple[str, Doubt]]:
-        last, before = "", Doubt()
+def _runs(turn: Paragraph, turn_index: TurnIndex | None) -> Runs:
+    def words() -> Iterator[tuple[str, Uncertainty]]:
+        last, before = "", Uncertainty()
         for segment in turn.segments:
-            for index, (piece, doubt) in enumerate(marks.rated(segment, timeline)):
+            for index, (piece, uncertain) in enumerate(
+                uncertainty.with_uncertainty(segment, turn_index)
+            ):
                 text = layouts.printable(piece.text)
                 if not (word := text.strip()):
                     continue
                 if last and (text[0] == " " if index else glue(last, word)):
                     # The space between two words is marked only as both are.
-                    yield " ", Doubt(doubt.word and before.word, doubt.speaker and before.speaker)
-                yield word, doubt
-                last, before = text, doubt
+                    yield (
+                        " ",
+                        Uncertainty(
+                            uncertain.word and before.word, uncertain.speaker and before.speaker
+                        ),
+                    )
+                yield word, uncertain
+                last, before = text, uncertain
 
     groups = itertools.groupby(words(), lambda word: word[1])
-    return [("".join(text for text, _ in group), doubt) for doubt, group in groups]
+    return [("".join(text for text, _ in group), uncertain) for uncertain, group in groups]
 
 
 def _packed(document: Any) -> bytes:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from diarize.transcripts import markup, old_speakers
-from diarize.transcripts.model import Segment, Transcript
-from diarize.transcripts.text import join
+from diarize.transcripts.splitting import join
+from diarize.transcripts.transcript import Segment, Transcript
 
 _GIVEN_LENGTH = 0.5  # seconds, for a cue that has none: long enough to be seen
 

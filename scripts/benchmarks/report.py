@@ -21,7 +21,7 @@ from playwright.sync_api import Page, sync_playwright
 from diarize import Result, Turn
 from diarize.audio import RATE, open_audio
 from diarize.report import write_report
-from diarize.transcripts.model import Segment, Transcript, Word
+from diarize.transcripts.transcript import Segment, Transcript, Word
 
 KEY = "document.body.dispatchEvent(new KeyboardEvent('keydown', {key: '%s', bubbles: true}))"
 ACTIONS = {

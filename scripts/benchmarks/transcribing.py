@@ -33,8 +33,8 @@ from diarize.assignment import best_sparse_pairs
 from diarize.audio import RATE, open_audio
 from diarize.formats import rttm
 from diarize.recognition import conversion, models
-from diarize.transcripts.labelling import Timeline
-from diarize.transcripts.marks import DOUBTFUL_WORD
+from diarize.transcripts.labelling import TurnIndex
+from diarize.transcripts.uncertainty import LOW_WORD_PROBABILITY
 
 SHARED = ROOT.parent / "shared"
 CALLS = sorted((SHARED / "corpus/calls").glob("*.flac"))
@@ -55,7 +55,7 @@ Words = list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Bench:
+class TranscriptionBench:
     model: str
     jobs: int
     beam: int
@@ -101,18 +101,18 @@ def times(ours: Cost, alone: Cost) -> str:
     )
 
 
-def calls(bench: Bench) -> None:
+def calls(bench: TranscriptionBench) -> None:
     for call in CALLS:
         audio = bench.save(call.stem, [sound(call)])
         print(f"{call.stem}: {times(bench.ours(audio)[1], bench.alone(audio)[1])}", flush=True)
 
 
-def speakers(bench: Bench) -> None:
+def speakers(bench: TranscriptionBench) -> None:
     """A word's true speaker is the reference's at the word's time. Names are paired one to one."""
     for call, options in itertools.product(CALLS, ("", "--num-speakers 2", "-c neural")):
         found, _ = bench.ours(bench.save(call.stem, [sound(call)]), *options.split(), afresh=False)
         (turns,) = rttm.read_turns(call.with_suffix(".rttm")).values()
-        truth = Timeline(turns)
+        truth = TurnIndex(turns)
         pairs = [(w["speaker"], truth.speaker(w["start"], w["end"], None)) for w in found]
         ids = {name: number for number, name in enumerate({n for pair in pairs for n in pair})}
         counts = Counter((ids[ours], ids[true]) for ours, true in pairs)
@@ -124,7 +124,7 @@ def speakers(bench: Bench) -> None:
         )
 
 
-def silence(bench: Bench) -> None:
+def silence(bench: TranscriptionBench) -> None:
     """Two minutes of a call, with twenty seconds of faint hiss after every twenty."""
     rng, parts = np.random.default_rng(0), sound(CALLS[0])[: 120 * RATE].reshape(6, -1)
     audio = bench.save("half", (np.append(p, rng.normal(0, 3e-4, len(p))) for p in parts))
@@ -148,7 +148,7 @@ def synthesised(lines: list[str]) -> Iterator[np.ndarray]:
         yield np.zeros(round(rng.uniform(0, 1.5) * RATE))
 
 
-def words(bench: Bench) -> None:
+def words(bench: TranscriptionBench) -> None:
     """Also how many of the wrong words are marked as doubtful, and how many marked are wrong."""
     import jiwer
 
@@ -173,7 +173,7 @@ def words(bench: Bench) -> None:
             wrong = np.zeros(len(said), bool)
             for chunk in scored.alignments[0]:
                 wrong[chunk.hyp_start_idx : chunk.hyp_end_idx] = chunk.type != "equal"
-            marked = np.array([probability < DOUBTFUL_WORD for _, probability in said])
+            marked = np.array([probability < LOW_WORD_PROBABILITY for _, probability in said])
             print(
                 f"  {name:5} word error {scored.wer:.1%}, CPU {cost.seconds * cost.cores:.1f} s; "
                 f"{wrong.sum()} wrong, {marked.sum()} marked, {(wrong & marked).sum()} both",
@@ -181,7 +181,7 @@ def words(bench: Bench) -> None:
             )
 
 
-def music(bench: Bench) -> None:
+def music(bench: TranscriptionBench) -> None:
     voiceless = [
         path
         for path in sorted(SHARED.glob("background/*-0.ogg"))
@@ -197,7 +197,7 @@ def music(bench: Bench) -> None:
         print(f"{name}: {len(found)} words", "".join(word["word"] for word in found), flush=True)
 
 
-def memory(bench: Bench, share: float) -> None:
+def memory(bench: TranscriptionBench, share: float) -> None:
     """The calls over and over for ``share`` of each minute, and fresh noise under all of it."""
     talk, rng = np.concatenate([sound(call) for call in CALLS]), np.random.default_rng(0)
     size, level = round(share * 60 * RATE), 0.03 * talk.std()
@@ -215,7 +215,7 @@ def memory(bench: Bench, share: float) -> None:
         )
 
 
-def converted(bench: Bench) -> None:
+def converted(bench: TranscriptionBench) -> None:
     """Greedy tokens in float32, from the same features and prompt, with the same suppression."""
     import ctranslate2
     import torch
@@ -267,7 +267,9 @@ def main() -> None:
     name = models.full_name(given.model)
     models.install(name, print, sys.stderr.isatty())
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(name, given.jobs, given.beam, (given.keep or Path(scratch)).resolve())
+        bench = TranscriptionBench(
+            name, given.jobs, given.beam, (given.keep or Path(scratch)).resolve()
+        )
         bench.folder.mkdir(exist_ok=True)
         if given.part == "memory":
             memory(bench, given.speech)

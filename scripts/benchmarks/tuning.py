@@ -38,30 +38,30 @@ SPOILT = {
 
 
 @dataclass(frozen=True)
-class Ran:
+class TimedRun:
     printed: dict[str, Any]
     wall: float
     cpu: float  # seconds of the command and its workers
 
 
 @dataclass(frozen=True)
-class Bench:
+class TuningBench:
     scratch: Path
     options: Sequence[str]  # of every ``tune``
     jobs: int
     preset: str  # that ``calls`` starts from
     excerpt: float  # seconds of each meeting that ``guests`` is tuned on
 
-    def diarize(self, *words: object, cache: str = "cache") -> Ran:
+    def diarize(self, *words: object, cache: str = "cache") -> TimedRun:
         command = [sys.executable, "-m", "diarize", *map(str, words), "--collar", "0", "--json"]
         environment = os.environ | {"DIARIZE_CACHE": str(self.scratch / cache)}
         before, started = os.times(), time.perf_counter()
         command += ["--quiet", "--jobs", str(self.jobs)]
         ran = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True)
         wall, after = time.perf_counter() - started, os.times()
-        return Ran(json.loads(ran.stdout), wall, sum(after[2:4]) - sum(before[2:4]))
+        return TimedRun(json.loads(ran.stdout), wall, sum(after[2:4]) - sum(before[2:4]))
 
-    def tune(self, corpus: Path, name: str, *more: object) -> Ran:
+    def tune(self, corpus: Path, name: str, *more: object) -> TimedRun:
         output = self.scratch / f"{name}.yaml"
         ran = self.diarize("tune", corpus, "-o", output, *self.options, *more)
         print(f"{len(ran.printed['trials'])} trials: {ran.cpu:.1f} s of CPU, {ran.wall:.1f} s")
@@ -89,7 +89,7 @@ class Bench:
         return manifest
 
 
-def calls(bench: Bench) -> None:
+def calls(bench: TuningBench) -> None:
     """Tuned on each call, and scored on the other."""
     pair = corpora.recordings(CALLS)
     for one, other in (pair, pair[::-1]):
@@ -98,7 +98,7 @@ def calls(bench: Bench) -> None:
         bench.compare([other], bench.preset, one.stem)
 
 
-def guests(bench: Bench, tuned_on: Path, scored_on: Path) -> None:
+def guests(bench: TuningBench, tuned_on: Path, scored_on: Path) -> None:
     """Tuned on the start of each simulated meeting, and scored on the whole of other ones."""
     rows = [f"{path.resolve()},0,{bench.excerpt}\n" for path in corpora.recordings(tuned_on)]
     (bench.scratch / "guests.csv").write_text("".join(["audio,offset,duration\n", *rows]))
@@ -106,7 +106,7 @@ def guests(bench: Bench, tuned_on: Path, scored_on: Path) -> None:
     bench.compare(corpora.recordings(scored_on), "default", "tuned")
 
 
-def speed(bench: Bench) -> None:
+def speed(bench: TuningBench) -> None:
     """On the two calls, cut into four of two minutes. Each command starts with an empty cache."""
     corpus = _halved(corpora.recordings(CALLS), bench.scratch / "four")
     bench.diarize("eval", corpus, "-o", bench.scratch / "compiling")
@@ -123,7 +123,7 @@ def speed(bench: Bench) -> None:
         )
 
 
-def spoilt(bench: Bench) -> None:
+def spoilt(bench: TuningBench) -> None:
     """Tuned on five conversations, and scored on those and on the four others."""
     (bench.scratch / "spoilt.yaml").write_text(yaml.safe_dump(SPOILT))
     audio = corpora.recordings(corpora.CORPORA["talk"])
@@ -133,7 +133,7 @@ def spoilt(bench: Bench) -> None:
         bench.compare(some, "default", "spoilt", "mended")
 
 
-def pauses(bench: Bench) -> None:
+def pauses(bench: TuningBench) -> None:
     bench.compare(corpora.recordings(CALLS), "default", "pauses", "neural", "neural_pauses")
     bench.compare(corpora.recordings(corpora.CORPORA["talk"]), "default", "pauses")
 
@@ -173,7 +173,7 @@ def main() -> None:
         if given.no_starts:
             _write_space_without_starts(scratch / "space.yaml")
             options += ["--space", str(scratch / "space.yaml")]
-        bench = Bench(scratch, options, given.jobs, given.preset, given.excerpt)
+        bench = TuningBench(scratch, options, given.jobs, given.preset, given.excerpt)
         experiments[given.experiment](bench, *given.folders)
 
 

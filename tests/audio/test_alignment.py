@@ -41,10 +41,10 @@ def test_another_start_rate_clock_and_gain_are_undone(tmp_path, start, end, rate
 
 def test_seats_with_their_own_delays_do_not_pass_for_drift(tmp_path):
     late = np.arange(len(SOUND)) > len(SOUND) // 2
-    heard = np.where(late, np.roll(SOUND, 40), np.roll(SOUND, -40))
-    files = [record(tmp_path / "a.wav"), record(tmp_path / "b.flac", heard, start=3)]
+    received = np.where(late, np.roll(SOUND, 40), np.roll(SOUND, -40))
+    files = [record(tmp_path / "a.wav"), record(tmp_path / "b.flac", received, start=3)]
     both = read_channels(open_together(files))
-    assert snr(both[50_000:, 1], heard[50_000:]) > 20
+    assert snr(both[50_000:, 1], received[50_000:]) > 20
 
 
 def test_faint_crosstalk_is_enough(tmp_path):
@@ -97,8 +97,8 @@ def test_an_offset_places_a_file_that_shares_no_sound(tmp_path, offsets, late):
     assert "give --offset b.wav=SECONDS" in open_together(files).notices[0]
     recording = open_together(files, offsets=offsets)
     assert not any("shares no sound" in notice for notice in recording.notices)
-    heard = read_channels(recording, 4, 8)[:, 1]
-    assert np.corrcoef(heard, other[round((4 - late) * 16000) :][: len(heard)])[0, 1] > 0.99
+    received = read_channels(recording, 4, 8)[:, 1]
+    assert np.corrcoef(received, other[round((4 - late) * 16000) :][: len(received)])[0, 1] > 0.99
 
 
 def test_a_bad_file_is_named(tmp_path):

@@ -51,7 +51,9 @@ def test_a_jingle_that_recurs_is_no_dropout(tmp_path):
 def test_a_mended_source_is_the_same_from_any_frame(first):
     samples = np.arange(1, 41, dtype=np.float32)[:, None]
     source = Source(10, 1, 4, lambda at: (samples[n : n + 7] for n in range(at, 40, 7)))
-    mended = dropouts.mended(source, [(0.5, 0.4), (1.2, -0.9), (3, 0.2)])
+    repaired = dropouts.repaired(source, [(0.5, 0.4), (1.2, -0.9), (3, 0.2)])
     expected = np.r_[1:6, np.zeros(4), 6:13, 22:31, np.zeros(2), 31:41]
-    assert mended.duration == pytest.approx(3.7)
-    np.testing.assert_array_equal(np.concatenate(list(mended.read(first)))[:, 0], expected[first:])
+    assert repaired.duration == pytest.approx(3.7)
+    np.testing.assert_array_equal(
+        np.concatenate(list(repaired.read(first)))[:, 0], expected[first:]
+    )

@@ -179,7 +179,7 @@ cluster.attempt = attempt
 
 
 def test_a_recording_that_kills_its_workers_fails_alone(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "LOOK_SECONDS", 0.1)
+    monkeypatch.setattr(cluster, "POLL_SECONDS", 0.1)
     (tmp_path / "deadly.py").write_text(DEADLY_WORKER)
     jobs = [Job((__file__,), Options(load_settings(), uri)) for uri in ("deadly", "healthy")]
     said = []

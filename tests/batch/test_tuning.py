@@ -16,7 +16,7 @@ from diarize.batch.tuning import holdout, search
 from diarize.batch.tuning.trials import Trial
 from diarize.formats import rttm
 from diarize.scoring import Score
-from diarize.settings.keys import changes
+from diarize.settings.dotted_keys import changes
 from diarize.settings.sections import load_settings
 from diarize.turns import Turn
 from tests.commands import diarize, needs_models

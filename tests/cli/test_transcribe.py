@@ -14,9 +14,9 @@ import soundfile
 import diarize as api
 from diarize.audio import RATE
 from diarize.cli import label
-from diarize.recognition import pieces
+from diarize.recognition import chunking
 from diarize.transcripts import documents, layouts
-from diarize.transcripts.labelling import Timeline
+from diarize.transcripts.labelling import TurnIndex
 from tests import commands, needs
 from tests.commands import WHISPER, clip, diarize, true_turns
 
@@ -25,7 +25,7 @@ GARDENER = "that wall gets very little sun so i would choose ferns and a climbin
 
 
 @pytest.fixture
-def heard(tmp_path, monkeypatch):
+def encoded_chunks(tmp_path, monkeypatch):
     """The seconds of each piece that reaches Whisper."""
     commands.needs_whisper()
     from diarize.recognition.whisper import Whisper
@@ -65,7 +65,7 @@ def example(start, end):
     ]
 
 
-def test_one_command_gives_a_document_and_nothing_is_recognised_twice(heard):
+def test_one_command_gives_a_document_and_nothing_is_recognised_twice(encoded_chunks):
     ran = transcribe("talk.wav -o talk.docx --num-speakers 2 --report talk.html")
     title, host, gardener = paragraphs("talk.docx")
     assert title == "talk" and "language en" in ran.err
@@ -75,12 +75,12 @@ def test_one_command_gives_a_document_and_nothing_is_recognised_twice(heard):
     assert (
         "diarize transcribe talk.wav --num-speakers 2 --model tiny" in page and " morning" in page
     )
-    assert len(heard) == 1
+    assert len(encoded_chunks) == 1
 
     Path("hints.txt").write_text("2 5 Ada\n8 11 Bo\n")
     transcribe("talk.wav -o talk.json --hints hints.txt --rename Bo=Cy --language EN-gb")
     segments = json.loads(Path("talk.json").read_text())["segments"]
-    words, truth = [w for s in segments for w in s["words"]], Timeline(true_turns(0, 12.4))
+    words, truth = [w for s in segments for w in s["words"]], TurnIndex(true_turns(0, 12.4))
     names = {"host": "Ada", "gardener": "Cy"}
     for word in words:
         assert word["speaker"] == names[truth.speaker(word["start"], word["end"], None)]
@@ -98,39 +98,41 @@ def test_one_command_gives_a_document_and_nothing_is_recognised_twice(heard):
     elan = needs.module("pympi").Eaf("talk.eaf")
     assert list(elan.get_tier_names()) == found.speakers
     assert elan.media_descriptors[0]["RELATIVE_MEDIA_URL"] == "./talk.wav"
-    assert len(heard) == 1
+    assert len(encoded_chunks) == 1
     assert diarize("label", "talk.json").out == Path("talk.json").read_text()
 
 
-def test_a_stopped_run_goes_on_to_the_same_words(heard, monkeypatch):
+def test_a_stopped_run_goes_on_to_the_same_words(encoded_chunks, monkeypatch):
     from diarize.recognition.whisper import Whisper
 
     clip(Path("long.wav"), 0, 42)
     whole = transcribe("long.wav --format json --no-cache -j 2").out
-    assert len(heard) == 2 and not Path("cache").exists()
+    assert len(encoded_chunks) == 2 and not Path("cache").exists()
     with monkeypatch.context() as patch:
         encode = Whisper.encode
-        patch.setattr(Whisper, "encode", lambda *a: encode(*a) if len(heard) < 3 else 1 / 0)
+        patch.setattr(
+            Whisper, "encode", lambda *a: encode(*a) if len(encoded_chunks) < 3 else 1 / 0
+        )
         assert diarize("transcribe", "long.wav", "--model", "tiny", "-j", 1).status == 1
     assert transcribe("long.wav --format json").out == whole
-    assert sorted(heard[2:]) == sorted(heard[:2])
+    assert sorted(encoded_chunks[2:]) == sorted(encoded_chunks[:2])
 
 
-def test_whisper_hears_only_speech_and_times_are_the_files(heard):
+def test_whisper_gets_only_speech_and_times_are_the_files(encoded_chunks):
     hiss = np.random.default_rng(0).normal(0, 0.001, 40 * RATE)
     found = api.transcribe(hiss, RATE, model=WHISPER)
-    assert (found.words, found.text, found.language, heard) == ((), "", None, [])
+    assert (found.words, found.text, found.language, encoded_chunks) == ((), "", None, [])
     found.write("empty.docx")
     assert paragraphs("empty.docx") == ["audio"]
 
     sound = np.concatenate([example(7, 12.4), hiss, example(0, 7), hiss])
     found = api.transcribe(sound, RATE, model=WHISPER, uem=[(20, 90)])
-    assert len(heard) == 1 and heard[0] < 7.5
+    assert len(encoded_chunks) == 1 and encoded_chunks[0] < 7.5
     assert share(found.text, HOST) > 0.85 and "sun" not in found.text
     assert found.words[0].start == pytest.approx(45.4 + true_turns(0, 7)[0].start, abs=0.3)
 
 
-def test_both_sides_of_an_overlap_keep_their_words(heard):
+def test_both_sides_of_an_overlap_keep_their_words(encoded_chunks):
     call = np.random.default_rng(0).normal(0, 0.0005, (9 * RATE, 2))
     call[: 7 * RATE, 0] += example(0, 7)
     call[3 * RATE : int(8.4 * RATE), 1] += example(7, 12.4)
@@ -143,14 +145,14 @@ def test_both_sides_of_an_overlap_keep_their_words(heard):
         assert share("".join(segment["text"] for segment in own), said) > 0.7
 
 
-def test_terms_change_the_spelling_and_too_many_get_a_notice(heard):
+def test_terms_change_the_spelling_and_too_many_get_a_notice(encoded_chunks):
     assert "Northwall" not in transcribe("talk.wav").out
     Path("terms.txt").write_text("\n".join(f"Xq{number}" for number in range(300)))
     assert "Northwall" in transcribe("talk.wav --terms 'Northwall, hydrangea'").out
     assert "room for only the first" in transcribe("talk.wav --terms-file terms.txt").err
 
 
-def test_a_loop_an_early_stop_or_no_words_at_all_is_heard_again(heard, monkeypatch):
+def test_a_loop_an_early_stop_or_no_words_at_all_is_decoded_again(encoded_chunks, monkeypatch):
     from diarize.recognition.whisper import Whisper
 
     generate = Whisper._generate
@@ -163,10 +165,12 @@ def test_a_loop_an_early_stop_or_no_words_at_all_is_heard_again(heard, monkeypat
         monkeypatch.setattr(Whisper, "_generate", faulty)
         text = transcribe("talk.wav --no-cache --language en").out
         assert text.count("morning") == 1 and share(text, f"{HOST} {GARDENER}") > 0.75
-    assert max(heard) <= pieces.WINDOW / RATE
+    assert max(encoded_chunks) <= chunking.WINDOW / RATE
 
 
-def test_a_piece_is_prompted_with_whole_sentences_and_an_echo_is_not_believed(heard, monkeypatch):
+def test_a_piece_is_prompted_with_whole_sentences_and_an_echo_is_not_believed(
+    encoded_chunks, monkeypatch
+):
     from diarize.recognition import models
     from diarize.recognition.whisper import Whisper
 
@@ -185,7 +189,7 @@ def test_a_piece_is_prompted_with_whole_sentences_and_an_echo_is_not_believed(he
     assert prompts == [" Shall we begin?", "", ""]
 
 
-def test_a_batch_resumes_and_spares_a_corrected_document(heard):
+def test_a_batch_resumes_and_spares_a_corrected_document(encoded_chunks):
     Path("in").mkdir()
     Path("talk.wav").rename("in/a.wav")
     Path("in/bad.wav").write_text("no sound")
@@ -204,7 +208,7 @@ def test_a_batch_resumes_and_spares_a_corrected_document(heard):
     assert Path("out/a.docx").read_bytes().endswith(b"corrected")
 
 
-def test_a_cluster_does_the_work(heard):
+def test_a_cluster_does_the_work(encoded_chunks):
     cluster = needs.module("distributed").LocalCluster
     with cluster(
         n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
@@ -228,9 +232,9 @@ def test_a_cluster_does_the_work(heard):
         ("talk.wav --alternatives 2", 2, "give -o"),
     ],
 )
-def test_failures_are_one_line_and_come_before_the_work(heard, line, status, cause):
+def test_failures_are_one_line_and_come_before_the_work(encoded_chunks, line, status, cause):
     ran = diarize("transcribe", "--model", "tiny", *line.split())
-    assert (ran.status, ran.out, ran.err.count("\n"), heard) == (status, "", 1, [])
+    assert (ran.status, ran.out, ran.err.count("\n"), encoded_chunks) == (status, "", 1, [])
     assert cause in ran.err
 
 
@@ -244,7 +248,7 @@ def test_the_commands_offer_every_format_and_layout():
     assert (label.FORMATS, label.LAYOUTS) == (documents.FORMATS, layouts.LAYOUTS)
 
 
-def test_the_observations_are_freed_before_whisper_is_loaded(heard, monkeypatch):
+def test_the_observations_are_freed_before_whisper_is_loaded(encoded_chunks, monkeypatch):
     from diarize.frontend import extraction
     from diarize.recognition.whisper import Whisper
 

@@ -59,7 +59,7 @@ def test_windows_paths_and_decimal_commas(tmp_path):
 
 def test_nemo_defaults_mean_the_whole_file(tmp_path):
     line = '{"audio_filepath": "a.wav", "offset": 0, "duration": null, "uem_filepath": null}'
-    assert read(tmp_path, line) == [manifest.Entry(1, tmp_path / "a.wav")]
+    assert read(tmp_path, line) == [manifest.ManifestEntry(1, tmp_path / "a.wav")]
 
 
 @pytest.mark.parametrize(

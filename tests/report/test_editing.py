@@ -9,7 +9,7 @@ import pytest
 from diarize.audio import open_audio
 from diarize.diarization import Diarization
 from diarize.report import write_report
-from diarize.transcripts.model import Segment, Transcript
+from diarize.transcripts.transcript import Segment, Transcript
 from diarize.turns import Turn
 from tests.audio.signals import babble
 from tests.report.editor import HOSTILE, TURNS, WAVEFORM

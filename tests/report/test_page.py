@@ -11,7 +11,7 @@ from diarize.audio import open_audio
 from diarize.diarization import Diarization
 from diarize.errors import DiarizeError
 from diarize.report import sound, write_report
-from diarize.transcripts.model import Segment, Transcript
+from diarize.transcripts.transcript import Segment, Transcript
 from diarize.turns import Turn
 from tests import needs
 from tests.audio.signals import babble

@@ -8,7 +8,7 @@ import pytest
 from diarize import transcripts
 from diarize.diarization import Diarization
 from diarize.transcripts.labelling import label
-from diarize.transcripts.model import Segment, Transcript, Word
+from diarize.transcripts.transcript import Segment, Transcript, Word
 from diarize.turns import Turn
 
 JOSE = "Dr. José García"

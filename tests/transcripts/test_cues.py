@@ -6,8 +6,8 @@ import re
 import av
 import pytest
 
-from diarize.transcripts.model import Word
-from diarize.transcripts.text import offsets
+from diarize.transcripts.splitting import offsets
+from diarize.transcripts.transcript import Word
 from diarize.turns import Turn
 from tests.transcripts.test_real_habits import ONE, said, srt
 

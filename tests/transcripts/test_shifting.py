@@ -2,8 +2,8 @@ import random
 
 import pytest
 
-from diarize.transcripts.model import Segment, Transcript
 from diarize.transcripts.shifting import better_shift
+from diarize.transcripts.transcript import Segment, Transcript
 from diarize.turns import Turn
 
 

@@ -4,7 +4,7 @@ import av
 import pytest
 
 from diarize.errors import DiarizeError
-from diarize.transcripts.labelling import Timeline
+from diarize.transcripts.labelling import TurnIndex
 from diarize.turns import Turn
 from tests.transcripts.conftest import TURNS
 
@@ -151,7 +151,7 @@ def test_the_speaker_is_the_one_that_a_full_search_finds():
         end = start + rng.randrange(12) / 4
         scores = {t.speaker: min(end, t.end) - max(start, t.start) for t in turns}
         previous = rng.choice(turns).speaker
-        found = Timeline(turns).speaker(start, end, previous)
+        found = TurnIndex(turns).speaker(start, end, previous)
         assert scores[found] == max(scores.values())
         assert found == previous or scores[previous] < scores[found] or scores[found] <= 0
 

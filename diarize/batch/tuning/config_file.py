@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from diarize.settings import layers
-from diarize.settings.keys import Values, changes, flattened
+from diarize.settings.dotted_keys import Values, changes, flattened
 from diarize.settings.sections import Config, Settings, load_settings
 
 _WIDTH = 100

@@ -10,7 +10,7 @@ from diarize.batch.tuning import search
 from diarize.batch.tuning.holdout import Split
 from diarize.batch.tuning.trials import Trial
 from diarize.scoring.sheets import Document
-from diarize.settings.keys import Values
+from diarize.settings.dotted_keys import Values
 from diarize.settings.space import Interval, Space
 
 FEWEST_TRIALS = 10  # a forest on fewer only shares out noise

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from diarize.batch.tuning import config_file, tables
+from diarize.batch.tuning import config_file, trial_tables
 from diarize.batch.tuning.holdout import ENOUGH_RECORDINGS, FEWEST_UNITS, STRETCH_SECONDS, HeldOut
 from diarize.files import PathLike, write_atomically
 from diarize.scoring import sheets
 from diarize.scoring.bootstrap import LEVEL
 from diarize.scoring.sheets import Document
-from diarize.settings.keys import flattened
+from diarize.settings.dotted_keys import flattened
 from diarize.settings.sections import Settings, load_settings
 from diarize.settings.space import Interval, Space
 
@@ -121,7 +121,7 @@ class Tuning:
     def render(self, style: str) -> str:
         if style == "json":
             return sheets.render(self.to_dict(), style)
-        return tables.as_csv(self.trials, self._before()) if style == "csv" else f"{self}\n"
+        return trial_tables.as_csv(self.trials, self._before()) if style == "csv" else f"{self}\n"
 
     def __str__(self) -> str:
         before, spelled = self._before(), config_file.spelled

@@ -25,7 +25,7 @@ from optuna.distributions import (
 from diarize.batch.tuning.holdout import CONFUSION, FALSE_ALARM, MISS, SCORED, Split
 from diarize.batch.tuning.trials import Trial, Trials
 from diarize.errors import SettingsError
-from diarize.settings.keys import Values, decides_speech, flattened
+from diarize.settings.dotted_keys import Values, decides_speech, flattened
 from diarize.settings.space import Domain, Interval, Space
 
 DEFAULT_TRIALS = 60
@@ -34,7 +34,8 @@ PENALTY = 0.1  # points of DER that each changed setting must earn; less is the 
 
 _RANDOM_TRIALS = 8  # before TPE has enough to learn from. Both halves draw the same ones
 _CLOSING_TRIALS = 6  # two for each half, and two for the whole
-_PATIENCE = 10  # rounds without a new trial, after which a space of few values counts as exhausted
+# rounds without a new trial, after which a space of few values counts as exhausted
+_MAX_IDLE_ROUNDS = 10
 _DIGITS = 2  # significant ones, so that the file is readable and holds just what was tried
 
 Objective = Callable[[np.ndarray], float]  # of the columns' totals
@@ -124,7 +125,7 @@ def _search(
     combining = len(groups(space)) > 1
     limit = most - combining * min(_CLOSING_TRIALS, most / 4)
     idle = 0
-    while len(trials.done) + 1 <= limit and idle < _PATIENCE and time.monotonic() < deadline:
+    while len(trials.done) + 1 <= limit and idle < _MAX_IDLE_ROUNDS and time.monotonic() < deadline:
         before = len(trials.done)
         asked = [(fold, *fold.ask()) for _ in range(AT_ONCE // len(folds)) for fold in folds]
         ran = run([values for *_, values in asked], limit)

@@ -7,15 +7,15 @@ from typing import Any
 
 from diarize.batch import ownership, runner, store
 from diarize.batch.executors import Pool
-from diarize.batch.runner import Audience
+from diarize.batch.runner import ProgressReporter
 from diarize.batch.setup import Setup
-from diarize.batch.tuning import tables, trials
+from diarize.batch.tuning import trial_tables, trials
 from diarize.errors import SettingsError
 from diarize.files import write_atomically
 from diarize.report import plots
 from diarize.scoring import sheets
 from diarize.scoring.sheets import Document
-from diarize.settings.keys import flattened
+from diarize.settings.dotted_keys import flattened
 from diarize.settings.sections import load_settings
 from diarize.settings.space import Interval, Space
 
@@ -23,7 +23,9 @@ VERSION = 1
 MOST_KEYS = 2  # one along the plot's axis, and one for its lines
 
 
-def sweep(setup: Setup, space: Space, folder: Path, pool: Pool, audience: Audience) -> Document:
+def sweep(
+    setup: Setup, space: Space, folder: Path, pool: Pool, reporter: ProgressReporter
+) -> Document:
     """The scores, which are also written to the folder as a CSV and a plot."""
     grid = _grid(space)
     points = [dict(zip(grid, point, strict=True)) for point in itertools.product(*grid.values())]
@@ -34,7 +36,7 @@ def sweep(setup: Setup, space: Space, folder: Path, pool: Pool, audience: Audien
     guarded = ownership.is_beside(paths[0], setup.corpus.files)
     for path in paths if guarded else ():
         ownership.spare(path)
-    with trials.running(setup, pool, audience, len(points), len(points)) as tried:
+    with trials.running(setup, pool, reporter, len(points), len(points)) as tried:
         for warning in space.warnings:
             tried.warn(warning)
         tried.screen(first)
@@ -59,8 +61,8 @@ def render(document: Document, style: str) -> str:
     if style == "json":
         return sheets.render(document, style)
     if style == "csv":
-        return tables.as_csv(document["trials"], document["before"])
-    table = tables.as_text(document["trials"], document["before"])
+        return trial_tables.as_csv(document["trials"], document["before"])
+    table = trial_tables.as_text(document["trials"], document["before"])
     return "\n".join([sheets.in_words(document["protocol"]), "", *table, ""])
 
 

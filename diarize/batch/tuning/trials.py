@@ -15,17 +15,17 @@ from tqdm import tqdm
 from diarize import pipeline
 from diarize.batch import evaluation, keys, runner
 from diarize.batch.corpus import Item
-from diarize.batch.evaluation import Peeks
+from diarize.batch.evaluation import OracleOptions
 from diarize.batch.executors import Pool
 from diarize.batch.jobs import Executor, Job, Outcome
-from diarize.batch.runner import Audience
+from diarize.batch.runner import ProgressReporter
 from diarize.batch.setup import Setup
 from diarize.cache import Arrays, Cache
 from diarize.errors import DiarizeError, SettingsError
 from diarize.result import Result
 from diarize.scoring import Score, pool, sheets
 from diarize.scoring.sheets import Document
-from diarize.settings.keys import Values, changed, changes
+from diarize.settings.dotted_keys import Values, changed, changes
 from diarize.settings.sections import Settings
 from diarize.turns import Turn
 
@@ -55,13 +55,15 @@ class Trial:
 class Trials:
     """Runs them, each only once, and keeps them in ``done``."""
 
-    def __init__(self, setup: Setup, execute: Executor, audience: Audience, bar: tqdm) -> None:
+    def __init__(
+        self, setup: Setup, execute: Executor, reporter: ProgressReporter, bar: tqdm
+    ) -> None:
         self.setup, self.done = setup, list[Trial]()
         self.items = [item for item in setup.corpus.items if item.audio]
         self.failures = list(setup.corpus.failures)  # of the recordings that are left out
         self.warnings: list[str] = []
         self.cuts: Mapping[str, Sequence[float]] = {}  # where recordings are scored in stretches
-        self._execute, self._audience, self._bar = execute, audience, bar
+        self._execute, self._reporter, self._bar = execute, reporter, bar
         self._known: dict[Any, Trial] = {}
         self._first: dict[tuple[Settings, str], Result] = {}  # from ``screen``, not yet scored
 
@@ -100,7 +102,7 @@ class Trials:
                 causes[settings].append(outcome)
                 outcome = Result(item.uri, 0, ())
             protocol = self.setup.protocol
-            figures = evaluation.scores(item, outcome, protocol, Peeks())
+            figures = evaluation.scores(item, outcome, protocol, OracleOptions())
             scores[settings][item.uri] = figures["system"]
             if cuts := self.cuts.get(item.uri):
                 stretches[settings][item.uri] = evaluation.stretches(item, outcome, protocol, cuts)
@@ -121,7 +123,7 @@ class Trials:
         if message not in self.warnings:
             self.warnings.append(message)
             self._bar.clear()
-            self._audience.warn(message)
+            self._reporter.warn(message)
 
     def _add(self, identity: Any, trial: Trial) -> None:
         earlier = [one.der for one in self.done if one.der is not None]
@@ -133,7 +135,7 @@ class Trials:
         if trial.der is not None and trial.der < min(earlier, default=np.inf):
             self._bar.set_postfix_str(f"least DER {trial.der:.2f}", refresh=False)
             self._bar.clear()
-            self._audience.say(
+            self._reporter.say(
                 f"trial {trial.number}: DER {trial.der:.2f}{', the least so far' * bool(earlier)}"
             )
 
@@ -149,7 +151,7 @@ class Trials:
 
     def _job(self, item: Item, settings: Settings) -> Job:
         options = replace(self.setup.options, settings=settings)
-        return evaluation.job_for(item, options, self.setup.peeks)
+        return evaluation.job_for(item, options, self.setup.oracle)
 
     def _results(
         self, todo: Sequence[tuple[Settings, Item]]
@@ -189,18 +191,18 @@ class Trials:
 
 @contextlib.contextmanager
 def running(
-    setup: Setup, open_pool: Pool, audience: Audience, total: int | None, at_once: int
+    setup: Setup, open_pool: Pool, reporter: ProgressReporter, total: int | None, at_once: int
 ) -> Iterator[Trials]:
     """For about ``total`` trials, ``at_once`` of which may run side by side."""
     pipeline.check(setup.options)
     for warning in setup.corpus.warnings:
-        audience.warn(warning)
+        reporter.warn(warning)
     style = {"bar_format": _BAR if total else _ENDLESS_BAR, "disable": not setup.options.progress}
     with (
         open_pool(at_once * len(setup.corpus.items)) as execute,
         tqdm(desc="trying", total=total, leave=False, **style) as bar,
     ):
-        yield Trials(setup, execute, audience, bar)
+        yield Trials(setup, execute, reporter, bar)
     RESULTS.prune()
 
 

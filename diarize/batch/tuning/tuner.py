@@ -5,7 +5,7 @@ from pathlib import Path
 
 from diarize.batch import ownership, runner
 from diarize.batch.executors import Pool
-from diarize.batch.runner import Audience
+from diarize.batch.runner import ProgressReporter
 from diarize.batch.setup import Setup
 from diarize.batch.tuning import config_file, holdout, importance, outcome, search, trials
 from diarize.batch.tuning.outcome import Tuning
@@ -14,7 +14,7 @@ from diarize.errors import DiarizeError, SettingsError
 from diarize.files import PathLike, check_output
 from diarize.scoring import pairing
 from diarize.settings import arguments
-from diarize.settings.keys import flattened
+from diarize.settings.dotted_keys import flattened
 from diarize.settings.sections import Config
 from diarize.settings.space import Space, SpaceSource
 
@@ -41,14 +41,19 @@ def page_beside(output: Path) -> Path:
 
 
 def tune(
-    setup: Setup, config: Config, space: Space, limits: Limits, pool: Pool, audience: Audience
+    setup: Setup,
+    config: Config,
+    space: Space,
+    limits: Limits,
+    pool: Pool,
+    reporter: ProgressReporter,
 ) -> Tuning:
     """``config`` is what the settings of ``setup`` were loaded from."""
     if "seed" in space.domains:
         raise SettingsError("tuning the seed would only fit noise; `diarize sweep` can vary it")
     base, preset = setup.options.settings, config_file.preset_of(config)
     deadline = limits.deadline()
-    with trials.running(setup, pool, audience, limits.most_trials, search.AT_ONCE) as tried:
+    with trials.running(setup, pool, reporter, limits.most_trials, search.AT_ONCE) as tried:
         for warning in space.warnings:
             tried.warn(warning)
         tried.screen({})
@@ -62,7 +67,10 @@ def tune(
             )
         references = {item.uri: item.reference for item in tried.items}
         small = outcome.caution(len(split.uris), bool(split.halves))
-        for warning in [*pairing.doubts(references, first.scores), *filter(None, [small])]:
+        for warning in [
+            *pairing.scoring_warnings(references, first.scores),
+            *filter(None, [small]),
+        ]:
             tried.warn(warning)
         best, winners = search.search(tried, space, split, limits.most_trials, deadline)
     corpus = {

@@ -10,7 +10,7 @@ from diarize.audio import RATE
 from diarize.frontend.chunks import ordered_map
 from diarize.frontend.neural import tracks
 from diarize.frontend.neural.networks import Networks, normalise_level
-from diarize.frontend.neural.rows import OVERLAP, Row, TrackSpeech, embed_rows, gather
+from diarize.frontend.neural.rows import OVERLAP, EmbeddedRow, TrackSpeech, embed_rows, gather
 from diarize.frontend.neural.tracks import FRAME_SECONDS, NOBODY, CannotLink, TrackedFrames, Window
 from diarize.frontend.neural.vad_override import override_with_vad
 from diarize.settings.sections import NeuralSettings
@@ -71,11 +71,11 @@ def analyse(
             samples = stretch.end
             yield stretch, activity[-1]
 
-    def embed(piece: TrackSpeech) -> list[Row]:
+    def embed(piece: TrackSpeech) -> list[EmbeddedRow]:
         with cores:
             return embed_rows(piece, networks, options)
 
-    def matrix(rows: list[Row]) -> np.ndarray:
+    def matrix(rows: list[EmbeddedRow]) -> np.ndarray:
         return np.array([row.embedding for row in rows], np.float32).reshape(-1, networks.dimension)
 
     hop = min(tracks.to_frames(options.hop), tracks.WINDOW_FRAMES)
@@ -107,7 +107,7 @@ def voiceprint(analysis: Analysis) -> np.ndarray | None:
     return unit(analysis.seconds @ unit(analysis.embeddings))
 
 
-def _extents(rows: list[Row]) -> np.ndarray:
+def _extents(rows: list[EmbeddedRow]) -> np.ndarray:
     return np.array([(row.start, row.end) for row in rows], int).reshape(-1, 2)
 
 

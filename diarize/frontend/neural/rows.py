@@ -32,7 +32,7 @@ class TrackSpeech:
 
 
 @dataclass(frozen=True)
-class Row:
+class EmbeddedRow:
     track: int
     start: int  # The first frame.
     end: int  # One after the last frame.
@@ -65,7 +65,9 @@ def gather(
     yield from held.values()
 
 
-def embed_rows(piece: TrackSpeech, networks: Networks, options: NeuralSettings) -> list[Row]:
+def embed_rows(
+    piece: TrackSpeech, networks: Networks, options: NeuralSettings
+) -> list[EmbeddedRow]:
     if piece.track == OVERLAP:
         # Any two people may be in an overlap, so each row stands alone.
         ends = [0, *(np.flatnonzero(np.diff(piece.frames) > 1) + 1), len(piece.frames)]
@@ -79,7 +81,7 @@ def embed_rows(piece: TrackSpeech, networks: Networks, options: NeuralSettings) 
         if last - first >= min(to_frames(options.shortest_row), to_frames(options.row)):
             embeddings = networks.embed(piece.samples[first:last].ravel(), (group - first) * FRAME)
             rows += [
-                Row(
+                EmbeddedRow(
                     piece.track, piece.frames[start], piece.frames[end - 1] + 1, end - start, vector
                 )
                 for (start, end), vector in zip(pairwise(group), embeddings, strict=True)

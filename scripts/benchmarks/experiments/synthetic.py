@@ -23,7 +23,7 @@ Emit = Callable[[np.ndarray, Generator], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Experiment:
+class SyntheticExperiment:
     matrix: np.ndarray
     emit: Emit
     steps: int
@@ -50,7 +50,7 @@ def persistent(states: int, stay: float = 0.98) -> np.ndarray:
     return np.where(np.eye(states), stay, (1 - stay) / (states - 1))
 
 
-def run(experiment: Experiment, model: Model, sampler: str, jobs: int) -> Outcome:
+def run(experiment: SyntheticExperiment, model: Model, sampler: str, jobs: int) -> Outcome:
     values, truth = experiment.draw(0)
     thin = max(experiment.sweeps // POINTS, 1)
     schedule = {"sweeps": experiment.sweeps, "chains": experiment.chains, "thin": thin}
@@ -73,7 +73,7 @@ def run(experiment: Experiment, model: Model, sampler: str, jobs: int) -> Outcom
 
 
 def compare(
-    experiment: Experiment,
+    experiment: SyntheticExperiment,
     models: dict[str, tuple[Model, str]],
     extras: list[str],
     figure: Path,
@@ -82,7 +82,7 @@ def compare(
 ) -> list[str]:
     """Plot each model's Hamming distance and the named extra panels, and tabulate the medians."""
     if quick:
-        experiment = Experiment(experiment.matrix, experiment.emit, 150, 10, 2)
+        experiment = SyntheticExperiment(experiment.matrix, experiment.emit, 150, 10, 2)
     outcomes = {name: run(experiment, *model, jobs) for name, model in models.items()}
     matrices = {"true": experiment.matrix} if "matrices" in extras else {}
     matrices |= {name: o.matrix for name, o in outcomes.items() if matrices and "sticky" in name}
@@ -160,7 +160,9 @@ def symbols(states: int, pseudocount: float) -> Emit:
 
 def persistence(figure: Path, quick: bool, jobs: int) -> list[str]:
     """Figure 6."""
-    experiment = Experiment(persistent(3), gaussians([50, 0, -50], [7, 3, 7]), 1000, 1000, 10)
+    experiment = SyntheticExperiment(
+        persistent(3), gaussians([50, 0, -50], [7, 3, 7]), 1000, 1000, 10
+    )
     models = {
         f"{name}, {sampler}": (model, sampler)
         for sampler in ("blocked", "direct", "beam")
@@ -172,13 +174,15 @@ def persistence(figure: Path, quick: bool, jobs: int) -> list[str]:
 def fast_switching(figure: Path, quick: bool, jobs: int) -> list[str]:
     """Figure 7."""
     matrix = np.kron([[0.4, 0.1], [0.1, 0.4]], np.ones((2, 2)))
-    experiment = Experiment(matrix, gaussians([-15, -5, 5, 15], [1, 1.5, 1, 1.5]), 1000, 1000, 10)
+    experiment = SyntheticExperiment(
+        matrix, gaussians([-15, -5, 5, 15], [1, 1.5, 1, 1.5]), 1000, 1000, 10
+    )
     return compare(experiment, both(Gaussian(degrees=3)), ["rho", "states"], figure, quick, jobs)
 
 
 def multinomial(figure: Path, quick: bool, jobs: int) -> list[str]:
     """Figure 8."""
-    experiment = Experiment(persistent(5), symbols(5, 2.0), 2000, 10_000, 3)
+    experiment = SyntheticExperiment(persistent(5), symbols(5, 2.0), 2000, 10_000, 3)
     return compare(experiment, both(Multinomial(20)), ["held_out", "states"], figure, quick, jobs)
 
 
@@ -195,7 +199,7 @@ def sparse_dirichlet(figure: Path, quick: bool, jobs: int) -> list[str]:
         for shared in (True, False)
         for sticky in (True, False)
     }
-    experiment = Experiment(matrix, symbols(9, 0.1), 1000, 3000, 3)
+    experiment = SyntheticExperiment(matrix, symbols(9, 0.1), 1000, 3000, 3)
     return compare(experiment, models, ["held_out", "states", "matrices"], figure, quick, jobs)
 
 
@@ -208,5 +212,5 @@ def mixtures(figure: Path, quick: bool, jobs: int) -> list[str]:
         return rng.normal(means[states, rng.integers(counts[states])], 1.5)
 
     models = both(Gaussian(components=20, tying="none", degrees=3))
-    experiment = Experiment(persistent(5), emit, 1000, 3000, 3)
+    experiment = SyntheticExperiment(persistent(5), emit, 1000, 3000, 3)
     return compare(experiment, models, ["held_out", "states"], figure, quick, jobs)

@@ -14,7 +14,7 @@ def pinned(file, content):
     return dataclasses.replace(file, size=len(content), sha256=hashlib.sha256(content).hexdigest())
 
 
-class Hub(ThreadingHTTPServer):
+class LocalHub(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.address = f"http://127.0.0.1:{self.server_port}"
@@ -61,7 +61,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextlib.contextmanager
 def serving(tls=None):
-    with Hub() as hub:
+    with LocalHub() as hub:
         if tls:
             hub.socket = tls.wrap_socket(hub.socket, server_side=True)
             hub.address = hub.address.replace("http", "https")

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from diarize.transcripts.model import Segment, Word
+from diarize.transcripts.transcript import Segment, Word
 
 _WINDOW = 200  # words aligned at a time, as difflib's work grows with the square
 

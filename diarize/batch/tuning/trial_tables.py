@@ -8,7 +8,7 @@ from diarize.batch.tuning.config_file import spelled
 from diarize.formats.csv_table import inert
 from diarize.scoring import sheets
 from diarize.scoring.sheets import Document
-from diarize.settings.keys import Values
+from diarize.settings.dotted_keys import Values
 
 _RATES = {"der": "DER", "miss": "miss", "false_alarm": "false alarm", "confusion": "confusion"}
 _COUNTS = {"reference_speakers": "true", "system_speakers": "found"}

@@ -17,7 +17,7 @@ _SPLICED = {"mpeg", "mpegts"}
 _LONGEST_GAP, _LONGEST_SPLICED_GAP = 3600, 10
 
 
-class Timeline:
+class TimestampAligner:
     """Gaps become silence, so that times stay true. Each is noted in ``gaps``.
 
     ``origin`` is the timestamp of the first sample wanted. Blocks hold ``size`` frames, or without

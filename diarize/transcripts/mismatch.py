@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from diarize.transcripts import labelling, shifting
-from diarize.transcripts.model import Transcript
+from diarize.transcripts.transcript import Transcript
 from diarize.turns import Turn
 
 

@@ -9,8 +9,8 @@ import pytest
 
 from diarize.audio import RATE
 from diarize.recognised import TimedWord
-from diarize.recognition import journal, loops, pieces, ranges, timing
-from diarize.recognition.journal import Entry, Journal
+from diarize.recognition import chunking, journal, loops, ranges, timing
+from diarize.recognition.journal import Journal, JournalEntry
 
 
 def noise(seconds, quiet=()):
@@ -22,7 +22,7 @@ def noise(seconds, quiet=()):
 
 def packed(samples, speech, changes=(), block=4 * RATE):
     blocks = ([samples[at : at + block]] for at in range(0, len(samples), block))
-    return list(pieces.pack(blocks, [speech], [round(time * RATE) for time in changes]))
+    return list(chunking.pack(blocks, [speech], [round(time * RATE) for time in changes]))
 
 
 def in_samples(*spans):
@@ -32,10 +32,10 @@ def in_samples(*spans):
 def test_pieces_hold_all_the_speech_and_nothing_else_and_end_at_pauses():
     samples, speech = noise(200), in_samples(*((10 * n + 1, 10 * n + 8) for n in range(20)))
     found = packed(samples, speech)
-    assert [part for piece in found for part in piece.parts] == speech
-    assert [len(piece.samples) / RATE for piece in found] == [28] * 5
-    for piece in found:
-        assert np.array_equal(piece.samples, np.hstack([samples[a:b] for a, b in piece.parts]))
+    assert [part for chunk in found for part in chunk.parts] == speech
+    assert [len(chunk.samples) / RATE for chunk in found] == [28] * 5
+    for chunk in found:
+        assert np.array_equal(chunk.samples, np.hstack([samples[a:b] for a, b in chunk.parts]))
 
 
 @pytest.mark.parametrize(("quiet", "changes", "cut"), [([(23, 23.4)], [], 23.2), ([], [27], 27)])
@@ -46,23 +46,23 @@ def test_unbroken_speech_is_cut_at_a_breath_or_a_change_of_speaker(quiet, change
 
 def test_no_scrap_is_left_over():
     found = packed(noise(31, [(29.5, 31)]), in_samples((0, 30.2)))
-    assert [len(piece.samples) >= 3 * RATE for piece in found] == [True, True]
+    assert [len(chunk.samples) >= 3 * RATE for chunk in found] == [True, True]
 
 
 def test_a_resumed_run_cuts_as_a_whole_one_does():
     samples, speech = noise(150, [(24, 24.3), (77, 77.3)]), in_samples((0, 61), (64, 149))
     whole = packed(samples, speech)
     for done in range(1, len(whole)):
-        heard = ranges.union(part for piece in whole[:done] for part in piece.parts)
-        rest = packed(samples, ranges.difference(speech, heard), block=12_345)
-        assert [piece.parts for piece in rest] == [piece.parts for piece in whole[done:]]
+        covered = ranges.union(part for chunk in whole[:done] for part in chunk.parts)
+        rest = packed(samples, ranges.difference(speech, covered), block=12_345)
+        assert [chunk.parts for chunk in rest] == [chunk.parts for chunk in whole[done:]]
 
 
 def test_a_word_is_placed_on_the_recordings_clock_within_one_part():
-    (piece,) = packed(noise(60), in_samples((10, 12), (50, 53)))
+    (chunk,) = packed(noise(60), in_samples((10, 12), (50, 53)))
     spans = [(0.5, 1), (1.9, 2.5), (1.5, 2.1), (4.9, 7)]
     expected = in_samples((10.5, 11), (50, 50.5), (11.5, 12), (52.9, 53))
-    assert [piece.place(*span) for span in spans] == expected
+    assert [chunk.place(*span) for span in spans] == expected
 
 
 def test_a_word_gives_up_the_pause_that_it_was_given():
@@ -87,7 +87,9 @@ def test_loops_are_cut_and_what_people_repeat_is_not(tokens, kept):
 
 def test_the_journal_survives_a_torn_line_and_forgets_after_a_month(tmp_path, monkeypatch):
     monkeypatch.setenv("DIARIZE_CACHE", str(tmp_path))
-    one, two = (Entry("en", (0,), [(n, n + 5)], (TimedWord(" é", n, 9, 0.5),)) for n in (0, 5))
+    one, two = (
+        JournalEntry("en", (0,), [(n, n + 5)], (TimedWord(" é", n, 9, 0.5),)) for n in (0, 5)
+    )
     key, path = "a" * 64, tmp_path / "recognition" / f"{'a' * 64}.jsonl"
     Journal(key).add(one)
     line = path.read_text()
@@ -95,7 +97,7 @@ def test_the_journal_survives_a_torn_line_and_forgets_after_a_month(tmp_path, mo
     path.write_text(f"{line}{line}\n{newer}{line[:40]}")
     Journal(key).add(two)
     assert Journal(key).entries("en", (0,)) == [one, two]
-    assert Journal(key).heard("de", (0,)) == []
+    assert Journal(key).covered("de", (0,)) == []
     assert os.name == "nt" or path.parent.stat().st_mode & 0o077 == 0
 
     os.utime(path, (time.time() - (journal.KEPT_DAYS + 1) * 86400,) * 2)
@@ -106,7 +108,7 @@ def test_the_journal_survives_a_torn_line_and_forgets_after_a_month(tmp_path, mo
 def test_a_cache_that_cannot_be_written_costs_only_a_notice(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("DIARIZE_CACHE", str(tmp_path / "file"))
-    kept, entry = Journal("a" * 64), Entry("en", (0,), [(0, 5)], ())
+    kept, entry = Journal("a" * 64), JournalEntry("en", (0,), [(0, 5)], ())
     kept.add(entry)
     assert kept.entries("en", (0,)) == [entry]
     assert len(kept.notices) == 1 and "DIARIZE_CACHE" in kept.notices[0]

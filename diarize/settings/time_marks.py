@@ -18,7 +18,7 @@ from diarize.turns import Span, Turn
 _Lookup = Callable[[str, str], Any]  # from a recording's id and its file's name
 
 
-class Marks:
+class TimeMarks:
     """``speech``, ``uem`` and ``hints``: each a file, a folder or the stretches. Read once."""
 
     def __init__(self, speech: Any = None, uem: Any = None, hints: Any = None) -> None:

@@ -1,4 +1,4 @@
-"""What Whisper hears: the mix, or on a call or headsets each channel while its people speak."""
+"""Whisper's input: the mix, or on a call or headsets each channel while its people speak."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _SHORTEST_UNCLAIMED = RATE  # of sound that is no microphone's own; less is a br
 
 
 @dataclass(frozen=True)
-class Source:
+class ChannelGroup:
     channels: tuple[int, ...]  # those that are mixed, counted from 0
     speech: list[Range]  # from the start of the excerpt
     close: bool = False  # whether it is one of several close microphones
@@ -26,7 +26,7 @@ class Source:
 
 def find(
     recording: Recording, options: Options, speech: Sequence[Span], taken_for: str | None
-) -> list[Source]:
+) -> list[ChannelGroup]:
     """``speech`` and ``taken_for`` are the front end's speech and account of the channels."""
     found = _samples(speech)
     allowed = _samples(options.in_excerpt(options.uem) or [])
@@ -41,15 +41,17 @@ def find(
     used = used if left_out else tuple(range(recording.channels))
     active = _activity(recording, options, used) if kind.endswith("close microphones") else {}
     if not active:
-        return [Source(used, padded(found, _MARGIN))]
+        return [ChannelGroup(used, padded(found, _MARGIN))]
     own = {channel: ranges.intersection(active[channel], found) for channel in active}
-    sources = [Source((c,), padded(parts), close=True) for c, parts in own.items() if c is not None]
+    sources = [
+        ChannelGroup((c,), padded(parts), close=True) for c, parts in own.items() if c is not None
+    ]
     unclaimed = [(start, end) for start, end in own[None] if end - start >= _SHORTEST_UNCLAIMED]
-    return [*sources, Source(used, padded(unclaimed))]
+    return [*sources, ChannelGroup(used, padded(unclaimed))]
 
 
 def blocks(
-    recording: Recording, options: Options, sources: Sequence[Source]
+    recording: Recording, options: Options, sources: Sequence[ChannelGroup]
 ) -> Iterator[list[np.ndarray]]:
     """The same few seconds of every source, through the excerpt."""
     if not any(source.close for source in sources):
@@ -63,7 +65,7 @@ def blocks(
 def _activity(
     recording: Recording, options: Options, used: Sequence[int]
 ) -> dict[int | None, list[Range]]:
-    """When each close microphone hears its own people; under None, sound that is nobody's."""
+    """When each close microphone's own speakers are active; under None, sound that is nobody's."""
     from diarize.frontend.chunks import ordered_map
     from diarize.frontend.microphones import activity, close_talk, levels, spectra
     from diarize.frontend.speech import runs

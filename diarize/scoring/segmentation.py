@@ -23,7 +23,7 @@ Integers = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
-class Speakers:
+class SpeakerActivity:
     """Who speaks in which pieces. A speaker's own overlapping turns count once."""
 
     names: list[str]
@@ -37,7 +37,9 @@ class Speakers:
         totals = np.bincount(self.owners, sums[:, 1] - sums[:, 0], len(self.names))
         return totals.astype(np.float64)
 
-    def shared_time(self, other: "Speakers", weights: Floats) -> dict[tuple[int, int], float]:
+    def shared_time(
+        self, other: "SpeakerActivity", weights: Floats
+    ) -> dict[tuple[int, int], float]:
         """For (our speaker, theirs), the total of ``weights`` while both speak, if it is any."""
         # Of two stretches that overlap, one starts within the other.
         ours, theirs = np.concatenate(
@@ -63,11 +65,11 @@ class Speakers:
 
 
 @dataclass(frozen=True)
-class Timeline:
+class Segmentation:
     edges: Floats
 
     @classmethod
-    def cut_at(cls, spans: Iterable[Span], turns: Iterable[Turn]) -> "Timeline":
+    def cut_at(cls, spans: Iterable[Span], turns: Iterable[Turn]) -> "Segmentation":
         times = chain(chain.from_iterable(spans), *((turn.start, turn.end) for turn in turns))
         edges = np.array(sorted({0.0, *times}))
         return cls(edges[np.isfinite(edges)])
@@ -80,7 +82,7 @@ class Timeline:
         """How many of ``spans`` cover each piece."""
         return _depth(self._ranges(spans), len(self.edges) - 1)
 
-    def speakers(self, turns: Iterable[Turn]) -> Speakers:
+    def speakers(self, turns: Iterable[Turn]) -> SpeakerActivity:
         by_name: dict[str, list[Span]] = defaultdict(list)
         for turn in turns:
             by_name[turn.speaker].append((turn.start, turn.end))
@@ -88,7 +90,7 @@ class Timeline:
         stretches = [joined(by_name[name]) for name in names]
         ranges = self._ranges(list(chain.from_iterable(stretches)))
         owners = np.repeat(np.arange(len(names)), np.array(list(map(len, stretches)), np.intp))
-        return Speakers(names, ranges, owners, _depth(ranges, len(self.edges) - 1))
+        return SpeakerActivity(names, ranges, owners, _depth(ranges, len(self.edges) - 1))
 
     def _ranges(self, spans: Sequence[Span]) -> Integers:
         times = np.array(spans, np.float64).reshape(-1, 2)
