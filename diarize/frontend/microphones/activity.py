@@ -18,17 +18,30 @@ from diarize.frontend.microphones.levels import TINY, Levels, decibels, noise_fl
 from diarize.frontend.speech import runs, touched
 from diarize.turns import Span
 
-# Logistic distributions of a band's level in dB: of speech, from that of the louder syllables,
-# and of what is expected without it.
-_SPEECH_MEAN, _SPEECH_SCALE = -13.0, 6.0
-_EXPECTED_SCALE = 1.5
-_OVER_NOISE = 1.3
-_FAINTEST = 5e-4  # of the speech's power: breath, and the rest of the room
-# Log odds. Bands and frames are far from independent, so none may count for much.
-_BAND_RANGE, _FRAME_RANGE, _SWITCH = (-3.0, 5.0), (-0.5, 2.0), 5.0
-_BEFORE, _AFTER = 1, 2  # frames added to a turn, since words fade in and out under the noise
-_UNCLAIMED = 18  # dB under the wearers' speech
-_SHORTEST_UNCLAIMED, _ECHO, _GAP = 20, 12, 15  # frames
+# A band's level in dB has a logistic distribution, with speech and without.
+_SPEECH_MEAN_DB = -13.0  # from the wearer's usual level, which is that of the louder syllables
+_SPEECH_SCALE_DB = 6.0  # wide, as a band's level changes with every phone
+_EXPECTED_SCALE_DB = 1.5  # narrow, as crosstalk and noise are predicted frame by frame
+_DB_PER_LOG_POWER = 4.343  # 10 / ln 10
+_NOISE_OVERESTIMATE = 1.3  # a power ratio: the floor comes from the quietest frames, so it is low
+_FLOOR_SHARE = 5e-4  # of the speech's power, always expected: breath, and the rest of the room
+_MAX_POWER_RATIO = 1e3  # over the expected; the odds saturate long before, and float32 overflows
+_EMPTY_BAND_SHARE = 1e-3  # of the strongest band's power; a telephone leaves bands under this
+
+# Bands and frames are far from independent, so the log odds of each are clipped to these ranges.
+_BAND_LOG_ODDS = -3.0, 5.0
+_FRAME_LOG_ODDS = -0.5, 2.0  # lopsided, as speech has quiet frames but silence has no loud ones
+_SWITCH_NATS = 5.0  # to start or end a turn: at least 3 frames of speech, or 10 of silence
+_MAX_GAP_FRAMES = 15  # 0.3 s; a shorter pause stays inside its turn, as in NIST's references
+# Words fade in and out under the noise, and people label them whole.
+_PAD_BEFORE_FRAMES = 1
+_PAD_AFTER_FRAMES = 2
+
+# Unclaimed sound is that of someone without a microphone.
+_UNCLAIMED_RANGE_DB = 18  # under the wearers' speech; what is fainter is background
+_UNCLAIMED_SNR_DB = 6  # over the noise floor, which noise alone seldom reaches
+_MIN_UNCLAIMED_FRAMES = 20  # 0.4 s; what is shorter is a knock or a breath
+_REVERBERATION_FRAMES = 12  # after a wearer's turn, in which sound is still that turn's
 
 
 def activity(levels: Sequence[Levels], close: CloseMicrophones, jobs: int = 1) -> np.ndarray:
@@ -36,7 +49,7 @@ def activity(levels: Sequence[Levels], close: CloseMicrophones, jobs: int = 1) -
     floors = noise_floors(list(levels))[:, close.channels]
     leaks = crosstalk.measure(levels, floors, close)
     speech = decibels(close.spectra)[:, None]
-    ahead, behind = crosstalk.NEARBY, crosstalk.NEARBY + crosstalk.LATEST
+    ahead, behind = crosstalk.DIFFUSE_FRAMES, crosstalk.DIFFUSE_FRAMES + crosstalk.MAX_LAG_FRAMES
 
     def score_chunk(chunk: int) -> tuple[np.ndarray, np.ndarray]:
         after = [one.power(close.channels, slice(ahead)) for one in levels[chunk + 1 : chunk + 2]]
@@ -46,21 +59,26 @@ def activity(levels: Sequence[Levels], close: CloseMicrophones, jobs: int = 1) -
             before = levels[chunk - 1].power(close.channels, slice(-behind, None))
         power = np.concatenate([before, own, *after], axis=1)
         inside = slice(behind, behind + own.shape[1])
-        expected = leaks.expected(np.maximum(power - noise, TINY))[:, inside] + _OVER_NOISE * noise
+        expected = (
+            leaks.expected(np.maximum(power - noise, TINY))[:, inside] + _NOISE_OVERESTIMATE * noise
+        )
         log_odds = _log_likelihood_ratio(own, expected, close.spectra[:, None])
-        log_odds[:, leaks.is_diffuse(power, noise)[inside]] = _FRAME_RANGE[0]
+        log_odds[:, leaks.is_diffuse(power, noise)[inside]] = _FRAME_LOG_ODDS[0]
         level = decibels(own)
-        audible = (level > speech - _UNCLAIMED) & (level > decibels(noise) + 6)
+        audible = (level > speech - _UNCLAIMED_RANGE_DB) & (
+            level > decibels(noise) + _UNCLAIMED_SNR_DB
+        )
         return log_odds, audible.any(axis=0)
 
     parts = ordered_map(score_chunk, range(len(levels)), jobs)
     log_odds, audible = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-    active = np.array([*(bridged(_viterbi(row), _GAP) for row in log_odds), np.zeros_like(audible)])
-    claimed = np.convolve(active.any(axis=0), np.ones(_ECHO))[: len(audible)] > 0
-    for start, end in runs(bridged(audible & ~claimed, _GAP) & ~claimed):
-        active[-1, start:end] = end - start >= _SHORTEST_UNCLAIMED
-    padding = np.ones(_BEFORE + 1 + _AFTER, bool)
-    return np.array([np.convolve(row, padding)[_BEFORE:][: len(row)] for row in active])
+    wearers = [bridged(_viterbi(row), _MAX_GAP_FRAMES) for row in log_odds]
+    active = np.array([*wearers, np.zeros_like(audible)])
+    claimed = np.convolve(active.any(axis=0), np.ones(_REVERBERATION_FRAMES))[: len(audible)] > 0
+    for start, end in runs(bridged(audible & ~claimed, _MAX_GAP_FRAMES) & ~claimed):
+        active[-1, start:end] = end - start >= _MIN_UNCLAIMED_FRAMES
+    padding = np.ones(_PAD_BEFORE_FRAMES + 1 + _PAD_AFTER_FRAMES, bool)
+    return np.array([np.convolve(row, padding)[_PAD_BEFORE_FRAMES:][: len(row)] for row in active])
 
 
 def _log_likelihood_ratio(
@@ -68,13 +86,15 @@ def _log_likelihood_ratio(
 ) -> np.ndarray:
     """(M, frames) log odds that the wearer speaks. ``speech`` is the wearer's usual power."""
     # A logistic distribution function of decibels is a power of the ratio, over one plus itself.
-    above = np.minimum(power / (expected + _FAINTEST * speech), 1e3) ** (4.343 / _EXPECTED_SCALE)
-    louder = 1 / (1 + (power / (speech * 10 ** (_SPEECH_MEAN / 10))) ** (4.343 / _SPEECH_SCALE))
-    ratio = (1 - louder) * (1 + louder * _EXPECTED_SCALE / _SPEECH_SCALE * (1 + above))
-    bands = np.log(ratio.clip(*np.exp(_BAND_RANGE, dtype=np.float32)))
-    used = speech[:, 0] > 1e-3 * speech.max(axis=2)  # not those that a telephone leaves empty
+    excess = np.minimum(power / (expected + _FLOOR_SHARE * speech), _MAX_POWER_RATIO)
+    above = excess ** (_DB_PER_LOG_POWER / _EXPECTED_SCALE_DB)
+    relative = power / (speech * 10 ** (_SPEECH_MEAN_DB / 10))
+    louder = 1 / (1 + relative ** (_DB_PER_LOG_POWER / _SPEECH_SCALE_DB))
+    ratio = (1 - louder) * (1 + louder * _EXPECTED_SCALE_DB / _SPEECH_SCALE_DB * (1 + above))
+    bands = np.log(ratio.clip(*np.exp(_BAND_LOG_ODDS, dtype=np.float32)))
+    used = speech[:, 0] > _EMPTY_BAND_SHARE * speech.max(axis=2)
     shares = (used / used.sum(axis=1, keepdims=True)).astype(np.float32)
-    return np.einsum("mtb,mb->mt", bands, shares).clip(*_FRAME_RANGE)
+    return np.einsum("mtb,mb->mt", bands, shares).clip(*_FRAME_LOG_ODDS)
 
 
 @kernel
@@ -82,11 +102,11 @@ def _viterbi(log_odds: np.ndarray) -> np.ndarray:
     """Viterbi for two states: only the lead of the best path that ends in speech is needed."""
     leads, lead = np.empty_like(log_odds), 0.0
     for t in range(len(log_odds)):
-        lead = min(max(lead, -_SWITCH), _SWITCH) + log_odds[t]
+        lead = min(max(lead, -_SWITCH_NATS), _SWITCH_NATS) + log_odds[t]
         leads[t] = lead
     path, speaking = np.empty(len(log_odds), np.bool_), lead > 0
     for t in range(len(log_odds) - 1, -1, -1):
-        if abs(leads[t]) > _SWITCH:
+        if abs(leads[t]) > _SWITCH_NATS:
             speaking = leads[t] > 0
         path[t] = speaking
     return path

@@ -12,15 +12,30 @@ import numpy as np
 
 from diarize.frontend.microphones.levels import Levels, decibels, noise_floors
 
-# All in dB.
-_AUDIBLE = 5  # over the noise
-_LOUD = 20  # under a channel's loudest speech
-_STRONG = 9  # likewise, where music behind the speech no longer matters
-_CLUSTER = 6  # under the largest difference in level that a pair shows
-_CLOSE = 11  # the least swing: each microphone favours its own speaker by half of this
-_PLAINLY_CLOSE = 26
-LEAD = 4
-_LED_SHARE = 0.7  # of the speech, in which one close microphone must lead by that much
+_AUDIBLE_SNR_DB = 5  # over the noise floor, which a window of steady noise does not reach
+_MIN_WINDOWS = 2  # 0.4 s, or one word; a single window may be a click
+_SPEECH_PERCENTILE = 90  # of a channel's audible windows: its loud speech, but no knock
+_LOUD_RANGE_DB = 20  # under that level, which takes in most syllables
+_STRONG_RANGE_DB = 9  # likewise, where music behind the speech no longer matters
+_SPREAD_PERCENTILES = 2, 98  # the range of a pair's differences in level, without outliers
+
+# A microphone's own speech lies near the largest difference in level that it shows over another.
+_OWN_RANGE_DB = 6  # under that difference, as people turn their heads
+# A knock on the microphone is no speaker, so the very largest differences are passed over.
+_WINDOWS_PER_OUTLIER = 100
+_MAX_OUTLIER_WINDOWS = 25  # 5 s, so that someone who says little in hours still counts
+
+# A swing is how far a pair's difference in level moves between their two wearers' speech.
+_MIN_SWING_DB = 11  # each microphone favours its own speaker by half of this
+LEAD = 4  # dB over every other microphone, gains aside, with which one leads a window
+_MIN_LED_SHARE = 0.7  # of the speech; table microphones can swing widely too, but seldom lead
+_DECISIVE_SWING_DB = 26  # more than a table gives, so that share is not asked for
+
+# A worn microphone's own level drops when the other's wearer speaks, and that of a mix does not.
+_MIX_SWING_DB = 20  # a smaller swing needs no drop, as one wearer may just be the louder
+_MIN_DROP_SHARE = 0.3  # of the swing beyond that
+_DECISIVE_DROP_DB = 10  # enough at any swing, since the noise floor limits a drop
+_MIX_LOUD_SHARE = 0.5  # of the other wearer's windows, in which a mix is loud too
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,21 +58,21 @@ class LevelComparison:
         self._present = present
         self.level = decibels(self._power)
         noise = decibels(floors).repeat(counts, axis=0).T
-        self.audible = audible = present & (self.level > noise + _AUDIBLE)
-        self.live = [c for c in range(len(audible)) if audible[c].sum() >= 2]
+        self.audible = audible = present & (self.level > noise + _AUDIBLE_SNR_DB)
+        self.live = [c for c in range(len(audible)) if audible[c].sum() >= _MIN_WINDOWS]
         self.loud = np.zeros_like(audible)
         self.speech, self.snr = np.zeros((2, len(audible)))  # dB, and dB over the noise
         for c in self.live:
-            top = np.percentile(self.level[c, audible[c]], 90)
-            self.loud[c] = audible[c] & (self.level[c] > top - _LOUD)
+            top = np.percentile(self.level[c, audible[c]], _SPEECH_PERCENTILE)
+            self.loud[c] = audible[c] & (self.level[c] > top - _LOUD_RANGE_DB)
             self.speech[c] = top
             self.snr[c] = top - np.median(noise[c, self.loud[c]])
 
     def spread(self, a: int, b: int) -> float:
         """The range in dB of nearly all the differences in level between two channels."""
-        strong = (self.level[[a, b]] > self.speech[[a, b], None] - _STRONG).any(axis=0)
+        strong = (self.level[[a, b]] > self.speech[[a, b], None] - _STRONG_RANGE_DB).any(axis=0)
         difference = (self.level[a] - self.level[b])[strong]
-        return float(np.ptp(np.percentile(difference, [2, 98])))
+        return float(np.ptp(np.percentile(difference, _SPREAD_PERCENTILES)))
 
     def close(self, among: Sequence[int]) -> CloseMicrophones | None:
         """The largest set of close microphones. Copies, and those that nobody wears, stay out."""
@@ -70,7 +85,7 @@ class LevelComparison:
         chosen: list[int] = []
         for seed in among:
             found = [seed]
-            while (least := swings[np.ix_(found, among)].min(axis=0)).max() >= _CLOSE:
+            while (least := swings[np.ix_(found, among)].min(axis=0)).max() >= _MIN_SWING_DB:
                 found.append(among[least.argmax()])
             rank = [(len(s), swings[np.ix_(s, s)].sum()) for s in (found, chosen)]
             chosen = sorted(found) if rank[0] > rank[1] else chosen
@@ -91,10 +106,10 @@ class LevelComparison:
         leader = even.argmax(axis=0)
         owns = [np.flatnonzero(led & self.loud[c] & (leader == i)) for i, c in enumerate(chosen)]
         idle = min(range(count), key=lambda i: len(owns[i]))
-        if len(owns[idle]) < 2:  # such as a mix of the others
+        if len(owns[idle]) < _MIN_WINDOWS:  # such as a mix of the others
             return self._close(swings, [c for c in among if c != chosen[idle]])
-        plain = swings[np.ix_(chosen, chosen)].max(axis=1).min() >= _PLAINLY_CLOSE
-        if not plain and led.sum() < _LED_SHARE * loud.sum():
+        plain = swings[np.ix_(chosen, chosen)].max(axis=1).min() >= _DECISIVE_SWING_DB
+        if not plain and led.sum() < _MIN_LED_SHARE * loud.sum():
             return None
         spectra = [
             np.median(self._power[c, own], axis=0) for c, own in zip(chosen, owns, strict=True)
@@ -104,11 +119,13 @@ class LevelComparison:
     def _own(self, a: int, b: int) -> np.ndarray:
         """The windows in which a picks up speech best, compared with b."""
         loud_windows = np.flatnonzero(self.loud[a] & self._present[b])
-        if len(loud_windows) < 2:
+        if len(loud_windows) < _MIN_WINDOWS:
             return loud_windows[:0]
         difference = self.level[a, loud_windows] - self.level[b, loud_windows]
-        rank = max(2, min(len(loud_windows) // 100, 25))  # a knock on the microphone is no speaker
-        return loud_windows[difference >= np.partition(difference, -rank)[-rank] - _CLUSTER]
+        rank = max(
+            _MIN_WINDOWS, min(len(loud_windows) // _WINDOWS_PER_OUTLIER, _MAX_OUTLIER_WINDOWS)
+        )
+        return loud_windows[difference >= np.partition(difference, -rank)[-rank] - _OWN_RANGE_DB]
 
     def _level_swing(self, a: int, b: int) -> float:
         """How far the difference in level moves between a's speech and b's."""
@@ -120,6 +137,7 @@ class LevelComparison:
         for c, own, other in ((a, ours, theirs), (b, theirs, ours)):
             # One that picks up everybody alike is a mix, or lies beside one that cuts out.
             drop = np.median(self.level[c, own]) - np.median(self.level[c, other])
-            if drop < min(0.3 * (swing - 20), 10) and self.loud[c, other].mean() > 0.5:
+            needed = min(_MIN_DROP_SHARE * (swing - _MIX_SWING_DB), _DECISIVE_DROP_DB)
+            if drop < needed and self.loud[c, other].mean() > _MIX_LOUD_SHARE:
                 return 0.0
         return swing

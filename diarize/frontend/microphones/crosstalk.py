@@ -10,20 +10,30 @@ from diarize.compiled import kernel
 from diarize.frontend.microphones.close_talk import CloseMicrophones
 from diarize.frontend.microphones.levels import FRAMES, TINY, WINDOW, Levels, decibels
 
-LATEST = 35  # frames by which a telephone line's echo may come late
-NEARBY = 15  # frames over which evenness is judged
+# The gain from one microphone to another.
+_MEASURED_CHUNKS = 4  # those in which the source leads most; a bound on the time for long audio
+_STRONG_PERCENTILE = 60  # of the source's power in a band, above which crosstalk stands out
+_MAX_GAIN_DB = 80  # either way; digital silence would give hundreds
+_DECAY_PER_FRAME = 0.7  # of reverberant power: 60 dB in 0.8 s, as in a live room
+_DIRECT_SHARE = 0.5  # of the crosstalk's power, which may come at once
+# People turn their heads, so where isolation is to spare, some is given up as a margin.
+_MIN_ISOLATION_DB = 12  # none is spared below this, or overlapped speech would be lost
+_MAX_SPARE_DB = 20  # so the margin is at most 10 dB
+_MARGIN_SHARE = 0.5  # of the spare isolation
 
-_CHUNKS = 4  # measured for each microphone: those in which it leads most
-_DECAY = 0.7  # of a room's echo, per frame
-_DIRECT = 0.5  # the share of crosstalk that may come at once
-_CLEAR_ECHO = 5.0  # standard deviations
-# People turn their heads, so where isolation is to spare, this share of it is given up.
-_CAUTION, _LEAST_ISOLATION = 0.5, 12
-_SEALED = 25  # dB of isolation, beyond which the microphones are hardly in one room
-_EVEN_LEAD, _EVEN_SPAN = (
-    0.45,
-    0.65,
-)  # of the isolation: the loudest over the next, and over the last
+# The lag of a telephone line's echo.
+MAX_LAG_FRAMES = 35  # 0.7 s, which covers a round trip by satellite
+_MIN_LAG_FRAMES = 2  # the reverberation tail covers a shorter one
+_ONSET_SCALE_DB = 6  # changes of level saturate here, so that a few loud onsets do not decide
+_CLEAR_LAG_SIGMAS = 5.0  # of the onsets' correlation; chance gives about 2 over so many lags
+
+# Diffuse sound reaches all microphones about equally.
+DIFFUSE_FRAMES = 15  # 0.3 s, over which that is judged, as single frames are noisy
+_DIFFUSE_POWER_RATIO = 4  # over the noise floor, from which a band counts; noise is diffuse too
+_DIFFUSE_LEAD_SHARE = 0.45  # of the isolation, at most: the loudest microphone over the next
+_DIFFUSE_SPAN_SHARE = 0.65  # likewise, over the quietest
+_MAX_DIFFUSE_ISOLATION_DB = 16  # more would make the overlap of two wearers pass for diffuse
+_SEPARATE_ROOMS_DB = 25  # of isolation, beyond which no third person can reach both microphones
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +50,8 @@ class Crosstalk:
 
     def expected(self, power: np.ndarray) -> np.ndarray:
         """The most crosstalk that ``power`` (M, frames, bands), less its noise, should hold."""
-        spare = np.clip(self.isolation - _LEAST_ISOLATION, 0, 20)
-        gains = 10 ** ((self.gains + _CAUTION * spare) / 10)
+        spare = np.clip(self.isolation - _MIN_ISOLATION_DB, 0, _MAX_SPARE_DB)
+        gains = 10 ** ((self.gains + _MARGIN_SHARE * spare) / 10)
         total = np.zeros_like(power)
         tails = reverberation_tail(power)
         for source, other in permutations(range(len(power)), 2):
@@ -55,26 +65,26 @@ class Crosstalk:
         Overlap is not diffuse, as each band is then led by one voice or the other.
         """
         isolation = float(np.median(self.isolation[~np.eye(len(power), dtype=bool)]))
-        if isolation > _SEALED:
+        if isolation > _SEPARATE_ROOMS_DB:
             return np.zeros(power.shape[1], bool)
         balance = (self.gains - self.gains.swapaxes(0, 1)).mean(axis=0)[:, None] / 2
         ranked = np.sort(10 * np.log10(power) - balance, axis=0)
-        weights = 10 ** (ranked[-1] / 20) * (power > 4 * noise).any(axis=0)
+        weights = 10 ** (ranked[-1] / 20) * (power > _DIFFUSE_POWER_RATIO * noise).any(axis=0)
         lead, span, total = (
-            np.convolve((weights * cells).sum(axis=1), np.ones(NEARBY), "same")
+            np.convolve((weights * cells).sum(axis=1), np.ones(DIFFUSE_FRAMES), "same")
             for cells in (ranked[-1] - ranked[-2], ranked[-1] - ranked[0], 1)
         )
-        scale = total * min(isolation, 16)
-        return (lead < _EVEN_LEAD * scale) & (span < _EVEN_SPAN * scale)
+        scale = total * min(isolation, _MAX_DIFFUSE_ISOLATION_DB)
+        return (lead < _DIFFUSE_LEAD_SHARE * scale) & (span < _DIFFUSE_SPAN_SHARE * scale)
 
 
 def measure(levels: Sequence[Levels], floors: np.ndarray, close: CloseMicrophones) -> Crosstalk:
     count, bands = len(close.channels), floors.shape[2]
-    gains = np.full((count, count, bands), -60, np.float32)
+    gains = np.zeros((count, count, bands), np.float32)  # the diagonal is not used
     lags = np.zeros((count, count), int)
     for source, own in enumerate(close.own):
         chunks, windows = np.divmod(own, FRAMES // WINDOW)
-        chosen = np.sort(np.argsort(-np.bincount(chunks), kind="stable")[:_CHUNKS])
+        chosen = np.sort(np.argsort(-np.bincount(chunks), kind="stable")[:_MEASURED_CHUNKS])
         powers = [levels[chunk].power(close.channels) for chunk in chosen]
         leads = np.concatenate(
             [
@@ -82,7 +92,8 @@ def measure(levels: Sequence[Levels], floors: np.ndarray, close: CloseMicrophone
                 for chunk, power in zip(chosen, powers, strict=True)
             ]
         )
-        onsets = np.tanh(np.diff(decibels(np.concatenate(powers, axis=1)), prepend=0) / 6)
+        changes = np.diff(decibels(np.concatenate(powers, axis=1)), prepend=0)
+        onsets = np.tanh(changes / _ONSET_SCALE_DB)
         power = np.concatenate(
             [np.maximum(p - floors[c, :, None], TINY) for c, p in zip(chosen, powers, strict=True)],
             axis=1,
@@ -91,19 +102,18 @@ def measure(levels: Sequence[Levels], floors: np.ndarray, close: CloseMicrophone
         for other in np.flatnonzero(np.arange(count) != source):
             lag = lags[source, other] = _lag(onsets[source] * leads, onsets[other])
             received = np.roll(power[other], -lag, axis=0)[leads]
-            # Where the source is strong, which is where crosstalk stands out from all else.
-            strong = tail[leads] >= np.percentile(tail[leads], 60, axis=0)
+            strong = tail[leads] >= np.percentile(tail[leads], _STRONG_PERCENTILE, axis=0)
             ratios = np.where(strong, 10 * np.log10(received / tail[leads]), np.nan)
-            gains[source, other] = np.nanmedian(ratios, axis=0).clip(-80, 80)
+            gains[source, other] = np.nanmedian(ratios, axis=0).clip(-_MAX_GAIN_DB, _MAX_GAIN_DB)
     return Crosstalk(gains, lags)
 
 
 def _lag(source: np.ndarray, received: np.ndarray) -> int:
     """By how many frames the onsets of one clearly follow those of the other; else 0."""
-    matches = np.array([source @ np.roll(received, -lag) for lag in range(LATEST + 1)])
+    matches = np.array([source @ np.roll(received, -lag) for lag in range(MAX_LAG_FRAMES + 1)])
     best = int(matches.argmax())
     noise_std = np.linalg.norm(source) * received.std()
-    return best if best > 1 and matches[best] > _CLEAR_ECHO * noise_std else 0
+    return best if best >= _MIN_LAG_FRAMES and matches[best] > _CLEAR_LAG_SIGMAS * noise_std else 0
 
 
 @kernel
@@ -115,6 +125,6 @@ def reverberation_tail(power: np.ndarray) -> np.ndarray:
         for t in range(power.shape[1]):
             for band in range(len(echo)):
                 now = power[channel, t, band]
-                echo[band] = _DECAY * echo[band] + (1 - _DECAY) * now
-                tails[channel, t, band] = max(echo[band], _DIRECT * now)
+                echo[band] = _DECAY_PER_FRAME * echo[band] + (1 - _DECAY_PER_FRAME) * now
+                tails[channel, t, band] = max(echo[band], _DIRECT_SHARE * now)
     return tails

@@ -10,9 +10,15 @@ from diarize.frontend.microphones.front_end import Extractor, FrontEnd, Spans
 from diarize.frontend.observations import Observations
 from diarize.settings.sections import Settings
 
-_EXCERPTS, _EXCERPT_SECONDS = 30, 4
-_WINDOW = RATE // 4
-_COPY = 0.01  # of a window's power, at most, is not explained by the other channel
+# The sample on which the channels are first judged: two minutes from all over, at any length.
+_EXCERPTS = 30
+_EXCERPT_SECONDS = 4
+# The test for copies of one signal.
+_WINDOW_SAMPLES = RATE // 4  # about a syllable, so that mostly one person speaks in it
+_MAX_RESIDUAL_SHARE = 0.01  # of a window's power, unexplained by the other channel: codec noise
+_PEAK_PERCENTILE = 90  # of the windows' power: loud speech, but no knock
+_LOUD_SHARE = 0.03  # of that power, or 15 dB under it; quieter windows may be each channel's noise
+_MAX_UNLIKE_SHARE = 0.01  # of the loud windows, so that a click on one channel does not count
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +65,9 @@ def _is_one_signal(excerpts: Sequence[np.ndarray]) -> bool:
     for excerpt in excerpts:
         # Differences, since a delay of a sample hardly changes low frequencies.
         rows = np.diff(np.ascontiguousarray(excerpt.T))
-        windows = rows[:, : rows.shape[1] // _WINDOW * _WINDOW].reshape(len(rows), -1, _WINDOW)
+        windows = rows[:, : rows.shape[1] // _WINDOW_SAMPLES * _WINDOW_SAMPLES].reshape(
+            len(rows), -1, _WINDOW_SAMPLES
+        )
         powers.append(np.einsum("cwn,cwn->cw", windows, windows))
         products.append(np.einsum("cwn,wn->cw", windows, windows[0]))
     if not powers or not (power := np.hstack(powers).astype(float)).any(axis=1).all():
@@ -67,9 +75,9 @@ def _is_one_signal(excerpts: Sequence[np.ndarray]) -> bool:
     totals, product = power.sum(axis=1, keepdims=True), np.hstack(products).astype(float)
     product *= np.sign(product.sum(axis=1, keepdims=True)) / np.sqrt(totals * totals[0])
     both = (power / totals + power[0] / totals[0]) / 2
-    loud = both >= 0.03 * np.percentile(both, 90, axis=1, keepdims=True)
-    unlike = loud & (2 * (both - product) > _COPY * both)
-    return bool((unlike.sum(axis=1) <= 0.01 * loud.sum(axis=1)).all())
+    loud = both >= _LOUD_SHARE * np.percentile(both, _PEAK_PERCENTILE, axis=1, keepdims=True)
+    unlike = loud & (2 * (both - product) > _MAX_RESIDUAL_SHARE * both)
+    return bool((unlike.sum(axis=1) <= _MAX_UNLIKE_SHARE * loud.sum(axis=1)).all())
 
 
 def _describe_count(recording: Recording) -> str:

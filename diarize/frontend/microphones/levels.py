@@ -8,14 +8,19 @@ import numpy as np
 from diarize.audio import RATE
 from diarize.frontend.microphones.spectra import CHUNK, spectra
 
-HOP = 320
+HOP = 320  # samples: 20 ms, which resolves syllables
 FRAME_SECONDS = HOP / RATE
-FRAMES = CHUNK // HOP
-WINDOW = 10  # frames over which channels are compared
-_SIZE = 512
-_EDGES = (140, 270, 400, 550, 730, 950, 1250, 1600, 2050, 2650, 3500, 5000, 7500)  # Hz
-_UNIT = np.float32(0.01)  # of the natural logarithm; hours are kept, so they are kept small
-TINY = np.float32(1e-20)
+FRAMES = CHUNK // HOP  # in a chunk
+WINDOW = 10  # frames over which channels are compared: longer than any delay across a room
+WINDOW_SECONDS = WINDOW * FRAME_SECONDS
+TINY = np.float32(1e-20)  # a power that keeps the logarithm of digital silence finite
+
+_FFT_SAMPLES = 512  # bins of 31 Hz, so that the narrowest band has four
+# About evenly spaced in mels, from above mains hum to below the resampler's roll-off.
+_BAND_EDGES_HZ = (140, 270, 400, 550, 730, 950, 1250, 1600, 2050, 2650, 3500, 5000, 7500)
+_LOG_STEP = np.float32(0.01)  # of the natural logarithm of power, or 0.04 dB; hours fit in int16
+_FRAMES_PER_NOISE_FRAME = 20  # the quietest frame in so many is taken for noise
+_RANKING_OFFSET_FRAMES = 2  # the nearest frames that share no samples with a frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,19 +32,22 @@ class Levels:
     noise: np.ndarray  # (channels, bands) mean power in its quietest frames
 
     def power(self, channels: list[int], frames: slice = slice(None)) -> np.ndarray:
-        return np.exp(self.packed[channels, frames] * _UNIT)
+        return np.exp(self.packed[channels, frames] * _LOG_STEP)
 
 
 def measure(chunk: np.ndarray) -> Levels:
-    power = np.stack([np.square(spectra(row, _SIZE, HOP).view("f4")) @ _bands() for row in chunk])
+    power = np.stack(
+        [np.square(spectra(row, _FFT_SAMPLES, HOP).view("f4")) @ _bands() for row in chunk]
+    )
     power += TINY
     channels, frames, bands = power.shape
     windows = np.pad(power, ((0, 0), (0, -frames % WINDOW), (0, 0)), "edge")
-    packed = (np.log(power) / _UNIT).astype(np.int16)
+    packed = (np.log(power) / _LOG_STEP).astype(np.int16)
     # Ranked by the frames on either side, lest the noise's own dips be taken for its level.
-    total = np.pad(power.sum(axis=2), ((0, 0), (2, 2)), "edge")
-    around = total[:, :-4] + total[:, 2:-2] + total[:, 4:]
-    quietest = np.argpartition(around, frames // 20, axis=1)[:, : frames // 20 + 1]
+    offset, last = _RANKING_OFFSET_FRAMES, frames // _FRAMES_PER_NOISE_FRAME
+    total = np.pad(power.sum(axis=2), ((0, 0), (offset, offset)), "edge")
+    around = total[:, : -2 * offset] + total[:, offset:-offset] + total[:, 2 * offset :]
+    quietest = np.argpartition(around, last, axis=1)[:, : last + 1]
     noise = np.take_along_axis(power, quietest[..., None], axis=1).mean(axis=1)
     return Levels(packed, windows.reshape(channels, -1, WINDOW, bands).mean(axis=2), noise)
 
@@ -61,6 +69,6 @@ def decibels(power: np.ndarray) -> np.ndarray:
 @cache
 def _bands() -> np.ndarray:
     """From the squared real and imaginary parts of a spectrum to its bands."""
-    hertz = np.fft.rfftfreq(_SIZE, 1 / RATE).repeat(2)
-    band = np.searchsorted(_EDGES, hertz) - 1
-    return (band[:, None] == np.arange(len(_EDGES) - 1)).astype(np.float32)
+    hertz = np.fft.rfftfreq(_FFT_SAMPLES, 1 / RATE).repeat(2)
+    band = np.searchsorted(_BAND_EDGES_HZ, hertz) - 1
+    return (band[:, None] == np.arange(len(_BAND_EDGES_HZ) - 1)).astype(np.float32)

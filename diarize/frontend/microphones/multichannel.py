@@ -26,8 +26,14 @@ from diarize.frontend.microphones.unfolding import Unfolding
 from diarize.frontend.observations import Observations
 from diarize.turns import clock
 
-_WINDOW_SECONDS = levels.WINDOW * levels.FRAME_SECONDS
-_TRIES = 30  # seconds of a channel in which speech is looked for
+# The test for speech on a channel that leads the others.
+_PROBES = 30  # excerpts at most, which bounds the time
+_PROBE_SECONDS = 1  # enough for the detector to settle
+_PROBE_LEAD_SECONDS = 0.4  # before a window, which centres it in its excerpt
+_SPEECH_PROBABILITY = 0.8  # from Silero; high, as clatter gets middling scores
+_MIN_SPEECH_SHARE = 0.2  # of an excerpt's frames: one short word
+_PROBES_PER_FALSE_ALARM = 10  # music fools the detector now and then
+_MIN_LEVEL = 1e-12  # an amplitude, for digital silence
 
 Described = tuple[Observations, str]  # and what the channels were taken for
 
@@ -47,7 +53,7 @@ def extract_multichannel(
             )
 
     # Someone who says little may be missing from the sample, so all of it is measured.
-    front_end.share = 0.5
+    front_end.share = 0.5  # the audio is read twice
     measured = list(ordered_map(levels.measure, chunks(front_end.channel_blocks()), front_end.jobs))
     if not measured:
         return front_end.extract_mix(), "averaged"
@@ -171,12 +177,12 @@ def _compare(
     """``starts`` are the times in the recording of the chunks that were measured."""
     times = np.concatenate(
         [
-            start + _WINDOW_SECONDS * np.arange(one.windows.shape[1])
+            start + levels.WINDOW_SECONDS * np.arange(one.windows.shape[1])
             for one, start in zip(measured, starts, strict=True)
         ]
     )
     first, last = np.array(front_end.recording.extents).T[..., None]
-    return LevelComparison(measured, (first <= times) & (times + _WINDOW_SECONDS <= last))
+    return LevelComparison(measured, (first <= times) & (times + levels.WINDOW_SECONDS <= last))
 
 
 def _has_speech(front_end: FrontEnd, channel: int, windows: np.ndarray) -> bool:
@@ -184,14 +190,16 @@ def _has_speech(front_end: FrontEnd, channel: int, windows: np.ndarray) -> bool:
     if not silero.available():
         return True
     alone = front_end.recording.only([channel])
-    tries = windows[:: len(windows) // _TRIES + 1].tolist()
-    needed = 1 + len(tries) // 10  # music fools the detector now and then
+    tries = windows[:: len(windows) // _PROBES + 1].tolist()
+    needed = 1 + len(tries) // _PROBES_PER_FALSE_ALARM
     for window in tries:
-        start = front_end.excerpt[0] + max(window * _WINDOW_SECONDS - 0.4, 0)
-        for _, excerpt in alone.sample(start, start + 1, 1, 1):
+        start = front_end.excerpt[0] + max(window * levels.WINDOW_SECONDS - _PROBE_LEAD_SECONDS, 0)
+        for _, excerpt in alone.sample(start, start + _PROBE_SECONDS, 1, _PROBE_SECONDS):
             sound = excerpt[:, 0] - excerpt.mean()
-            sound *= detectors.SPEECH_LEVEL / (detectors.level(sound) + 1e-12)
-            needed -= int(np.mean(detectors.silero(sound) > 0.8) > 0.2)
+            sound *= detectors.SPEECH_LEVEL / (detectors.level(sound) + _MIN_LEVEL)
+            needed -= int(
+                np.mean(detectors.silero(sound) > _SPEECH_PROBABILITY) > _MIN_SPEECH_SHARE
+            )
         if not needed:
             return True
     return False

@@ -20,14 +20,17 @@ from diarize.frontend.observations import Observations
 from diarize.frontend.speech import runs
 from diarize.vectors import unit
 
-_SHORTEST = 10.0  # seconds without a sound, from which a microphone may be dead
-_EXAMPLES, _EXAMPLE = 40, 150  # pieces of crosstalk for each pair, and their frames at most
-_SHORTEST_EXAMPLE = 50
-_NEAREST = 5  # steps by which a similarity is judged
-_MOST_KNOWN = 500  # steps that one is compared with
-_APART = 2.0  # seconds, within which two steps are alike merely by being one utterance
-_LEAST_STEPS = 5  # that must be found in one silence, lest chance move a few
-_RIDGE = 0.05  # against unit embeddings: directions that no step varies in are left alone
+_MIN_SILENCE_SECONDS = 10.0  # without a sound; a microphone with a shorter silence is not suspected
+_MIN_AUDIBLE_SHARE = 0.5  # of a microphone's own speech, on another that can stand in for it
+_EXAMPLES = 40  # pieces of crosstalk that are embedded for each pair, which bounds the time
+_MAX_EXAMPLE_FRAMES = 150  # 3 s, so that they come from many turns
+_MIN_EXAMPLE_FRAMES = 50  # 1 s; less gives a poor embedding
+_NEAREST_STEPS = 5  # over which a similarity is averaged, as one step is noisy
+_MAX_COMPARED_STEPS = 500  # that a step is compared with, which bounds the memory
+_UTTERANCE_SECONDS = 2.0  # within which two steps are alike merely by being one utterance
+_MIN_MATCHED_STEPS = 5  # in one silence, lest chance move a few
+_MEDIAN_FILTER_STEPS = 3  # a single step between two of the other kind is a stray
+_RIDGE = 0.05  # in squared unit embeddings: directions that no step varies in are left alone
 
 # From (rows, frames) that say what to extract, and the source that each row is taken from, to the
 # observations and each step's row.
@@ -48,8 +51,8 @@ def suspected(compared: LevelComparison, close: CloseMicrophones, frames: int) -
     for source, own in enumerate(close.own):
         quiet = np.zeros(audible.shape[1], bool)
         for start, end in runs(~audible[source]):
-            quiet[start:end] = (end - start) * WINDOW * FRAME_SECONDS >= _SHORTEST
-        receivers = np.flatnonzero(audible[:, own].mean(axis=1) > 0.5).tolist()
+            quiet[start:end] = (end - start) * WINDOW * FRAME_SECONDS >= _MIN_SILENCE_SECONDS
+        receivers = np.flatnonzero(audible[:, own].mean(axis=1) > _MIN_AUDIBLE_SHARE).tolist()
         receivers = [
             other for other in receivers if other != source and audible[other, quiet].any()
         ]
@@ -71,7 +74,9 @@ def restored(
         observations.spans.mean(axis=1) / FRAME_SECONDS, active.shape[1] - 1
     ).astype(int)
     candidates = [(o, np.flatnonzero(o.silent[middles] & (sources == o.through))) for o in outages]
-    candidates = [(outage, steps) for outage, steps in candidates if len(steps) >= _LEAST_STEPS]
+    candidates = [
+        (outage, steps) for outage, steps in candidates if len(steps) >= _MIN_MATCHED_STEPS
+    ]
     if observations.embeddings is None or not candidates:
         return observations, sources
     alone = active & (active.sum(axis=0) == 1)
@@ -80,18 +85,13 @@ def restored(
     if crosstalk.embeddings is None:
         return observations, sources
 
-    embeddings, moved, places = (
-        unit(observations.embeddings),
-        unit(observations.embeddings),
-        sources.copy(),
-    )
+    embeddings = unit(observations.embeddings)
+    moved, places = embeddings.copy(), sources.copy()
     for row, (outage, steps) in enumerate(candidates):
         direct = np.flatnonzero(sources == outage.source)
-        far, times = (
-            unit(crosstalk.embeddings[rows == row]),
-            crosstalk.spans[rows == row].mean(axis=1),
-        )
-        if len(far) < 2 * _NEAREST or not len(direct):
+        far = unit(crosstalk.embeddings[rows == row])
+        times = crosstalk.spans[rows == row].mean(axis=1)
+        if len(far) < 2 * _NEAREST_STEPS or not len(direct):
             continue
         wearer = embeddings[(sources == outage.through) & ~outage.silent[middles]]
         silences = np.cumsum(np.diff(outage.silent, prepend=False))[middles[steps]]
@@ -102,7 +102,8 @@ def restored(
             )
             differences = embeddings[direct[at_once]] - far
             pairs = _nearest(embeddings[found], far)[1]
-            moved[found] = embeddings[found] + sum(differences[pair] for pair in pairs.T) / _NEAREST
+            correction = sum(differences[pair] for pair in pairs.T) / _NEAREST_STEPS
+            moved[found] = embeddings[found] + correction
             places[found] = outage.source
     if np.array_equal(places, sources):
         return observations, sources
@@ -139,40 +140,31 @@ def _matches_crosstalk(
     An unknown speaker is like neither, so only a clear similarity shows that a silence is an
     outage.
     """
-    similarity, wearer_similarity, nontarget_similarity = (
-        _nearest(embeddings, far)[0],
-        np.zeros(len(embeddings)),
-        0.0,
-    )
+    similarity = _nearest(embeddings, far)[0]
+    wearer_similarity, nontarget_similarity = np.zeros(len(embeddings)), 0.0
     if len(wearer):
-        wearer_similarity, nontarget_similarity = (
-            _nearest(embeddings, wearer)[0],
-            float(np.median(_nearest(wearer, far)[0])),
-        )
-    others = np.where(np.abs(times[:, None] - times) > _APART, far @ far.T, -1)
-    target_similarity = np.median(np.sort(others, axis=1)[:, -_NEAREST:].mean(axis=1))
+        wearer_similarity = _nearest(embeddings, wearer)[0]
+        nontarget_similarity = float(np.median(_nearest(wearer, far)[0]))
+    others = np.where(np.abs(times[:, None] - times) > _UTTERANCE_SECONDS, far @ far.T, -1)
+    target_similarity = np.median(np.sort(others, axis=1)[:, -_NEAREST_STEPS:].mean(axis=1))
     # One step is noisy, so each is judged together with those that are most like it.
     peers = _nearest(embeddings, embeddings)[1]
-    similarity, wearer_similarity = (
-        similarity[peers].mean(axis=1),
-        wearer_similarity[peers].mean(axis=1),
-    )
+    similarity = similarity[peers].mean(axis=1)
+    wearer_similarity = wearer_similarity[peers].mean(axis=1)
     clear = similarity > np.maximum(
         wearer_similarity, (target_similarity + nontarget_similarity) / 2
     )
-    # And a single step between two of the other kind is a stray.
-    theirs = (
-        np.convolve(np.pad(similarity > wearer_similarity, 1, "edge"), np.ones(3), "valid") >= 2
-    )
-    return theirs & (np.bincount(silences, clear)[silences] >= _LEAST_STEPS)
+    votes = np.pad(similarity > wearer_similarity, _MEDIAN_FILTER_STEPS // 2, "edge")
+    theirs = np.convolve(votes, np.ones(_MEDIAN_FILTER_STEPS), "valid") > _MEDIAN_FILTER_STEPS / 2
+    return theirs & (np.bincount(silences, clear)[silences] >= _MIN_MATCHED_STEPS)
 
 
 def _examples(alone: np.ndarray) -> np.ndarray:
     """Some pieces of the speech, from all over."""
     pieces = [
-        (first, min(first + _EXAMPLE, end))
+        (first, min(first + _MAX_EXAMPLE_FRAMES, end))
         for start, end in runs(alone).tolist()
-        for first in range(start, end - _SHORTEST_EXAMPLE, _EXAMPLE)
+        for first in range(start, end - _MIN_EXAMPLE_FRAMES, _MAX_EXAMPLE_FRAMES)
     ]
     chosen = np.zeros_like(alone)
     for start, end in pieces[:: len(pieces) // _EXAMPLES + 1]:
@@ -182,7 +174,7 @@ def _examples(alone: np.ndarray) -> np.ndarray:
 
 def _nearest(embeddings: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each one's mean cosine to its nearest among the known, and which those are."""
-    every = len(known) // _MOST_KNOWN + 1
+    every = len(known) // _MAX_COMPARED_STEPS + 1
     cosines = embeddings @ known[::every].T
-    nearest = np.argsort(cosines, axis=1)[:, -_NEAREST:]
+    nearest = np.argsort(cosines, axis=1)[:, -_NEAREST_STEPS:]
     return np.take_along_axis(cosines, nearest, axis=1).mean(axis=1), every * nearest

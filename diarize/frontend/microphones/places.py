@@ -12,18 +12,21 @@ import numpy as np
 
 from diarize.frontend.observations import Observations
 
-_DISTANCE = 0.7  # squared, between two places; as much as between two similar voices
+_SQUARED_DISTANCE = 0.7  # between two places, in unit embeddings: as between two similar voices
 _MOVE_SECONDS = 2.0  # too few to change seats in
-_NEIGHBOURS = 4  # earlier steps that may lie so near to a step
-_APART = 2.0  # log odds for each such pair at two places, and for the pair across a longer gap
-_LEAST_ODDS = 0.02  # pairs that say less are dropped, for speed
+_NEIGHBOUR_STEPS = 4  # earlier ones that may lie so near to a step, at half a second each
+_APART_LOG_ODDS = 2.0  # for each such pair at two places, and for the pair across a longer gap
+_HEADSET_RETURN_LOG_ODDS = -1.0  # see Places.same_odds; weak, so that another voice outweighs it
+_CALL_CHANNELS = 2  # so few close microphones are taken for the sides of a call
+_CHANCE_FLICKER_RATE = 0.5  # what two places drawn at random give; places then count for nothing
+_MIN_LOG_ODDS = 0.02  # pairs that say less are dropped, for speed
 
 
 @dataclass(frozen=True, eq=False)
 class Places:
     probabilities: np.ndarray  # (T, P); a row of zeros says nothing
     affinity: np.ndarray  # (P, P) 1 for two places that count as one, 0 for two well apart
-    same_odds: float  # that a step's speaker differs from that of the place's last turn
+    same_odds: float  # log odds that a step's speaker differs from that of the place's last turn
 
 
 def of_close(sources: np.ndarray, count: int) -> Places:
@@ -31,7 +34,7 @@ def of_close(sources: np.ndarray, count: int) -> Places:
 
     One of many microphones is seldom shared. One side of a call often is, or is handed on.
     """
-    same_odds = -1.0 if count > 2 else 0.0
+    same_odds = _HEADSET_RETURN_LOG_ODDS if count > _CALL_CHANNELS else 0.0
     return Places(np.eye(count + 1)[sources, :-1], np.eye(count), same_odds)
 
 
@@ -40,9 +43,8 @@ def add_evidence(observations: Observations, where: Places, weight: float) -> Ob
     if np.count_nonzero(places.any(axis=0)) < 2 or not weight:
         return observations
     known = places.sum(axis=1) > 0
-    reliability = 1 - min(
-        2 * _flicker_rate(places.argmax(axis=1)[known], observations.first[known]), 1
-    )
+    flicker = _flicker_rate(places.argmax(axis=1)[known], observations.first[known])
+    reliability = 1 - min(flicker / _CHANCE_FLICKER_RATE, 1)
     order = np.argsort(observations.spans.mean(axis=1), kind="stable")
     order = order[known[order]]
 
@@ -51,13 +53,17 @@ def add_evidence(observations: Observations, where: Places, weight: float) -> Ob
 
     near = order[_neighbour_pairs(observations.spans[order])]
     again = order[_revisit_pairs(places[order].argmax(axis=1))]
-    apart = _APART * np.maximum(1 - 2 * same(near), 0)
+    apart = _APART_LOG_ODDS * np.maximum(1 - 2 * same(near), 0)
     odds = weight * reliability * np.append(apart, where.same_odds * same(again))
     pairs = np.column_stack([np.vstack([near, again]), odds])
     sizes, axes = np.linalg.eigh(where.affinity)
-    positions = places @ (axes * np.sqrt(weight * reliability * _DISTANCE / 2 * sizes.clip(0)))
+    positions = places @ (
+        axes * np.sqrt(weight * reliability * _SQUARED_DISTANCE / 2 * sizes.clip(0))
+    )
     positions[known] -= positions[known].mean(axis=0)
-    return replace(observations.with_pairs(pairs[np.abs(odds) > _LEAST_ODDS]), positions=positions)
+    return replace(
+        observations.with_pairs(pairs[np.abs(odds) > _MIN_LOG_ODDS]), positions=positions
+    )
 
 
 def _flicker_rate(places: np.ndarray, first: np.ndarray) -> float:
@@ -68,7 +74,7 @@ def _flicker_rate(places: np.ndarray, first: np.ndarray) -> float:
 
 def _neighbour_pairs(spans: np.ndarray) -> np.ndarray:
     """(N, 2): each step with the one before, and with any that are too near for a move."""
-    later, lags = np.meshgrid(np.arange(len(spans)), np.arange(1, _NEIGHBOURS + 1))
+    later, lags = np.meshgrid(np.arange(len(spans)), np.arange(1, _NEIGHBOUR_STEPS + 1))
     earlier = later - lags
     quick = spans[later, 0] - spans[earlier.clip(0), 1] < _MOVE_SECONDS
     return np.stack([earlier, later], axis=-1)[(earlier >= 0) & (quick | (lags == 1))]

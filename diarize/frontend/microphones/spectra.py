@@ -8,7 +8,7 @@ from scipy.fft import rfft
 
 from diarize.audio import RATE
 
-CHUNK = 10 * RATE
+CHUNK = 10 * RATE  # samples: long enough to hold a pause, and so a noise floor
 MARGIN = 512  # samples on each side of a chunk, for windows and delays to reach into
 
 

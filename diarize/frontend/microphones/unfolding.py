@@ -20,9 +20,11 @@ from diarize.frontend.observations import Labelled, Observations
 from diarize.frontend.speech import runs
 from diarize.turns import Span
 
-_SHEET = 3000  # frames that are unfolded at once
-_CONTEXT = 6  # frames of the same microphone on each side of a piece
-_FADE = np.linspace(0, 1, 2 * HOP, dtype=np.float32)
+_SHEET_FRAMES = 3000  # a minute, which is unfolded at once
+_CONTEXT_FRAMES = 6  # of the same microphone on each side of a piece, for the front end's windows
+_FADE = np.linspace(0, 1, 2 * HOP, dtype=np.float32)  # gains over 40 ms, as a cut would click
+_MIN_TURN_SECONDS = FRAME_SECONDS / 2  # less is left over from rounding
+_TOLERANCE_SECONDS = 1e-6  # so that turns which touch are joined despite rounding
 
 
 class Unfolding:
@@ -31,13 +33,13 @@ class Unfolding:
     def __init__(self, active: np.ndarray) -> None:
         pieces = [
             (source, sheet + start, sheet + end)
-            for sheet in range(0, active.shape[1], _SHEET)
+            for sheet in range(0, active.shape[1], _SHEET_FRAMES)
             for source, row in enumerate(active)
-            for start, end in runs(row[sheet : sheet + _SHEET]).tolist()
+            for start, end in runs(row[sheet : sheet + _SHEET_FRAMES]).tolist()
         ]
         self._sources, self._starts, self._ends = np.array(pieces, int).reshape(-1, 3).T
         lengths = self._ends - self._starts
-        ends = np.cumsum(lengths + 2 * _CONTEXT) - _CONTEXT
+        ends = np.cumsum(lengths + 2 * _CONTEXT_FRAMES) - _CONTEXT_FRAMES
         self._spans = np.column_stack([ends - lengths, ends]) * FRAME_SECONDS
         self._shifts = (self._ends - ends) * FRAME_SECONDS
 
@@ -48,11 +50,11 @@ class Unfolding:
 
     def signal(self, blocks: Iterable[np.ndarray], weights: np.ndarray) -> Iterator[np.ndarray]:
         """``weights`` (sources, channels) make each source from the channels."""
-        sheets, context = self._starts // _SHEET, _CONTEXT * HOP
-        for sheet, samples in enumerate(regroup(blocks, _SHEET * HOP)):
+        sheets, context = self._starts // _SHEET_FRAMES, _CONTEXT_FRAMES * HOP
+        for sheet, samples in enumerate(regroup(blocks, _SHEET_FRAMES * HOP)):
             for piece in range(*np.searchsorted(sheets, [sheet, sheet + 1])):
-                first = (self._starts[piece] - sheet * _SHEET) * HOP - context
-                last = (self._ends[piece] - sheet * _SHEET) * HOP + context
+                first = (self._starts[piece] - sheet * _SHEET_FRAMES) * HOP - context
+                last = (self._ends[piece] - sheet * _SHEET_FRAMES) * HOP + context
                 sound = samples[max(first, 0) : last] @ weights[self._sources[piece]]
                 sound -= sound.mean()
                 sound = np.pad(sound, (max(-first, 0), max(last - len(samples), 0)))
@@ -82,7 +84,7 @@ class Unfolding:
             first = np.searchsorted(self._spans[:, 1], start, "right")
             for piece in range(first, np.searchsorted(self._spans[:, 0], end)):
                 (low, high), shift = self._spans[piece].tolist(), float(self._shifts[piece])
-                if min(end, high) - max(start, low) > FRAME_SECONDS / 2:
+                if min(end, high) - max(start, low) > _MIN_TURN_SECONDS:
                     yield max(start, low) + shift, min(end, high) + shift, label
 
 
@@ -91,7 +93,7 @@ def _joined(turns: Iterable[Labelled], bridge: float) -> list[Labelled]:
     spans: dict[int, list[list[float]]] = defaultdict(list)
     for start, end, label in sorted(turns):
         own = spans[label]
-        if own and start - own[-1][1] <= bridge + 1e-6:
+        if own and start - own[-1][1] <= bridge + _TOLERANCE_SECONDS:
             own[-1][1] = max(own[-1][1], end)
         else:
             own.append([start, end])
@@ -103,8 +105,8 @@ def _one_at_a_time(turns: Sequence[Labelled], bridge: float) -> list[Labelled]:
     kept: list[Labelled] = []
     for start, end, label in turns:
         since, free, holder = kept[-1] if kept else (0.0, 0.0, None)
-        if label == holder and start - free <= bridge + 1e-6:
+        if label == holder and start - free <= bridge + _TOLERANCE_SECONDS:
             kept[-1] = since, end, label
-        elif end > max(start, free) + FRAME_SECONDS / 2:
+        elif end > max(start, free) + _MIN_TURN_SECONDS:
             kept.append((max(start, free), end, label))
     return kept

@@ -76,5 +76,5 @@ def test_the_decoder_finds_the_best_of_all_paths():
     rng = np.random.default_rng(0)
     paths = np.array(list(product([False, True], repeat=9)))
     for odds in rng.normal(0, 4, (50, 9)).astype(np.float32):
-        worth = paths @ odds - activity._SWITCH * np.diff(paths).sum(axis=1)
+        worth = paths @ odds - activity._SWITCH_NATS * np.diff(paths).sum(axis=1)
         np.testing.assert_array_equal(activity._viterbi(odds), paths[worth.argmax()])
