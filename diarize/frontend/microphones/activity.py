@@ -23,25 +23,30 @@ _SPEECH_MEAN_DB = -13.0  # from the wearer's usual level, which is that of the l
 _SPEECH_SCALE_DB = 6.0  # wide, as a band's level changes with every phone
 _EXPECTED_SCALE_DB = 1.5  # narrow, as crosstalk and noise are predicted frame by frame
 _DB_PER_LOG_POWER = 4.343  # 10 / ln 10
-_NOISE_OVERESTIMATE = 1.3  # a power ratio: the floor comes from the quietest frames, so it is low
-_FLOOR_SHARE = 5e-4  # of the speech's power, always expected: breath, and the rest of the room
 _MAX_POWER_RATIO = 1e3  # over the expected; the odds saturate long before, and float32 overflows
-_EMPTY_BAND_SHARE = 1e-3  # of the strongest band's power; a telephone leaves bands under this
+# Of the speech's power, always expected: breath, and the rest of the room. Worth up to 7 on a call.
+_FLOOR_SHARE = 5e-4
+# Of the strongest band's power. Weaker bands, such as a telephone leaves, would dilute the others.
+# Worth up to 17 on real headsets.
+_EMPTY_BAND_SHARE = 1e-3
 
 # Bands and frames are far from independent, so the log odds of each are clipped to these ranges.
 _BAND_LOG_ODDS = -3.0, 5.0
 _FRAME_LOG_ODDS = -0.5, 2.0  # lopsided, as speech has quiet frames but silence has no loud ones
 _SWITCH_NATS = 5.0  # to start or end a turn: at least 3 frames of speech, or 10 of silence
-_MAX_GAP_FRAMES = 15  # 0.3 s; a shorter pause stays inside its turn, as in NIST's references
-# Words fade in and out under the noise, and people label them whole.
+# Words fade in and out under the noise, and people label them whole. Worth up to 9 on real
+# headsets; on simulated turns, which start abruptly, it costs up to 2.
 _PAD_BEFORE_FRAMES = 1
 _PAD_AFTER_FRAMES = 2
 
 # Unclaimed sound is that of someone without a microphone.
 _UNCLAIMED_RANGE_DB = 18  # under the wearers' speech; what is fainter is background
-_UNCLAIMED_SNR_DB = 6  # over the noise floor, which noise alone seldom reaches
-_MIN_UNCLAIMED_FRAMES = 20  # 0.4 s; what is shorter is a knock or a breath
-_REVERBERATION_FRAMES = 12  # after a wearer's turn, in which sound is still that turn's
+_UNCLAIMED_SNR_DB = 6  # over the noise floor, which noise seldom reaches. Worth 2.0
+_MIN_UNCLAIMED_FRAMES = 20  # less is a knock or a breath. Worth up to 3 on real headsets
+_MAX_GAP_FRAMES = 15  # 0.3 s; a shorter pause stays inside its turn, as in NIST's references
+# After a wearer's turn, in which sound is still that turn's. Worth 0.5 where a laptop picks up its
+# loudspeaker; it costs up to 3 where someone has no microphone.
+_REVERBERATION_FRAMES = 12
 
 
 def activity(levels: Sequence[Levels], close: CloseMicrophones, jobs: int = 1) -> np.ndarray:
@@ -59,11 +64,9 @@ def activity(levels: Sequence[Levels], close: CloseMicrophones, jobs: int = 1) -
             before = levels[chunk - 1].power(close.channels, slice(-behind, None))
         power = np.concatenate([before, own, *after], axis=1)
         inside = slice(behind, behind + own.shape[1])
-        expected = (
-            leaks.expected(np.maximum(power - noise, TINY))[:, inside] + _NOISE_OVERESTIMATE * noise
-        )
+        expected = leaks.expected(np.maximum(power - noise, TINY))[:, inside] + noise
         log_odds = _log_likelihood_ratio(own, expected, close.spectra[:, None])
-        log_odds[:, leaks.is_diffuse(power, noise)[inside]] = _FRAME_LOG_ODDS[0]
+        log_odds[:, leaks.is_diffuse(power)[inside]] = _FRAME_LOG_ODDS[0]
         level = decibels(own)
         audible = (level > speech - _UNCLAIMED_RANGE_DB) & (
             level > decibels(noise) + _UNCLAIMED_SNR_DB
@@ -72,8 +75,7 @@ def activity(levels: Sequence[Levels], close: CloseMicrophones, jobs: int = 1) -
 
     parts = ordered_map(score_chunk, range(len(levels)), jobs)
     log_odds, audible = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-    wearers = [bridged(_viterbi(row), _MAX_GAP_FRAMES) for row in log_odds]
-    active = np.array([*wearers, np.zeros_like(audible)])
+    active = np.array([*map(_viterbi, log_odds), np.zeros_like(audible)])
     claimed = np.convolve(active.any(axis=0), np.ones(_REVERBERATION_FRAMES))[: len(audible)] > 0
     for start, end in runs(bridged(audible & ~claimed, _MAX_GAP_FRAMES) & ~claimed):
         active[-1, start:end] = end - start >= _MIN_UNCLAIMED_FRAMES

@@ -8,12 +8,16 @@ import numpy as np
 from diarize.frontend.microphones import delays
 from diarize.frontend.microphones.close_talk import LevelComparison
 
+# Guards for unlike or faulty microphones.
 _MAX_SNR_DB = 40  # more is no better, and digital silence would give hundreds
 _SNR_DEFICIT_DB = 10  # under the median channel's, from which a channel is left out as noisy
 _USABLE_SNR_DB = 12  # unless it has this much, with which it still gives good delays
 _FULL_WEIGHT_DEFICIT_DB = 3  # under the median channel's SNR; a noisier channel is turned down
+
 _CLEAR_PEAK_SIGMAS = 6  # of a GCC-PHAT curve; chance gives about 3.5 over its 641 lags
-_MIN_COHERENT_SHARE = 0.25  # of the median channel's clear peaks; with fewer it hears another sound
+# Of the median channel's clear peaks. With fewer, a channel picks up some other sound; this is what
+# leaves out the benchmark's channels of clatter.
+_MIN_COHERENT_SHARE = 0.25
 _INVERTED_SHARE = 0.7  # of a channel's clear peaks that are negative, if it is in opposite phase
 # The share of the clear peaks that may lie at a delay other than zero.
 _ALIGNED_DELAYED_SHARE = 0.15  # in a studio mix, whose music and reverberation give a few

@@ -21,17 +21,20 @@ _SPREAD_PERCENTILES = 2, 98  # the range of a pair's differences in level, witho
 
 # A microphone's own speech lies near the largest difference in level that it shows over another.
 _OWN_RANGE_DB = 6  # under that difference, as people turn their heads
-# A knock on the microphone is no speaker, so the very largest differences are passed over.
+# A guard: a knock on the microphone is no speaker, so the very largest differences are passed over.
 _WINDOWS_PER_OUTLIER = 100
 _MAX_OUTLIER_WINDOWS = 25  # 5 s, so that someone who says little in hours still counts
 
 # A swing is how far a pair's difference in level moves between their two wearers' speech.
 _MIN_SWING_DB = 11  # each microphone favours its own speaker by half of this
 LEAD = 4  # dB over every other microphone, gains aside, with which one leads a window
-_MIN_LED_SHARE = 0.7  # of the speech; table microphones can swing widely too, but seldom lead
-_DECISIVE_SWING_DB = 26  # more than a table gives, so that share is not asked for
+# Of the speech. Table microphones can swing widely too, but seldom lead: without this, 2 of 6
+# tables with a bad channel pass for close. With it, 2 of 6 sets with a dead lapel pass for distant.
+_MIN_LED_SHARE = 0.7
+_DECISIVE_SWING_DB = 26  # more than a table gives, so no share is asked for; saves 2 more such sets
 
 # A worn microphone's own level drops when the other's wearer speaks, and that of a mix does not.
+# Without this test, the 2 tables on which a channel dies half way pass for close microphones.
 _MIX_SWING_DB = 20  # a smaller swing needs no drop, as one wearer may just be the louder
 _MIN_DROP_SHARE = 0.3  # of the swing beyond that
 _DECISIVE_DROP_DB = 10  # enough at any swing, since the noise floor limits a drop

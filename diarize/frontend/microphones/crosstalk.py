@@ -12,28 +12,25 @@ from diarize.frontend.microphones.levels import FRAMES, TINY, WINDOW, Levels, de
 
 # The gain from one microphone to another.
 _MEASURED_CHUNKS = 4  # those in which the source leads most; a bound on the time for long audio
-_STRONG_PERCENTILE = 60  # of the source's power in a band, above which crosstalk stands out
 _MAX_GAIN_DB = 80  # either way; digital silence would give hundreds
 _DECAY_PER_FRAME = 0.7  # of reverberant power: 60 dB in 0.8 s, as in a live room
 _DIRECT_SHARE = 0.5  # of the crosstalk's power, which may come at once
 # People turn their heads, so where isolation is to spare, some is given up as a margin.
+# Worth 0.6, and up to 13 on real headsets.
 _MIN_ISOLATION_DB = 12  # none is spared below this, or overlapped speech would be lost
-_MAX_SPARE_DB = 20  # so the margin is at most 10 dB
 _MARGIN_SHARE = 0.5  # of the spare isolation
 
-# The lag of a telephone line's echo.
+# The lag of a telephone line's echo: a guard against echoes that outlast the reverberation tail.
 MAX_LAG_FRAMES = 35  # 0.7 s, which covers a round trip by satellite
-_MIN_LAG_FRAMES = 2  # the reverberation tail covers a shorter one
-_ONSET_SCALE_DB = 6  # changes of level saturate here, so that a few loud onsets do not decide
+_MIN_LAG_FRAMES = 2  # the reverberation tail covers a shorter one. Worth 0.1
+_ONSET_SCALE_DB = 6  # changes of level saturate here, lest a noise gate's few jumps decide
 _CLEAR_LAG_SIGMAS = 5.0  # of the onsets' correlation; chance gives about 2 over so many lags
 
-# Diffuse sound reaches all microphones about equally.
+# Diffuse sound reaches all microphones about equally. Worth 7.5, and up to 88 with a dead lapel.
 DIFFUSE_FRAMES = 15  # 0.3 s, over which that is judged, as single frames are noisy
-_DIFFUSE_POWER_RATIO = 4  # over the noise floor, from which a band counts; noise is diffuse too
 _DIFFUSE_LEAD_SHARE = 0.45  # of the isolation, at most: the loudest microphone over the next
-_DIFFUSE_SPAN_SHARE = 0.65  # likewise, over the quietest
-_MAX_DIFFUSE_ISOLATION_DB = 16  # more would make the overlap of two wearers pass for diffuse
-_SEPARATE_ROOMS_DB = 25  # of isolation, beyond which no third person can reach both microphones
+_MAX_DIFFUSE_ISOLATION_DB = 16  # with more, two wearers' overlap passes for diffuse. Worth 1.0
+_SEPARATE_ROOMS_DB = 25  # of isolation, beyond which no sound reaches both, and the test is skipped
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +47,7 @@ class Crosstalk:
 
     def expected(self, power: np.ndarray) -> np.ndarray:
         """The most crosstalk that ``power`` (M, frames, bands), less its noise, should hold."""
-        spare = np.clip(self.isolation - _MIN_ISOLATION_DB, 0, _MAX_SPARE_DB)
+        spare = np.maximum(self.isolation - _MIN_ISOLATION_DB, 0)
         gains = 10 ** ((self.gains + _MARGIN_SHARE * spare) / 10)
         total = np.zeros_like(power)
         tails = reverberation_tail(power)
@@ -59,7 +56,7 @@ class Crosstalk:
             total[other, lag:] += gains[source, other] * tails[source, : power.shape[1] - lag]
         return total
 
-    def is_diffuse(self, power: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    def is_diffuse(self, power: np.ndarray) -> np.ndarray:
         """(frames,) true where all pick up the sound about equally, so it is no wearer's.
 
         Overlap is not diffuse, as each band is then led by one voice or the other.
@@ -69,13 +66,12 @@ class Crosstalk:
             return np.zeros(power.shape[1], bool)
         balance = (self.gains - self.gains.swapaxes(0, 1)).mean(axis=0)[:, None] / 2
         ranked = np.sort(10 * np.log10(power) - balance, axis=0)
-        weights = 10 ** (ranked[-1] / 20) * (power > _DIFFUSE_POWER_RATIO * noise).any(axis=0)
-        lead, span, total = (
+        weights = 10 ** (ranked[-1] / 20)
+        lead, total = (
             np.convolve((weights * cells).sum(axis=1), np.ones(DIFFUSE_FRAMES), "same")
-            for cells in (ranked[-1] - ranked[-2], ranked[-1] - ranked[0], 1)
+            for cells in (ranked[-1] - ranked[-2], 1)
         )
-        scale = total * min(isolation, _MAX_DIFFUSE_ISOLATION_DB)
-        return (lead < _DIFFUSE_LEAD_SHARE * scale) & (span < _DIFFUSE_SPAN_SHARE * scale)
+        return lead < _DIFFUSE_LEAD_SHARE * total * min(isolation, _MAX_DIFFUSE_ISOLATION_DB)
 
 
 def measure(levels: Sequence[Levels], floors: np.ndarray, close: CloseMicrophones) -> Crosstalk:
@@ -102,9 +98,8 @@ def measure(levels: Sequence[Levels], floors: np.ndarray, close: CloseMicrophone
         for other in np.flatnonzero(np.arange(count) != source):
             lag = lags[source, other] = _lag(onsets[source] * leads, onsets[other])
             received = np.roll(power[other], -lag, axis=0)[leads]
-            strong = tail[leads] >= np.percentile(tail[leads], _STRONG_PERCENTILE, axis=0)
-            ratios = np.where(strong, 10 * np.log10(received / tail[leads]), np.nan)
-            gains[source, other] = np.nanmedian(ratios, axis=0).clip(-_MAX_GAIN_DB, _MAX_GAIN_DB)
+            ratios = 10 * np.log10(received / tail[leads])
+            gains[source, other] = np.median(ratios, axis=0).clip(-_MAX_GAIN_DB, _MAX_GAIN_DB)
     return Crosstalk(gains, lags)
 
 

@@ -16,8 +16,8 @@ _PAIR_COLUMNS = 4 * MAX_DELAY_SAMPLES  # twice a curve, so that no smoothing rea
 _RANGE_QUANTILES = 0.05, 0.95  # of a pair's energy by lag: its range of delays, without stray peaks
 _SMOOTHING_SHARE = 1 / 40  # of that range, by which a nod moves a delay
 _MIN_SMOOTHING_SAMPLES = 0.3  # next to none, as a laptop's seats are one sample apart
-_MAX_SMOOTHING_SAMPLES = 3.0  # 6 cm of path
-_AFFINITY_SMOOTHING_RATIO = 1.5  # more smoothing between seats, since a person may lean that far
+_MAX_SMOOTHING_SAMPLES = 3.0  # 6 cm of path; a guard, as a noisy pair has a wide range
+_AFFINITY_SMOOTHING_RATIO = 1.5  # more smoothing between seats: a guard for people who lean
 _MIN_KERNEL_WEIGHT = 1e-6  # smaller ones become zero, as denormal numbers are slow
 _MIN_NORM = np.float32(1e-20)  # for the curves of digital silence
 
@@ -30,7 +30,8 @@ _CENTRING_ROUNDS = 3  # over steps and channels; one would do if no channel were
 # Two sizes of array, a laptop and a table, and the values for each. Others are interpolated.
 _DELAY_RANGES_SAMPLES = 8, 40
 _SAME_SEAT_SIMILARITIES = 0.8, 0.55  # on a wider array a nod changes the curves more
-_RETURN_LOG_ODDS = -0.3, -1.0  # see Places.same_odds; to a small array, neighbours share a seat
+# See Places.same_odds. To a small array, neighbours share a seat. Worth 0.1.
+_RETURN_LOG_ODDS = -0.3, -1.0
 _OWN_SEAT_LOG_ODDS = 5  # for a step's own seat against the most similar other that there can be
 
 # Clustering.
@@ -39,15 +40,16 @@ _INITIAL_CLUSTERS = 40  # well above any number of seats
 _STEPS_PER_INITIAL_CLUSTER = 4  # at least, on average, so that a cluster has a mean to compare
 _MIN_SEAT_STEPS = 3  # 1.5 s; fewer are an echo or a noise
 _MIN_AGREEMENT = 1e-3  # a mean cosine among a cluster's steps, kept positive for dividing
-_MIN_AGREEMENT_SHARE = 0.5  # of the usual agreement; a looser cluster is noise, not a seat
 _MIN_SIGNAL_SHARE = 0.5  # of a centroid's energy, so that a similarity is at most doubled
 
-# A cluster of overlapped speech. Residuals are shares of its centroid's energy.
+# A cluster of overlapped speech. Worth 0.3, and up to 4 in the office.
+# Residuals are shares of its centroid's energy.
 _MAX_OVERLAP_SHARE = 0.2  # of the steps; someone between two others looks the same, but says more
 _MIN_SINGLE_RESIDUAL = 0.2  # after the nearest other seat; with less it is part of that seat
 _MAX_RESIDUAL_RATIO = 0.6  # of the residual after all other seats to that one
 
-# Files that start late or end early. Shares are of the kept lags.
+# Files that start late or end early. Without this, 3 of 32 recordings get a seat too many, though
+# their DER is the same. Shares are of the kept lags.
 _PARTIAL_SHARE_GAP = 0.1  # by which a cluster has fewer than another, to be a partial view of it
 _MIN_PRESENT_SHARE = 0.3  # with fewer, a partial cluster is too poorly seen to be a seat
 _MIN_VISIBLE_NORM = 0.1  # of a centroid, so that a similarity is raised at most tenfold
@@ -65,7 +67,8 @@ def localise(delays: Delays, spans: np.ndarray, first: np.ndarray) -> Places:
     same = float(np.interp(delay_range, _DELAY_RANGES_SAMPLES, _SAME_SEAT_SIMILARITIES))
     return_odds = float(np.interp(delay_range, _DELAY_RANGES_SAMPLES, _RETURN_LOG_ODDS))
     gcc_phat = _smoothed(raw, columns, smoothing)
-    # Levels are the less steady cue, and count only as far as the delays never change.
+    # Levels are the less steady cue, and count only as far as the delays never change. At full
+    # weight, 9 of 32 recordings get another number of seats, 7 of them a higher one.
     levels = _levels(delays, cover, first) * np.square(gcc_phat.mean(axis=0)).sum() ** 2
     running = cover @ delays.amplitudes > 0
     present = running[:, delays.pairs].all(axis=2)[:, columns // _PAIR_COLUMNS]
@@ -74,6 +77,8 @@ def localise(delays: Delays, spans: np.ndarray, first: np.ndarray) -> Places:
     groups = [chosen[group] for group in _clusters(gcc_phat[chosen], levels[chosen], same)]
     groups = _without_partial_clusters(groups, gcc_phat, present, same)
     gcc_centroids, level_centroids, _ = _centroids(groups, gcc_phat, levels)
+    # A step is compared on the channels that it has. With the allowance for noise in _merged, this
+    # is worth 0.2, and 6 on a recording whose channel dies; either alone is worth under 0.1.
     visible = np.sqrt(present @ np.square(gcc_centroids).T).clip(_MIN_VISIBLE_NORM, 1)
     similarity = np.minimum(
         _similarity(gcc_phat, levels, gcc_centroids, level_centroids) / visible, 1
@@ -147,14 +152,10 @@ def _clusters(gcc_phat: np.ndarray, levels: np.ndarray, same: float) -> list[np.
     count = min(_INITIAL_CLUSTERS, len(points) // _STEPS_PER_INITIAL_CLUSTER + 1)
     labels = fcluster(tree, count, "maxclust")
     groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    # Only near copies at first, so that overlap is removed before it can join two seats.
     groups = _merged(groups, gcc_phat, levels, (1 + same) / 2)
     groups = [group for group in groups if len(group) >= _MIN_SEAT_STEPS] or [
         np.concatenate(groups)
-    ]
-    agreement = _centroids(groups, gcc_phat, levels)[2]
-    usual = np.median(agreement.repeat([len(group) for group in groups]))
-    groups = [
-        g for g, one in zip(groups, agreement, strict=True) if one >= _MIN_AGREEMENT_SHARE * usual
     ]
     return _merged(_without_overlap_clusters(groups, gcc_phat, levels), gcc_phat, levels, same)
 

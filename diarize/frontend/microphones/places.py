@@ -18,7 +18,9 @@ _NEIGHBOUR_STEPS = 4  # earlier ones that may lie so near to a step, at half a s
 _APART_LOG_ODDS = 2.0  # for each such pair at two places, and for the pair across a longer gap
 _HEADSET_RETURN_LOG_ODDS = -1.0  # see Places.same_odds; weak, so that another voice outweighs it
 _CALL_CHANNELS = 2  # so few close microphones are taken for the sides of a call
-_CHANCE_FLICKER_RATE = 0.5  # what two places drawn at random give; places then count for nothing
+# What two places drawn at random give, at which places count for nothing. A guard for rooms in
+# which the delays fail; worth 0.1 in the benchmark's.
+_CHANCE_FLICKER_RATE = 0.5
 _MIN_LOG_ODDS = 0.02  # pairs that say less are dropped, for speed
 
 
@@ -51,19 +53,19 @@ def add_evidence(observations: Observations, where: Places, weight: float) -> Ob
     def same(pairs: np.ndarray) -> np.ndarray:
         return np.einsum("np,np->n", places[pairs[:, 0]] @ where.affinity, places[pairs[:, 1]])
 
-    near = order[_neighbour_pairs(observations.spans[order])]
-    again = order[_revisit_pairs(places[order].argmax(axis=1))]
-    apart = _APART_LOG_ODDS * np.maximum(1 - 2 * same(near), 0)
-    odds = weight * reliability * np.append(apart, where.same_odds * same(again))
-    pairs = np.column_stack([np.vstack([near, again]), odds])
+    pairs = order[_neighbour_pairs(observations.spans[order])]
+    odds = _APART_LOG_ODDS * np.maximum(1 - 2 * same(pairs), 0)
+    if where.same_odds:
+        again = order[_revisit_pairs(places[order].argmax(axis=1))]
+        pairs, odds = np.vstack([pairs, again]), np.append(odds, where.same_odds * same(again))
+    odds = weight * reliability * odds
+    weighted = np.column_stack([pairs, odds])[np.abs(odds) > _MIN_LOG_ODDS]
     sizes, axes = np.linalg.eigh(where.affinity)
     positions = places @ (
         axes * np.sqrt(weight * reliability * _SQUARED_DISTANCE / 2 * sizes.clip(0))
     )
     positions[known] -= positions[known].mean(axis=0)
-    return replace(
-        observations.with_pairs(pairs[np.abs(odds) > _MIN_LOG_ODDS]), positions=positions
-    )
+    return replace(observations.with_pairs(weighted), positions=positions)
 
 
 def _flicker_rate(places: np.ndarray, first: np.ndarray) -> float:
