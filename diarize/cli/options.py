@@ -86,6 +86,11 @@ scoring = _group(
 )
 
 
+def trials(scorer: Decorator) -> Decorator:
+    """For commands that score a corpus many times. ``scorer`` is the option of ``score``."""
+    return _group(corpus, scorer, scoring, oracles, model, execution)
+
+
 def repeated(without: Collection[str] = ()) -> list[str]:
     """The running command's options that bear on every recording's result, as words."""
     context = click.get_current_context()

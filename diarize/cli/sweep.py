@@ -16,12 +16,7 @@ from diarize.cli.score import scorer_option
 )
 @click.option("-o", "--output", required=True, metavar="FOLDER", help="For the CSV and the plot.")
 @click.option("-c", "--config", metavar="PRESET_OR_YAML", help="The other settings.")
-@options.corpus
-@scorer_option
-@options.scoring
-@options.oracles
-@options.model
-@options.execution
+@options.trials(scorer_option)
 def command(
     vary: tuple[str, ...],
     output: str,

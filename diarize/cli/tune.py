@@ -29,12 +29,7 @@ from diarize.cli.score import scorer_option
     metavar="[FILE.html]",
     help="Write a page of the trials, by default beside the output.",
 )
-@options.corpus
-@scorer_option
-@options.scoring
-@options.oracles
-@options.model
-@options.execution
+@options.trials(scorer_option)
 def command(
     output: str,
     space: str | None,
