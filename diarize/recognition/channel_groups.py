@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from diarize.audio import RATE, Recording
+from diarize.frontend.microphones import description
 from diarize.recognition import ranges
 from diarize.recognition.ranges import Range
 from diarize.settings.options import Options
@@ -35,19 +36,16 @@ def find(
         wider = ranges.union((max(0, start - margin), end + margin) for start, end in parts)
         return ranges.intersection(wider, allowed) if allowed else wider
 
-    kind, _, left_out = (taken_for or "").partition(" (left out as silent or noisy: ")
-    listed = f", {left_out.removesuffix(')')}, "
-    used = tuple(c for c, label in enumerate(recording.labels) if f", {label}, " not in listed)
-    used = used if left_out else tuple(range(recording.channels))
-    active = _activity(recording, options, used) if kind.endswith("close microphones") else {}
+    use = description.parse(taken_for, recording.labels)
+    active = _activity(recording, options, use.channels) if use.close else {}
     if not active:
-        return [ChannelGroup(used, padded(found, _MARGIN))]
+        return [ChannelGroup(use.channels, padded(found, _MARGIN))]
     own = {channel: ranges.intersection(active[channel], found) for channel in active}
     sources = [
         ChannelGroup((c,), padded(parts), close=True) for c, parts in own.items() if c is not None
     ]
     unclaimed = [(start, end) for start, end in own[None] if end - start >= _SHORTEST_UNCLAIMED]
-    return [*sources, ChannelGroup(used, padded(unclaimed))]
+    return [*sources, ChannelGroup(use.channels, padded(unclaimed))]
 
 
 def blocks(
@@ -72,15 +70,8 @@ def _activity(
 
     chunks = spectra.chunks(recording.channel_blocks(*options.excerpt))
     measured = list(ordered_map(levels.measure, chunks, options.cores))
-    window = levels.WINDOW * levels.FRAME_SECONDS
-    times = options.excerpt[0] + np.concatenate(
-        [
-            number * spectra.CHUNK / RATE + window * np.arange(one.windows.shape[1])
-            for number, one in enumerate(measured)
-        ]
-    )
-    first, last = np.array(recording.extents).T[..., None]
-    compared = close_talk.LevelComparison(measured, (first <= times) & (times + window <= last))
+    starts = options.excerpt[0] + spectra.CHUNK / RATE * np.arange(len(measured))
+    compared = close_talk.compare_levels(measured, starts, recording.extents)
     close = compared.close([channel for channel in compared.live if channel in used])
     if close is None:
         return {}

@@ -4,13 +4,13 @@ Gains are unknown, so only changes count. Between close microphones the differen
 widely as their wearers take turns; between distant ones it hardly moves.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations, permutations
 
 import numpy as np
 
-from diarize.frontend.microphones.levels import Levels, decibels, noise_floors
+from diarize.frontend.microphones.levels import WINDOW_SECONDS, Levels, decibels, noise_floors
 
 _AUDIBLE_SNR_DB = 5  # over the noise floor, which a window of steady noise does not reach
 _MIN_WINDOWS = 2  # 0.4 s, or one word; a single window may be a click
@@ -144,3 +144,17 @@ class LevelComparison:
             if drop < needed and self.loud[c, other].mean() > _MIX_LOUD_SHARE:
                 return 0.0
         return swing
+
+
+def compare_levels(
+    levels: Sequence[Levels], starts: Iterable[float], extents: Sequence[tuple[float, float]]
+) -> LevelComparison:
+    """``starts`` are the chunks' times in the recording, and ``extents`` when each channel runs."""
+    times = np.concatenate(
+        [
+            start + WINDOW_SECONDS * np.arange(one.windows.shape[1])
+            for one, start in zip(levels, starts, strict=True)
+        ]
+    )
+    first, last = np.array(extents).T[..., None]
+    return LevelComparison(levels, (first <= times) & (times + WINDOW_SECONDS <= last))

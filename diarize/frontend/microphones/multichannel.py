@@ -1,6 +1,6 @@
 """Classify differing channels as close or distant microphones, and extract their features."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -19,7 +19,8 @@ from diarize.frontend.microphones import (
     outages,
     places,
 )
-from diarize.frontend.microphones.close_talk import CloseMicrophones, LevelComparison
+from diarize.frontend.microphones.close_talk import CloseMicrophones, compare_levels
+from diarize.frontend.microphones.description import close_microphones, left_out
 from diarize.frontend.microphones.front_end import FrontEnd
 from diarize.frontend.microphones.spectra import CHUNK, chunks
 from diarize.frontend.microphones.unfolding import Unfolding
@@ -42,11 +43,11 @@ def extract_multichannel(
     front_end: FrontEnd, sample: Sequence[tuple[float, np.ndarray]]
 ) -> Described:
     """``sample`` holds excerpts of the channels, each with its time."""
-    everything = list(range(front_end.recording.channels))
+    everything, extents = list(range(front_end.recording.channels)), front_end.recording.extents
     excerpts = [next(chunks([sound])) for _, sound in sample]
     if sample:
         measured = [levels.measure(excerpt) for excerpt in excerpts]
-        compared = _compare(front_end, measured, [start for start, _ in sample])
+        compared = compare_levels(measured, [start for start, _ in sample], extents)
         if compared.live == everything and not compared.close(everything):
             return _extract_distant(
                 front_end, channel_selection.select_channels(excerpts, compared, everything)
@@ -58,7 +59,7 @@ def extract_multichannel(
     if not measured:
         return front_end.extract_mix(), "averaged"
     starts = front_end.excerpt[0] + CHUNK / RATE * np.arange(len(measured))
-    compared = _compare(front_end, measured, starts)
+    compared = compare_levels(measured, starts, extents)
     if not (live := compared.live):
         return front_end.extract_mix(), "averaged"
     close = compared.close(live)
@@ -80,13 +81,13 @@ def extract_multichannel(
     suspected = outages.suspected(compared, close, active.shape[1])
     del measured, compared
     observations, description = _extract_close(front_end, close, active, suspected)
-    return observations, description + _left_out(front_end, live)
+    return observations, description + left_out(front_end.recording.labels, live)
 
 
 def _extract_distant(
     front_end: FrontEnd, selection: channel_selection.ChannelSelection
 ) -> Described:
-    without = _left_out(front_end, selection.channels)
+    without = left_out(front_end.recording.labels, selection.channels)
     if selection.identical:
         return front_end.extract_mix(selection.channels), "taken for one signal" + without
     found: list[delays.Delays] = []
@@ -112,10 +113,8 @@ def _extract_distant(
         description = "taken for distant microphones"
     if localising and len(observations.spans):
         where = localisation.localise(delays.joined(found), observations.spans, observations.first)
-        observations, count = (
-            places.add_evidence(observations, where, wanted.weight),
-            len(where.affinity),
-        )
+        observations = places.add_evidence(observations, where, wanted.weight)
+        count = len(where.affinity)
         description += f", with speech from {count} places" if count > 1 else ""
     return observations, description + without
 
@@ -167,22 +166,7 @@ def _extract_close(
     sources = restored
     where = places.of_close(sources, len(gains))
     observations = places.add_evidence(observations, where, wanted.weight)
-    count = "" if len(gains) == front_end.recording.channels else f"{len(gains)} "
-    return observations, f"taken for {count}close microphones"
-
-
-def _compare(
-    front_end: FrontEnd, measured: Sequence[levels.Levels], starts: Iterable[float]
-) -> LevelComparison:
-    """``starts`` are the times in the recording of the chunks that were measured."""
-    times = np.concatenate(
-        [
-            start + levels.WINDOW_SECONDS * np.arange(one.windows.shape[1])
-            for one, start in zip(measured, starts, strict=True)
-        ]
-    )
-    first, last = np.array(front_end.recording.extents).T[..., None]
-    return LevelComparison(measured, (first <= times) & (times + levels.WINDOW_SECONDS <= last))
+    return observations, close_microphones(len(gains), front_end.recording.channels)
 
 
 def _has_speech(front_end: FrontEnd, channel: int, windows: np.ndarray) -> bool:
@@ -203,8 +187,3 @@ def _has_speech(front_end: FrontEnd, channel: int, windows: np.ndarray) -> bool:
         if not needed:
             return True
     return False
-
-
-def _left_out(front_end: FrontEnd, used: Sequence[int]) -> str:
-    names = [name for channel, name in enumerate(front_end.recording.labels) if channel not in used]
-    return f" (left out as silent or noisy: {', '.join(names)})" if names else ""
