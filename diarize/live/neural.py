@@ -7,7 +7,8 @@ import numpy as np
 
 from diarize.frontend.neural import embedding
 from diarize.frontend.neural.analysis import VAD_OVERRIDE_OFF, Analysis
-from diarize.frontend.neural.networks import load_networks, normalise_level
+from diarize.frontend.neural.inputs import normalise_level
+from diarize.frontend.neural.networks import load_networks
 from diarize.frontend.neural.tracks import (
     FRAME,
     FRAME_SECONDS,
@@ -88,7 +89,7 @@ class NeuralFrontEnd:
         self._audio, self._first = audio[moved * FRAME :], self._first + moved
         self._taken = np.append(self._taken, np.full(moved, NOBODY))[moved:]
         window = np.pad(self._audio, (0, _WINDOW - len(self._audio)))
-        classes = self._networks.segment(window)
+        classes = self._networks.segment([window])[0]
         if self._settings.second_opinion < VAD_OVERRIDE_OFF:
             classes = override_with_vad(
                 normalise_level(window), classes, self._settings.second_opinion

@@ -26,7 +26,7 @@ def _spread(whole: np.ndarray, seconds: float, shift: int) -> np.ndarray:
 
 def embeddings(jobs: int) -> tuple[np.ndarray, np.ndarray]:
     """(voices, speeds, 192), zero where not made, and the cosine between each voice's halves."""
-    networks = load_networks()
+    networks = load_networks(exact=True)
 
     def embed(voice: Path) -> tuple[np.ndarray, float]:
         whole, found = speech(voice), np.zeros((len(SPEEDS), networks.dimension), np.float32)

@@ -66,7 +66,7 @@ def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
     sets, cuts = trials(), np.array([0, _LENGTH])
     print("ours", error_rates(lambda x: network.embed(log_mel(x))[0].mean(axis=0), sets))
-    print("CAM++", error_rates(lambda x: load_networks().embed(x, cuts)[0], sets))
+    print("CAM++", error_rates(lambda x: load_networks(exact=True).embed(x, cuts)[0], sets))
 
 
 if __name__ == "__main__":

@@ -3,21 +3,23 @@
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
 
 import numpy as np
 
 from diarize.audio import RATE
 from diarize.frontend.chunks import ordered_map
 from diarize.frontend.neural import tracks
-from diarize.frontend.neural.networks import Networks, normalise_level
+from diarize.frontend.neural.inputs import normalise_level
+from diarize.frontend.neural.networks import Networks
 from diarize.frontend.neural.rows import OVERLAP, EmbeddedRow, TrackSpeech, embed_rows, gather
 from diarize.frontend.neural.tracks import FRAME_SECONDS, NOBODY, CannotLink, TrackedFrames, Window
-from diarize.frontend.neural.vad_override import override_with_vad
 from diarize.settings.sections import NeuralSettings
 from diarize.turns import Span
 from diarize.vectors import unit
 
 VAD_OVERRIDE_OFF = 10.0  # seconds: a whole window
+_WINDOWS_PER_BATCH = 4  # the LSTMs take half the time of single windows; more gain nothing
 
 
 @dataclass(frozen=True)
@@ -49,19 +51,25 @@ def analyse(
     ``speech`` replaces the network's decision on where anyone speaks.
     """
     regions = None if speech is None else _merged(speech)
-    cores = threading.Semaphore(jobs)  # The two stages have a pool each, and share the cores.
+    cores = threading.Semaphore(jobs)  # The stages have a pool each, and share the cores.
     activity = [np.zeros((0, 2), np.int32)]
     cannot_link: list[CannotLink] = []
     samples = 0
 
-    def segment(window: Window) -> tuple[Window, np.ndarray]:
+    def segment(batch: list[Window]) -> list[tuple[Window, np.ndarray]]:
         with cores:
-            classes = networks.segment(window.samples)
-            if options.second_opinion < VAD_OVERRIDE_OFF and regions is None:
-                classes = override_with_vad(
-                    normalise_level(window.samples), classes, options.second_opinion
-                )
-            return window, classes
+            classes = networks.segment([window.samples for window in batch])
+        return list(zip(batch, classes, strict=True))
+
+    def check(batch: list[tuple[Window, np.ndarray]]) -> list[tuple[Window, np.ndarray]]:
+        # A stage of its own, so that segmentation goes on while this imports numba.
+        from diarize.frontend.neural.vad_override import override_with_vad
+
+        with cores:
+            return [
+                (w, override_with_vad(normalise_level(w.samples), classes, options.second_opinion))
+                for w, classes in batch
+            ]
 
     def decide(stretches: Iterable[TrackedFrames]) -> Iterator[tuple[TrackedFrames, np.ndarray]]:
         nonlocal samples
@@ -79,8 +87,12 @@ def analyse(
         return np.array([row.embedding for row in rows], np.float32).reshape(-1, networks.dimension)
 
     hop = min(tracks.to_frames(options.hop), tracks.WINDOW_FRAMES)
-    segmented = ordered_map(segment, tracks.windows(blocks, hop), jobs)
-    pieces = gather(decide(tracks.stitch(segmented)), options)
+    windows = tracks.windows(blocks, hop)
+    batches = iter(lambda: list(islice(windows, _WINDOWS_PER_BATCH)), [])
+    segmented = ordered_map(segment, batches, jobs)
+    if options.second_opinion < VAD_OVERRIDE_OFF and regions is None:
+        segmented = ordered_map(check, segmented, jobs)
+    pieces = gather(decide(tracks.stitch(chain.from_iterable(segmented))), options)
     rows = [row for piece in ordered_map(embed, pieces, jobs) for row in piece]
     rows.sort(key=lambda row: row.start)
     clean = [row for row in rows if row.track != OVERLAP]

@@ -14,14 +14,15 @@ import numpy as np
 from onnx import TensorProto
 
 from diarize.frontend.neural.checkpoint import Tensors
-from diarize.frontend.neural.graph import Graph
+from diarize.frontend.neural.graph import Graph, Shapes
 
-_BLOCKS = ((12, 1), (24, 2), (16, 2))  # Layers and dilation.
+BLOCKS = ((12, 1), (24, 2), (16, 2))  # Layers and dilation.
+INPUTS: Shapes = {"features": ["frames", 80], "rows": ["rows", "steps"]}
 _SEGMENT_STEPS = 100
 
 
 @dataclass(frozen=True)
-class _Timing:
+class Timing:
     """Values that depend only on the number of steps, shared by all the dense layers."""
 
     step: str  # (steps,) 0, 1, 2, ...
@@ -32,8 +33,8 @@ class _Timing:
 def build(weights: Tensors) -> bytes:
     graph = Graph()
     x = _head(graph, weights)
-    timing = _timing(graph, x)
-    for block, (layers, dilation) in enumerate(_BLOCKS, 1):
+    timing = timing_of(graph, x)
+    for block, (layers, dilation) in enumerate(BLOCKS, 1):
         taps = graph.add("Unsqueeze", timing.step, [1])
         taps = graph.add("Add", taps, dilation * np.arange(3))
         for layer in range(1, layers + 1):
@@ -44,13 +45,12 @@ def build(weights: Tensors) -> bytes:
             new = _masked_convolution(graph, weights, hidden, name, timing, taps, dilation)
             x = graph.add("Concat", x, new, axis=1)
         name = f"xvector.transit{block}"
-        after = "xvector.out_nonlinear" if block == len(_BLOCKS) else None
+        after = "xvector.out_nonlinear" if block == len(BLOCKS) else None
         x = _bottleneck(graph, weights, x, f"{name}.nonlinear", f"{name}.linear", after)
     scale, shift = _batch_norm(weights, "xvector.dense.nonlinear.batchnorm")
     matrix = weights["xvector.dense.linear.weight"][:, :, 0].T * scale
-    x = graph.add("Gemm", _statistics(graph, x), matrix, shift)
-    inputs: dict[str, list[int | str]] = {"features": ["frames", 80], "rows": ["rows", "steps"]}
-    return graph.serialise(inputs, x, "embeddings", ["rows", 192])
+    x = graph.add("Gemm", statistics(graph, x), matrix, shift)
+    return graph.serialise(INPUTS, x, "embeddings", ["rows", 192])
 
 
 def _batch_norm(weights: Tensors, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -85,7 +85,7 @@ def _head(graph: Graph, weights: Tensors) -> str:
     return graph.add("Transpose", graph.add("Squeeze", graph.add("Relu", x), [0, 2]))
 
 
-def _timing(graph: Graph, x: str) -> _Timing:
+def timing_of(graph: Graph, x: str) -> Timing:
     def count_to(end: str) -> str:
         return graph.add("Range", 0, end, 1)
 
@@ -97,7 +97,7 @@ def _timing(graph: Graph, x: str) -> _Timing:
     member = graph.add("Cast", member, to=TensorProto.FLOAT)
     own = graph.add("Div", member, graph.add("ReduceSum", member, [1]))
     overall = graph.add("Reciprocal", graph.add("Cast", steps, to=TensorProto.FLOAT))
-    return _Timing(step, segment, graph.add("Add", own, overall))
+    return Timing(step, segment, graph.add("Add", own, overall))
 
 
 def _bottleneck(
@@ -114,7 +114,7 @@ def _bottleneck(
 
 
 def _masked_convolution(
-    graph: Graph, weights: Tensors, x: str, layer: str, timing: _Timing, taps: str, dilation: int
+    graph: Graph, weights: Tensors, x: str, layer: str, timing: Timing, taps: str, dilation: int
 ) -> str:
     """A three-tap convolution, gated by the context. The gate is computed once per segment."""
     name = f"{layer}.cam_layer"
@@ -131,7 +131,7 @@ def _masked_convolution(
     return graph.add("Mul", local, graph.add("Gather", gate, timing.segment))
 
 
-def _statistics(graph: Graph, x: str) -> str:
+def statistics(graph: Graph, x: str) -> str:
     """Each row's mean and unbiased standard deviation."""
     count = graph.add("ReduceSum", "rows", [1])
     total = graph.add("MatMul", "rows", x)

@@ -5,6 +5,8 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from diarize.frontend.mfcc import spectrum
+
 BINS = 80
 LENGTH = 400
 SHIFT = 160
@@ -23,17 +25,20 @@ def filterbanks(samples: np.ndarray, window: str = "povey") -> np.ndarray:
     frames = frames - frames.mean(axis=1, keepdims=True)
     frames[:, 1:] -= _PRE_EMPHASIS * frames[:, :-1]
     frames[:, 0] *= 1 - _PRE_EMPHASIS
-    spectrum = np.fft.rfft(frames * _WINDOWS[window], _FFT_SIZE)
-    power = np.ascontiguousarray((spectrum.real**2 + spectrum.imag**2).T)
+    padded = np.zeros((len(frames), _FFT_SIZE), np.float32)
+    np.multiply(frames, _WINDOWS[window], out=padded[:, :LENGTH])
+    bins = spectrum(padded)
     # Not a matrix product: BLAS would start threads of its own, and round differently with them.
-    energies = np.stack([(power[bins] * gains).sum(axis=0) for bins, gains in _triangles()], axis=1)
+    power, (places, gains) = np.ascontiguousarray((bins.real**2 + bins.imag**2).T), _triangles()
+    energies = np.einsum("bkf,bk->fb", power[places], gains)
     return np.log(np.maximum(energies, np.finfo(np.float32).eps))
 
 
 @cache
-def _triangles() -> list[tuple[np.ndarray, np.ndarray]]:
+def _triangles() -> tuple[np.ndarray, np.ndarray]:
     """Each filter's FFT bins and their gains. The triangles are straight on the mel scale."""
     mels = np.log1p(np.linspace(0, 8000, _FFT_SIZE // 2 + 1) / 700)
     corners, width = np.linspace(np.log1p(20 / 700), mels[-1], BINS + 2, retstep=True)
     gains = (1 - np.abs(mels - corners[1:-1, None]) / width).astype(np.float32)
-    return [(np.flatnonzero(row > 0), row[row > 0, None]) for row in gains]
+    places = np.argsort(-gains)[:, : (gains > 0).sum(axis=1).max()]
+    return places, np.take_along_axis(gains, places, axis=1).clip(0)

@@ -9,14 +9,21 @@ from onnx import helper, numpy_helper
 
 Shapes = Mapping[str, Sequence[int | str]]
 
+RUNTIME = "com.microsoft"  # the domain of onnxruntime's own operators
+
 
 class Graph:
-    def __init__(self) -> None:
+    def __init__(self, share: bool = False) -> None:
+        """With ``share`` equal scalars are one constant. A runtime takes time to load each."""
+        self._scalars: dict[tuple[str, float], str] | None = {} if share else None
         self._nodes: list[onnx.NodeProto] = []
         self._constants: list[onnx.TensorProto] = []
 
     def add(self, operator: str, *inputs: Any, **attributes: Any) -> str:
-        """Append one operator and return its output. Inputs that are not names become constants."""
+        """Append one operator and return its output. Inputs that are not names become constants.
+
+        The attribute ``domain`` names another set of operators than the standard's.
+        """
         names = [value if isinstance(value, str) else self._constant(value) for value in inputs]
         output = f"{operator}{len(self._nodes)}"
         self._nodes.append(helper.make_node(operator, names, [output], **attributes))
@@ -37,8 +44,10 @@ class Graph:
             self._constants,
         )
         # Fixed versions: the onnx package defaults to newer ones than onnxruntime reads.
-        model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8)
-        return model.SerializeToString()
+        versions = [helper.make_opsetid("", 17)]
+        if any(node.domain == RUNTIME for node in self._nodes):
+            versions.append(helper.make_opsetid(RUNTIME, 1))
+        return helper.make_model(graph, opset_imports=versions, ir_version=8).SerializeToString()
 
     def _constant(self, value: Any) -> str:
         array = np.asarray(value)
@@ -46,5 +55,9 @@ class Graph:
             # Weights that decayed to nothing make denormal products, which are very slow.
             array = np.where(np.abs(array) < 1e-20, 0, array).astype(np.float32)
         name = f"constant{len(self._constants)}"
+        if self._scalars is not None and not array.ndim:
+            if (key := (array.dtype.name, array.item())) in self._scalars:
+                return self._scalars[key]
+            self._scalars[key] = name
         self._constants.append(numpy_helper.from_array(array, name))
         return name

@@ -1,7 +1,7 @@
 """The two networks, as functions of 16 kHz samples. Both may be called from many threads."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
@@ -11,41 +11,37 @@ import numpy as np
 
 from diarize.errors import SettingsError
 from diarize.frontend.neural import fbank, store
+from diarize.frontend.neural.inputs import centred_filterbanks, normalise_level
+from diarize.frontend.neural.int8.cached import converted
+from diarize.frontend.neural.int8.runtime import Segmenter, open_embedder, open_segmenter
 
-# Both networks are nearly invariant to level, but have floors that very quiet audio falls under.
-_LEVEL = 0.1
-_SILENCE = 1e-7
 # Other embedders shrink time by up to eight before they pool.
 _FEWEST_FRAMES = 32
 
 
 @dataclass(frozen=True)
 class Networks:
-    """``segment(samples)`` gives (frames, 7) class probabilities.
+    """``segment(windows)`` gives (windows, frames, 7) class probabilities, whose rounding depends
+    on which windows go together.
 
     ``embed(samples, cuts)`` gives a row for each interval between ``cuts``, in samples, of one
     speaker's speech.
     """
 
-    segment: Callable[[np.ndarray], np.ndarray]
+    segment: Segmenter
     embed: Callable[[np.ndarray, np.ndarray], np.ndarray]
     dimension: int
 
 
-@lru_cache(maxsize=1)  # Options are checked, then used; a batch uses them many times.
-def _open_installed(segmentation: bytes, embedder: bytes | None) -> tuple[Any, Any]:
-    return store.open_session(segmentation), embedder and store.open_session(embedder)
+def load_networks(embedder: str | os.PathLike[str] | None = None, exact: bool = False) -> Networks:
+    """The installed models, with a WeSpeaker or 3D-Speaker ONNX file in place of CAM++ if given.
 
-
-def load_networks(embedder: str | os.PathLike[str] | None = None) -> Networks:
-    """The installed models, with a WeSpeaker or 3D-Speaker ONNX file in place of CAM++ if given."""
+    ``exact`` keeps them in floats, at half the speed.
+    """
     store.require("onnxruntime")
-    segmentation, campplus = _open_installed(
-        store.read(store.SEGMENTATION), store.read(store.EMBEDDER) if embedder is None else None
-    )
-    segment = partial(_segment, segmentation)
+    segment = _installed_segmenter(store.stamp(store.SEGMENTATION), exact)
     if embedder is None:
-        return Networks(segment, partial(_embed, campplus), 192)
+        return Networks(segment, _installed_embedder(store.stamp(store.EMBEDDER), exact), 192)
     return Networks(segment, *_open_custom(Path(embedder).expanduser()))
 
 
@@ -55,26 +51,31 @@ def open_networks(segmentation: bytes, embedder: bytes) -> Networks:
     return Networks(partial(_segment, segmenter), partial(_embed, campplus), 192)
 
 
-def normalise_level(samples: np.ndarray) -> np.ndarray:
-    """The samples at the standard level."""
-    level = max(float(samples.std(dtype=np.float64)), _SILENCE)
-    return (samples * (_LEVEL / level)).astype(np.float32, copy=False)
+@lru_cache(maxsize=1)  # Options are checked, then used; a batch uses them many times.
+def _installed_segmenter(stamp: object, exact: bool) -> Segmenter:
+    model = store.read(store.SEGMENTATION)
+    if not exact and (parts := converted(store.SEGMENTATION, model)):
+        return open_segmenter(parts)
+    return partial(_segment, store.open_session(model))
 
 
-def _segment(session: Any, samples: np.ndarray) -> np.ndarray:
-    return session.run(None, {"waveform": normalise_level(samples)[None, None]})[0]
+@lru_cache(maxsize=1)
+def _installed_embedder(
+    stamp: object, exact: bool
+) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    model = store.read(store.EMBEDDER)
+    if not exact and (parts := converted(store.EMBEDDER, model)):
+        return partial(_embed, open_embedder(parts))
+    return partial(_embed, store.open_session(model))
 
 
-def _features(samples: np.ndarray, window: str) -> np.ndarray:
-    """One mean-subtracted frame for each 10 ms of the samples, centred on it."""
-    margin = (fbank.LENGTH - fbank.SHIFT) // 2
-    padded = np.pad(normalise_level(samples), (margin, margin + fbank.SHIFT - 1), mode="reflect")
-    features = fbank.filterbanks(padded, window)
-    return features - features.mean(axis=0)
+def _segment(session: Any, windows: Sequence[np.ndarray]) -> np.ndarray:
+    waveforms = (normalise_level(samples)[None, None] for samples in windows)
+    return np.stack([session.run(None, {"waveform": one})[0] for one in waveforms])
 
 
 def _embed(session: Any, samples: np.ndarray, cuts: np.ndarray) -> np.ndarray:
-    features = _features(samples, "povey")
+    features = centred_filterbanks(samples)
     steps = np.arange(0, len(features), 2) * fbank.SHIFT
     rows = (cuts[:-1, None] <= steps) & (steps < cuts[1:, None])
     return session.run(None, {"features": features, "rows": rows.astype(np.float32)})[0]
@@ -84,7 +85,7 @@ def _embed_custom(session: Any, window: str, samples: np.ndarray, cuts: np.ndarr
     """These models pool inside, so each row is a run of its own."""
     name = session.get_inputs()[0].name
     rows = []
-    for features in np.split(_features(samples, window), cuts[1:-1] // fbank.SHIFT):
+    for features in np.split(centred_filterbanks(samples, window), cuts[1:-1] // fbank.SHIFT):
         repeated = np.resize(features, (max(len(features), _FEWEST_FRAMES), fbank.BINS))
         rows.append(session.run(None, {name: repeated[None]})[-1].ravel())
     return np.array(rows, np.float32)

@@ -8,6 +8,7 @@ import numpy as np
 
 from diarize.frontend.neural.checkpoint import Tensors
 from diarize.frontend.neural.graph import Graph
+from diarize.frontend.neural.sinc import STRIDE
 
 # An export holds the filters under this key, where a checkpoint holds their bands.
 SINC_FILTERS = "sincnet.conv1d.0.filters"
@@ -15,7 +16,6 @@ SINC_FILTERS = "sincnet.conv1d.0.filters"
 _NYQUIST = 8000
 _LOWEST_HZ = 50
 _NARROWEST_HZ = 50
-_STRIDE = 10
 
 
 def build(weights: Tensors) -> bytes:
@@ -40,7 +40,7 @@ def _sincnet(graph: Graph, weights: Tensors) -> str:
     x = normalise(graph.add("Unsqueeze", "waveform", [2]), "wav_norm1d")
     for layer in range(3):
         if layer == 0:
-            x = graph.add("Conv", x, _sinc_filters(weights)[:, None, None], strides=[1, _STRIDE])
+            x = graph.add("Conv", x, _sinc_filters(weights)[:, None, None], strides=[1, STRIDE])
             x = graph.add("Abs", x)
         else:
             name = f"sincnet.conv1d.{layer}"

@@ -1,19 +1,18 @@
 """Try a pair of models on the start of the synthetic example, whose turns are known."""
 
 from itertools import permutations
-from pathlib import Path
 
 import numpy as np
 
-from diarize.audio import RATE, open_audio
-from diarize.formats import rttm
+from diarize.audio import RATE
 from diarize.frontend.neural import store
-from diarize.frontend.neural.networks import Networks, normalise_level, open_networks
+from diarize.frontend.neural.example import read_example
+from diarize.frontend.neural.inputs import normalise_level
+from diarize.frontend.neural.networks import Networks, open_networks
 from diarize.turns import Turn
 from diarize.vectors import unit
 
 _WINDOW_SECONDS = 10  # the segmentation's own; the example's first two speakers are in it
-_TURNS = 6  # two for each of the three speakers
 # The right weights give 0.98 and 0.45, which leaves room for any processor's rounding.
 _LEAST_PROBABILITY = 0.85  # of the true class, averaged over the frames
 _LEAST_COSINE_MARGIN = 0.2  # between the worst pair of one speaker and the best pair of two
@@ -26,7 +25,7 @@ class CheckFailed(Exception):
 
 def check(segmentation: bytes, embedder: bytes) -> None:
     """Raises CheckFailed unless the models find the example's turns and tell its voices apart."""
-    samples, turns = _example()
+    samples, turns = read_example()
     try:
         networks = open_networks(segmentation, embedder)
         probability = _true_class_probability(networks, samples, turns)
@@ -43,7 +42,7 @@ def check(segmentation: bytes, embedder: bytes) -> None:
 
 def agree(one: bytes, other: bytes) -> bool:
     """Whether two segmentation graphs both run, and give the same probabilities."""
-    window = normalise_level(_example()[0][: _WINDOW_SECONDS * RATE])[None, None]
+    window = normalise_level(read_example()[0][: _WINDOW_SECONDS * RATE])[None, None]
     try:
         first, second = (
             store.open_session(model).run(None, {"waveform": window})[0] for model in (one, other)
@@ -53,20 +52,9 @@ def agree(one: bytes, other: bytes) -> bool:
     return first.shape == second.shape and np.allclose(first, second, 0, _SAME_PROBABILITY)
 
 
-def _example() -> tuple[np.ndarray, list[Turn]]:
-    # In the wheel the examples lie inside the package, and in a checkout beside it.
-    package = Path(__file__).resolve().parents[2]
-    folder = (
-        package / "examples" if (package / "examples").is_dir() else package.parent / "examples"
-    )
-    turns = rttm.read_turns(folder / "meeting.rttm")["meeting"][:_TURNS]
-    with open_audio(folder / "meeting.ogg") as recording:
-        return np.concatenate(list(recording.blocks(0, turns[-1].end))), turns
-
-
 def _true_class_probability(networks: Networks, samples: np.ndarray, turns: list[Turn]) -> float:
     """The mean over the first window's frames, with the best naming of the local speakers."""
-    classes = networks.segment(samples[: _WINDOW_SECONDS * RATE])
+    classes = networks.segment([samples[: _WINDOW_SECONDS * RATE]])[0]
     frames = np.arange(len(classes))
     times = (frames + 0.5) * _WINDOW_SECONDS / len(frames)
     first, second = ((turn.start <= times) & (times < turn.end) for turn in turns[:2])

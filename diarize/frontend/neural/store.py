@@ -66,6 +66,15 @@ def read(name: str, source: Path | None = None) -> bytes:
     raise DiarizeError(f"{source / name}: is damaged or out of date; {_REMEDY}")
 
 
+def stamp(name: str) -> object:
+    """A value that changes with an installed file, and is had without reading it."""
+    try:
+        found = [(folder() / file).stat() for file in (name, MANIFEST)]
+    except OSError:
+        return object()  # like no other, so that the file is read and its fault reported
+    return folder(), *((status.st_ino, status.st_size, status.st_mtime_ns) for status in found)
+
+
 def is_installed() -> bool:
     try:
         return all(read(name) for name in FILES)
@@ -85,7 +94,7 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def open_session(model: bytes | str) -> Any:
+def open_session(model: bytes | str, optimise: bool = True) -> Any:
     """A session that computes on the calling thread, so that threads cannot change its results."""
     runtime = require("onnxruntime")
     runtime.disable_telemetry_events()
@@ -94,4 +103,6 @@ def open_session(model: bytes | str) -> Any:
     options.inter_op_num_threads = 1
     options.enable_mem_pattern = False  # It would keep a plan for every length of input.
     options.log_severity_level = 4  # Failures are raised; do not print them as well.
+    if not optimise:
+        options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_DISABLE_ALL
     return runtime.InferenceSession(model, options, providers=["CPUExecutionProvider"])

@@ -32,7 +32,7 @@ def embed(samples, cuts):
     return np.array([voices(samples[a:b:90]).mean(axis=0) for a, b in itertools.pairwise(cuts)])
 
 
-STAND_IN = Networks(segment, embed, 3)
+STAND_IN = Networks(lambda windows: np.stack(list(map(segment, windows))), embed, 3)
 SCRIPT = [(0.5, 14, 0), (6, 7, 2), (13, 22, 1), (24, 26, 2), (27, 31, 1), (33, 41.3, 0)]
 
 
