@@ -7,6 +7,7 @@ from diarize.frontend.mfcc import FRAME_SECONDS
 from diarize.frontend.observations import Labelled
 
 _MAX_SHIFT_FRAMES = 60  # frames that a change may move
+_BATCH = 4096  # blocks; the residuals of four hours at once would be the peak of memory, by 66 MB
 _SHIFT_PENALTY = 0.002  # nats per squared frame moved, which settles a change that lies in a pause
 
 
@@ -34,8 +35,10 @@ def _discriminants(blocks: Blocks, labels: np.ndarray) -> tuple[np.ndarray, np.n
     means = np.zeros((labels.max() + 1, values.shape[1]))
     np.add.at(means, rows, values)
     means /= np.maximum(np.bincount(rows), 1)[:, None]
-    residuals = values - means[rows]
-    scatter = residuals.T @ residuals
+    scatter = np.zeros((values.shape[1], values.shape[1]))
+    for at in range(0, len(rows), _BATCH):
+        residuals = values[at : at + _BATCH] - means[rows[at : at + _BATCH]]
+        scatter += residuals.T @ residuals
     ridge = np.diag(np.diag(scatter) / len(rows) * values.shape[1] + 1e-6)
     slopes = np.linalg.solve((scatter + ridge) / len(rows), means.T).T
     return slopes, -0.5 * (slopes * means).sum(axis=1)

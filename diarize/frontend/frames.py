@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from diarize.frontend import detectors, mfcc
 from diarize.frontend.chunks import chunks, ordered_map
+from diarize.frontend.spilling import SpillingArray
 from diarize.frontend.voice import network
 from diarize.frontend.voice.features import normalised_log_mel
 from diarize.settings.sections import FeatureSettings, SpeechSettings
@@ -76,12 +78,19 @@ def read_frames(
 
 
 def joined(pieces: Iterable[Frames]) -> Frames:
-    parts = list(pieces)
-    if not parts:
+    """The bands and voices of a long recording are only indexed, and lie mostly on disk."""
+    columns: dict[str, SpillingArray] = {}
+    for part in pieces:
+        for name, rows in vars(part).items():
+            if name in columns:
+                columns[name].append(rows)
+            elif rows is not None:
+                columns[name] = SpillingArray(rows)
+    if not columns:
         empty = np.zeros(0, np.float32)
         return Frames(np.zeros((0, mfcc.BANDS), np.int16), empty, empty)
-    columns = zip(*(vars(part).values() for part in parts), strict=True)
-    return Frames(*(None if x[0] is None else np.concatenate(x) for x in columns))  # type: ignore[arg-type]
+    whole: dict[str, Any] = {name: column.finished() for name, column in columns.items()}
+    return Frames(**whole | {name: whole[name][:] for name in ("loudness", "speech")})
 
 
 def in_chunks(

@@ -3,7 +3,7 @@
 race    ten minutes, beside senko
 first   a first run, which compiles, beside a later one
 paper   the paper preset on r02, beside an older checkout
-scale   time and memory on hours of audio
+scale   time and memory on hours of audio: one meeting repeated, or --join FOLDER... end to end
 hour    whether the speaker count holds when a meeting is repeated
 """
 
@@ -15,12 +15,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import soundfile
 
+from diarize.audio import EXTENSIONS, RATE, open_audio
 from diarize.formats import rttm
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -60,6 +62,21 @@ def repeat(meeting: Path, seconds: int, out: Path) -> Path:
         for start in range(0, seconds * rate, len(samples)):
             noise = 0.03 * samples.std() * rng.standard_normal(len(samples), np.float32)
             file.write((samples + noise)[: seconds * rate - start])
+    return out
+
+
+def join(folders: list[Path], seconds: int, out: Path) -> Path:
+    """The folders' recordings end to end, each used once."""
+    left = seconds * RATE
+    with soundfile.SoundFile(out, "w", RATE, 1, "PCM_16") as file:
+        for path in (path for folder in folders for path in sorted(folder.iterdir())):
+            if left and path.suffix in EXTENSIONS:
+                with open_audio(path) as recording:
+                    for block in recording.blocks(0, left / RATE):
+                        file.write(block.clip(-1, 1))
+                        left -= len(block)
+    if left:
+        raise SystemExit(f"the folders hold {left / RATE / 60:.0f} minutes too little; join more")
     return out
 
 
@@ -106,9 +123,10 @@ def paper(old: Path, scratch: Path) -> None:
     print(f"{seconds[0] / seconds[1]:.2f} times as fast (at least 2)")
 
 
-def scale(preset: str, scratch: Path) -> None:
+def scale(preset: str, scratch: Path, folders: list[Path] | None) -> None:
+    make = partial(join, folders) if folders else partial(repeat, MEETINGS / "r03.ogg")
     for seconds in (1440, 14400):
-        audio, out = repeat(MEETINGS / "r03.ogg", seconds, scratch / "long.wav"), scratch / "o.rttm"
+        audio, out = make(seconds, scratch / "long.wav"), scratch / "o.rttm"
         taken, megabytes, _ = measure(ours(audio, preset, out))
         print(f"{preset}, {seconds // 60} min: {taken:.1f} s, {megabytes:.0f} MB, ", end="")
         print(f"{speakers(out)} speakers", flush=True)
@@ -131,6 +149,7 @@ def main() -> None:
     parser.add_argument("presets", nargs="*", default=["default"])
     parser.add_argument("--senko", metavar="PYTHON", help="an interpreter with senko 0.2.2")
     parser.add_argument("--old", type=Path, metavar="FOLDER", help="a checkout of commit 81f1cb0")
+    parser.add_argument("--join", type=Path, nargs="+", metavar="FOLDER", help="of recordings")
     args = parser.parse_args()
     if args.part == "paper" and not (args.old and (args.old / "diarize/__main__.py").is_file()):
         parser.error("paper needs --old, a checkout: git worktree add FOLDER 81f1cb0")
@@ -142,8 +161,9 @@ def main() -> None:
             return race(args.presets, senko, Path(folder))
         if args.part == "paper":
             return paper(args.old, Path(folder))
+        parts = {"first": first, "scale": partial(scale, folders=args.join), "hour": hour}
         for preset in args.presets:
-            {"first": first, "scale": scale, "hour": hour}[args.part](preset, Path(folder))
+            parts[args.part](preset, Path(folder))
 
 
 if __name__ == "__main__":
