@@ -1,4 +1,4 @@
-from diarize.cli import main
+from diarize.cli import program
 
 if __name__ == "__main__":
-    main()
+    program()

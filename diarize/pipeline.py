@@ -1,15 +1,16 @@
 """The stages in order: audio, front end, observations, sticky HDP-HMM, turns, and perhaps words."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from diarize.audio import Recording
-from diarize.compiled import in_background
 from diarize.frontend import extraction
 from diarize.frontend.extraction import check
 from diarize.frontend.observations import Observations
@@ -17,10 +18,12 @@ from diarize.progress import progress_bar
 from diarize.result import Result
 from diarize.settings import extent
 from diarize.settings.options import Options
-from diarize.speakers import centroids, hints
-from diarize.speakers.inference import SpeakerPosterior, infer, warm_ups
-from diarize.speakers.results import build_result
+from diarize.settings.sections import Settings
+from diarize.speakers import hints
 from diarize.turns import Span
+
+if TYPE_CHECKING:
+    from diarize.speakers.inference import SpeakerPosterior
 
 
 def run(audio: Sequence[Any], options: Options, sample_rate: float | None = None) -> Result:
@@ -28,6 +31,8 @@ def run(audio: Sequence[Any], options: Options, sample_rate: float | None = None
     check(options)
     hints.check(options)
     with extraction.open_recording(audio, options, sample_rate) as recording:
+        if options.cores > 1 and not options.excerpt[0] and not options.cache_key:
+            recording.start_decoding()
         result, observations = _diarize(recording, options)
         if options.recognition is None:
             return result
@@ -39,9 +44,12 @@ def run(audio: Sequence[Any], options: Options, sample_rate: float | None = None
 def _diarize(recording: Recording, options: Options) -> tuple[Result, Observations]:
     # Chains and chunks are the parallel work; threads inside them would only compete.
     with threadpool_limits(1):
-        with in_background(*warm_ups(options.settings)):
+        with _loading_the_model(options.settings):
             recognise = _enrol(options)
             extracted = extraction.extract(recording, options)
+        from diarize.speakers import centroids
+        from diarize.speakers.results import build_result
+
         observations, duration = extracted.observations, options.excerpt[0] + extracted.seconds
         warnings = extent.check(
             options, recording.name, extracted.seconds, lambda: extraction.length(recording)
@@ -63,6 +71,21 @@ def _diarize(recording: Recording, options: Options) -> tuple[Result, Observatio
         channels=extracted.summary,
     )
     return result, observations
+
+
+@contextmanager
+def _loading_the_model(settings: Settings) -> Iterator[None]:
+    """Import numba, which takes half a second, and then load the kernels, while the body runs."""
+
+    def load() -> None:
+        from diarize.compiled import in_background
+        from diarize.speakers.inference import warm_ups
+
+        stack.enter_context(in_background(*warm_ups(settings)))
+
+    with ExitStack() as stack, ThreadPoolExecutor(1, "diarize-import") as pool:
+        pool.submit(load)  # an import that fails here will fail again where it is needed
+        yield
 
 
 def _speech(observations: Observations) -> list[Span]:
@@ -97,7 +120,9 @@ def _enrol(options: Options) -> Callable[[Any, np.ndarray], dict[int, str]]:
 
 def _infer(
     observations: Observations, options: Options, known: np.ndarray | None
-) -> SpeakerPosterior | None:
+) -> "SpeakerPosterior | None":
+    from diarize.speakers.inference import infer
+
     if not len(observations.values):
         return None
     schedule = options.settings.sampler

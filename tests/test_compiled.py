@@ -78,3 +78,10 @@ def test_a_cache_that_cannot_be_written_is_done_without(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "replace", full)
     assert compiled.kernel(double)(4) == 8
     assert not list(tmp_path.rglob("*.nb*"))
+
+
+def test_work_can_begin_before_numba_is_imported():
+    modules = "cli.run", "batch.single", "batch.recordings", "frontend.neural.embedding"
+    imports = ", ".join(f"diarize.{name}" for name in modules)
+    code = f"import sys, {imports}; sys.exit('numba' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], cwd=needs.ROOT, check=True)

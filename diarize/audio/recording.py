@@ -13,6 +13,7 @@ import numpy as np
 from diarize.audio import cleaning, tracks
 from diarize.audio.arrays import open_array
 from diarize.audio.decoders import open_file
+from diarize.audio.head_start import HeadStart, in_turn
 from diarize.audio.part import RATE, Part, Reader, excerpts, side_by_side, spread
 from diarize.audio.source import (
     MAX_CHANNELS,
@@ -123,6 +124,13 @@ class Recording:
             pass
         return dict(source.gaps)
 
+    def start_decoding(self) -> None:
+        """Begin on a thread what the next reading from the start will need, if that is slow."""
+        if len(self._parts) == 1 and not (part := self._parts[0]).seeks:
+            head_start = HeadStart(part.source)
+            self._cleanup.callback(head_start.close)
+            self._parts = [replace(part, source=replace(part.source, read=head_start.read))]
+
     def blocks(self, start: float = 0, end: float | None = None) -> Iterator[np.ndarray]:
         """Mono float32 at ``RATE``, a few seconds at a time, from ``start`` to ``end`` seconds."""
         return _extent(self._mono, start, end)
@@ -232,11 +240,11 @@ def _name(source: Any) -> str:
 
 
 def _notifier(notices: list[str], prefix: str) -> Notify:
-    def notify(notice: str) -> None:
+    def add(notice: str) -> None:
         if prefix + notice not in notices:
             notices.append(prefix + notice)
 
-    return notify
+    return lambda notice: in_turn(lambda: add(notice))
 
 
 def _unmixed(parts: Sequence[Part]) -> Reader:

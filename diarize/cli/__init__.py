@@ -8,6 +8,7 @@ import threading
 
 import click
 
+from diarize.cli import process
 from diarize.errors import DiarizeError, SettingsError, unexpected
 
 COMMANDS = (
@@ -39,6 +40,12 @@ class _Commands(click.Group):
 @click.version_option(package_name="sticky-diarize")
 def cli() -> None:
     """Say who spoke when in a recording, without being told how many people speak."""
+
+
+def program() -> None:
+    """``main``, in a process that does nothing else."""
+    process.tune()
+    main()
 
 
 def main() -> None:

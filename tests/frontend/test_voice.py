@@ -2,6 +2,7 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import correlate
 
@@ -9,6 +10,7 @@ from diarize.audio import RATE
 from diarize.frontend import cepstral, mfcc
 from diarize.frontend.frames import quantised, read_frames
 from diarize.frontend.voice import network
+from diarize.frontend.voice.convolution import convolve, pack
 from diarize.frontend.voice.features import normalised_log_mel, running_maximum
 from diarize.settings.sections import load_settings
 from diarize.vectors import unit
@@ -54,6 +56,15 @@ def test_the_fast_layers_are_plain_convolutions():
     )
     found = network.embed(log_mel)[0][edge:-edge]
     np.testing.assert_allclose(found, expected, atol=2e-3 * expected.std())
+
+
+@pytest.mark.parametrize("length", [5, 10, 50, 131])
+def test_a_convolution_of_any_length_is_a_product_of_patches(length):
+    rng = np.random.default_rng(0)
+    x, weights, bias = (rng.normal(size=s) for s in [(length, 7, 4), (3, 2, 4, 64), 64])
+    patches = sliding_window_view(x, (5, 2), (0, 1))[::2, ::3, :, ::2]
+    expected = np.maximum(np.einsum("tbcij,ijco->tbo", patches, weights) + bias, 0)
+    np.testing.assert_allclose(convolve(x, pack(weights, bias), (2, 3), 2), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize(("length", "reach"), [(1, 3), (40, 1), (200, 25)])

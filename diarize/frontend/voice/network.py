@@ -5,14 +5,15 @@ from functools import cache
 from importlib.resources import files
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+
+from diarize.frontend.voice.convolution import Filters, convolve, pack
 
 STRIDE = 4  # output i is centred on frame STRIDE * i
 RESIDUAL_PATCHES = 3
 CONTEXT_DILATIONS = (1, 1, 2, 3)
 SPEECH_DILATIONS = (1, 3, 7)
-_GROUP = 8  # bands that the first layer computes together
-_BATCH = 32  # rows whose patches stay in the cache
+_OF_THREE_TIMES = ("shapes", "regions", "detail", "context", "around")
+_GROUP = 2  # bands that the first layer computes together, to have 32 outputs
 
 Weights = Mapping[str, np.ndarray]
 
@@ -32,19 +33,20 @@ def embed(log_mel: np.ndarray, weights: Weights | None = None) -> tuple[np.ndarr
     of the voice, such as a pause, has a short one.
     """
     w = weights or packaged_weights()
-    x = _input_convolution(log_mel, w["edges"], w["edges_bias"])
-    x = _convolution(x, w["shapes"], w["shapes_bias"], (2, 2))
-    x = _convolution(x, w["regions"], w["regions_bias"], (1, 2))
+    layers = _filters(weights) if weights else _packaged_filters()
+    x = convolve(np.pad(log_mel, 2)[:, :, None], layers["edges"], (2, _GROUP))
+    x = _convolution(x.reshape(len(x), log_mel.shape[1], -1), layers["shapes"], (2, 2))
+    x = _convolution(x, layers["regions"], (1, 2))
     for layer in range(RESIDUAL_PATCHES):
-        x += _convolution(x, w[f"detail{layer}"], w[f"detail{layer}_bias"], (1, 1))
-    x = _tdnn_layer(x.reshape(len(x), -1), w, "across")
+        x += _convolution(x, layers[f"detail{layer}"], (1, 1))
+    x = convolve(x, layers["across"])
     for layer, dilation in enumerate(CONTEXT_DILATIONS):
-        x += _tdnn_layer(x, w, f"context{layer}", dilation)
-    vad = _tdnn_layer(x, w, "listening")
+        x += _tdnn_layer(x, layers[f"context{layer}"], dilation)
+    vad = convolve(x, layers["listening"])
     for layer, dilation in enumerate(SPEECH_DILATIONS):
-        vad += _tdnn_layer(vad, w, f"around{layer}", dilation)
-    logits = vad @ w["speech"] + w["speech_bias"]
-    embeddings = _tdnn_layer(x, w, "traits") @ w["embedding"] + w["embedding_bias"]
+        vad += _tdnn_layer(vad, layers[f"around{layer}"], dilation)
+    logits = vad[:, 0] @ w["speech"] + w["speech_bias"]
+    embeddings = convolve(x, layers["traits"])[:, 0] @ w["embedding"] + w["embedding_bias"]
     return embeddings, 0.5 + 0.5 * np.tanh(logits[:, 0] / 2)
 
 
@@ -57,43 +59,34 @@ def per_frame(outputs: np.ndarray, frames: int) -> np.ndarray:
     return outputs[nearest(np.arange(frames), len(outputs))]
 
 
-def _input_convolution(log_mel: np.ndarray, kernel: np.ndarray, bias: np.ndarray) -> np.ndarray:
-    """The 5 by 5 convolution. Its patches are tiny, so neighbouring bands share a wider one."""
-    wide = np.zeros((5, _GROUP + 4, _GROUP, len(bias)), np.float32)
+@cache
+def _packaged_filters() -> dict[str, Filters]:
+    return _filters(packaged_weights())
+
+
+def _filters(w: Weights) -> dict[str, Filters]:
+    """Those of the rectified layers."""
+    times = dict.fromkeys(("across", "listening", "traits"), 1)
+    times |= {n: 3 for n in w if n.rstrip("0123456789") in _OF_THREE_TIMES}
+    layers = {
+        name: pack(w[name].reshape(count, -1, w[name].shape[-1]), w[f"{name}_bias"])
+        for name, count in times.items()
+    }
+    wide = np.zeros((5, _GROUP + 4, _GROUP, len(w["edges_bias"])), np.float32)
     for band in range(_GROUP):
-        wide[:, band : band + 5, band] = kernel[:, :, 0]
-    patches = sliding_window_view(np.pad(log_mel, 2), wide.shape[:2])[::2, ::_GROUP]
-    out = _affine_relu(patches, wide.reshape(-1, _GROUP * len(bias)), np.tile(bias, _GROUP))
-    return out.reshape(len(out), -1, len(bias))
+        wide[:, band : band + 5, band] = w["edges"][:, :, 0]
+    return layers | {"edges": pack(wide, np.tile(w["edges_bias"], _GROUP))}
 
 
-def _convolution(
-    x: np.ndarray, kernel: np.ndarray, bias: np.ndarray, stride: tuple[int, int]
-) -> np.ndarray:
+def _convolution(x: np.ndarray, filters: Filters, stride: tuple[int, int]) -> np.ndarray:
     """A 3 by 3 convolution of (time, bands, channels)."""
-    channels = x.shape[2]
-    padded = np.pad(x.reshape(len(x), -1), ((1, 1), (channels, channels)))
-    patches = sliding_window_view(padded, (3, 3 * channels))[:: stride[0], :: stride[1] * channels]
-    return _affine_relu(patches, kernel.reshape(-1, len(bias)), bias)
+    padded = np.empty((len(x) + 2, x.shape[1] + 2, x.shape[2]), np.float32)
+    padded[1:-1, 1:-1] = x
+    padded[0] = padded[-1] = padded[:, 0] = padded[:, -1] = 0
+    return convolve(padded, filters, stride)
 
 
-def _affine_relu(patches: np.ndarray, matrix: np.ndarray, bias: np.ndarray) -> np.ndarray:
-    out = np.empty((len(patches), patches.shape[1] * len(bias)), np.float32)
-    offsets = np.tile(bias, patches.shape[1])
-    for at in range(0, len(patches), _BATCH):
-        part = out[at : at + _BATCH]
-        rows = patches[at : at + _BATCH].reshape(-1, len(matrix))
-        np.matmul(rows, matrix, out=part.reshape(-1, len(bias)))
-        part += offsets
-        np.maximum(part, 0, out=part)
-    return out.reshape(len(patches), -1, len(bias))
-
-
-def _tdnn_layer(x: np.ndarray, weights: Weights, name: str, dilation: int = 0) -> np.ndarray:
-    """A layer over each row and, with a ``dilation``, the rows that far before and after it."""
-    if dilation:
-        padded = np.pad(x, ((dilation, dilation), (0, 0)), "edge")
-        x = np.hstack([padded[: len(x)], x, padded[2 * dilation :]])
-    out = x @ weights[name]
-    out += weights[f"{name}_bias"]
-    return np.maximum(out, 0, out=out)
+def _tdnn_layer(x: np.ndarray, filters: Filters, dilation: int) -> np.ndarray:
+    """A layer over each row, and the rows that far before and after it. The ends are repeated."""
+    rows = np.arange(-dilation, len(x) + dilation)
+    return convolve(x.take(rows, axis=0, mode="clip"), filters, dilation=dilation)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from diarize import simd
 from diarize.compiled import subroutine
-from diarize.hdphmm.fused import simd
 from diarize.hdphmm.fused.mixtures import group_rows
 from diarize.hdphmm.gaussian_updates import cholesky
 

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from diarize.hdphmm.data import Data
-from diarize.hdphmm.fused.simd import LANES
+from diarize.simd import LANES
 
 
 class Rows(NamedTuple):

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from diarize import simd
 from diarize.compiled import subroutine
-from diarize.hdphmm.fused import simd
 from diarize.hdphmm.fused.layout import Rows, aligned
-from diarize.hdphmm.fused.simd import LANES
+from diarize.simd import LANES
 
 _LOG2_E = 1 / math.log(2)
 # float32 carries seven digits. These limits, in within-state standard deviations, keep the
