@@ -21,9 +21,9 @@ def check(options: Options) -> None:
             if not os.path.isfile(path):
                 raise DiarizeError(f"{path}: no such file to enrol {name} from; check the path")
     if options.settings.front_end == "neural":
-        from diarize.frontend.neural.networks import load_networks
+        from diarize.frontend.neural.networks import check_networks
 
-        load_networks(options.settings.neural.embedder)
+        check_networks(options.settings.neural.embedder)
 
 
 def open_recording(

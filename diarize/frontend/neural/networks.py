@@ -33,15 +33,25 @@ class Networks:
     dimension: int
 
 
+def check_networks(embedder: str | os.PathLike[str] | None) -> None:
+    """Raise what ``load_networks`` would. Opening our own can wait until audio is being decoded."""
+    store.require("onnxruntime")
+    store.verify(store.SEGMENTATION)
+    if embedder is None:
+        store.verify(store.EMBEDDER)
+    else:
+        _open_custom(Path(embedder).expanduser())
+
+
 def load_networks(embedder: str | os.PathLike[str] | None = None, exact: bool = False) -> Networks:
     """The installed models, with a WeSpeaker or 3D-Speaker ONNX file in place of CAM++ if given.
 
     ``exact`` keeps them in floats, at half the speed.
     """
     store.require("onnxruntime")
-    segment = _installed_segmenter(store.stamp(store.SEGMENTATION), exact)
+    segment = _installed_segmenter(store.verify(store.SEGMENTATION), exact)
     if embedder is None:
-        return Networks(segment, _installed_embedder(store.stamp(store.EMBEDDER), exact), 192)
+        return Networks(segment, _installed_embedder(store.verify(store.EMBEDDER), exact), 192)
     return Networks(segment, *_open_custom(Path(embedder).expanduser()))
 
 
@@ -51,22 +61,18 @@ def open_networks(segmentation: bytes, embedder: bytes) -> Networks:
     return Networks(partial(_segment, segmenter), partial(_embed, campplus), 192)
 
 
-@lru_cache(maxsize=1)  # Options are checked, then used; a batch uses them many times.
-def _installed_segmenter(stamp: object, exact: bool) -> Segmenter:
-    model = store.read(store.SEGMENTATION)
-    if not exact and (parts := converted(store.SEGMENTATION, model)):
+@lru_cache(maxsize=1)  # A batch uses them many times.
+def _installed_segmenter(digest: str, exact: bool) -> Segmenter:
+    if not exact and (parts := converted(store.SEGMENTATION)):
         return open_segmenter(parts)
-    return partial(_segment, store.open_session(model))
+    return partial(_segment, store.open_session(store.read(store.SEGMENTATION)))
 
 
 @lru_cache(maxsize=1)
-def _installed_embedder(
-    stamp: object, exact: bool
-) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    model = store.read(store.EMBEDDER)
-    if not exact and (parts := converted(store.EMBEDDER, model)):
+def _installed_embedder(digest: str, exact: bool) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    if not exact and (parts := converted(store.EMBEDDER)):
         return partial(_embed, open_embedder(parts))
-    return partial(_embed, store.open_session(model))
+    return partial(_embed, store.open_session(store.read(store.EMBEDDER)))
 
 
 def _segment(session: Any, windows: Sequence[np.ndarray]) -> np.ndarray:

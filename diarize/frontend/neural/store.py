@@ -5,6 +5,7 @@ import importlib
 import json
 import os
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -66,13 +67,19 @@ def read(name: str, source: Path | None = None) -> bytes:
     raise DiarizeError(f"{source / name}: is damaged or out of date; {_REMEDY}")
 
 
-def stamp(name: str) -> object:
-    """A value that changes with an installed file, and is had without reading it."""
+def verify(name: str) -> str:
+    """The digest of an installed file, which is read again only if it or the manifest changes."""
     try:
         found = [(folder() / file).stat() for file in (name, MANIFEST)]
     except OSError:
-        return object()  # like no other, so that the file is read and its fault reported
-    return folder(), *((status.st_ino, status.st_size, status.st_mtime_ns) for status in found)
+        return digest(read(name))  # which reports the fault
+    return _verified(folder(), name, *((s.st_ino, s.st_size, s.st_mtime_ns) for s in found))
+
+
+@lru_cache(maxsize=len(FILES))
+def _verified(source: Path, name: str, *stamps: object) -> str:
+    read(name, source)
+    return json.loads((source / MANIFEST).read_bytes())["sha256"][name]
 
 
 def is_installed() -> bool:

@@ -64,13 +64,15 @@ def test_a_graph_of_another_layout_is_tried_once_and_left_alone(name, monkeypatc
 
     graph = Graph()
     model = graph.serialise({"waveform": [1]}, graph.add("Relu", "waveform"), "classes", [1])
-    assert not cached.converted(name, model)
+    monkeypatch.setattr(store, "read", lambda _: model)
+    monkeypatch.setattr(store, "verify", lambda _: store.digest(model))
+    assert not cached.converted(name)
     monkeypatch.setattr(cached.GRAPHS.__class__, "save", None)
-    assert not cached.converted(name, model)
+    assert not cached.converted(name)
 
 
 def test_a_conversion_that_disagrees_is_dropped(networks, monkeypatch):
     from diarize.frontend.neural.int8 import segmenter
 
     monkeypatch.setattr(segmenter, "to_bytes", lambda weights: to_bytes(-weights))
-    assert not cached.converted(store.SEGMENTATION, store.read(store.SEGMENTATION))
+    assert not cached.converted(store.SEGMENTATION)
