@@ -64,24 +64,27 @@ transitions:
 # The speaker model of docs/model.md, as scripts/training/fit_speakers.py fits it. A spread is a
 # variance, as a share of the energy of a unit embedding.
 speakers:
-  cost: 5.5                 # nats that each speaker costs; higher finds fewer
-  dimensions: 34            # an embedding's effective dimension; higher weighs it more than priors
+  cost: 5                   # nats that each speaker costs; higher finds fewer
+  dimensions: 39            # an embedding's effective dimension; higher weighs it more than priors
   noise: 2.1                # times the spread that is measured between neighbouring steps
-  spectrum: 0.24            # the spread that the MFCCs add to a step; 0 leaves them out
-  recording_spread: 0.4     # of what the room and the microphone add to everyone
-  speaker_spread: 0.46      # of speakers around that; higher expects more distinct voices
-  speaker_doubt: 0.2        # the standard deviation of its logarithm from recording to recording
-  repulsion: 2.5            # nats against two speakers with one mean embedding, over the noise between them
-  reach: 1.7                # the squared distance at which that has faded; higher merges more
-  repulsion_limit: 400      # nats that it nears in a long recording
-  manner_spread: 0.069      # of a speaker's manners (moods, seats, lines); higher splits fewer people
-  manner_doubt: 0.3         # as for speaker_doubt
-  phrase_spread: 0.08       # of phrases around their manner
-  stray_spread: 1.5         # the same for a stray phrase, such as a laugh
+  outliers: 0.67            # how steeply a step that is unlike its neighbours counts for less
+  spectrum: 0.2             # the spread that the MFCCs add to a step; 0 leaves them out
+  recording_spread: 0.6     # of what the room and the microphone add to everyone
+  speaker_spread: 0.43      # of speakers around that; higher expects more distinct voices
+  speaker_doubt: 0.1        # the standard deviation of its logarithm from recording to recording
+  repulsion_base: 22        # nats against two speakers with the same mean embedding
+  repulsion: 0.8            # nats more, over the noise between the two; higher splits fewer
+  repulsion_limit: 1000     # the most that those may add
+  reach: 1.3                # the squared distance at which it all fades; higher merges more
+  manner_spread: 0.08       # of a speaker's manners (moods, seats, lines); higher splits fewer people
+  manner_doubt: 0.12        # as for speaker_doubt
+  phrase_spread: 0.061      # of phrases around their manner
+  stray_spread: 1.3         # the same for a stray phrase, such as a laugh
   stray_share: 0.032        # the share of phrases that are stray
-  sigma: 1.9                # concentration; higher expects more manners of each speaker
-  keep: {a: 12, b: 1.6}     # Beta prior that a speaker's next phrase keeps the manner
-  rho_paused: {a: 6, b: 6.3}  # Beta prior that the same speaker goes on after a pause
+  sigma: 1.4                # concentration; higher expects more manners of each speaker
+  keep: {a: 12, b: 3}       # Beta prior that a speaker's next phrase keeps the manner
+  rho_paused: {a: 6, b: 16} # Beta prior that the same speaker goes on after a pause
+  period: 300               # seconds of speech after which the shares of the turns start anew
   cut: 0.3                  # the probability that a step starts a phrase, if the speaker goes on
   cut_paused: 0.8           # the same after a pause
 
@@ -133,7 +136,7 @@ selection:
 
 confidence:           # fitted by scripts/training/calibrate.py for this preset's other settings
   temperature: 1.4    # of the samples' votes on a step's speaker; higher is less confident
-  count_temperature: 4.5  # the same for the number of speakers
+  count_temperature: 4.5  # of the odds between numbers of speakers
   # Retired.
   bias: -0.07
   agreement: 0.18

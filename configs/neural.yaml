@@ -4,24 +4,27 @@ version: 1
 front_end: neural
 
 transitions:
-  rho: {a: 90, b: 10}   # within one local speaker's track
+  rho: {a: 90, b: 20}   # within one local speaker's track
 
 speakers:
-  cost: 10
-  dimensions: 60
-  noise: 1.1
-  speaker_spread: 0.55
-  speaker_doubt: 0.2
-  repulsion: 1.2
-  reach: 1.7
-  manner_spread: 0.06
-  manner_doubt: 0.25
-  phrase_spread: 0.19
-  stray_spread: 2.3
+  cost: 3.6
+  dimensions: 80
+  noise: 1.3
+  outliers: 2.4
+  recording_spread: 0.57
+  speaker_spread: 0.22
+  repulsion_base: 45
+  repulsion: 1.3
+  reach: 1.8
+  manner_spread: 0.068
+  manner_doubt: 0.2
+  phrase_spread: 0.12
+  stray_spread: 3
   stray_share: 0.047
-  sigma: 0.79
-  keep: {a: 60, b: 3.5}
-  rho_paused: {a: 6, b: 11}
+  sigma: 0.55
+  keep: {a: 60, b: 1.9}
+  rho_paused: {a: 6, b: 17}
+  period: 900
   cut: 0.8
   cut_paused: 0.9
 
@@ -32,4 +35,4 @@ emissions:
 
 confidence:
   temperature: 1
-  count_temperature: 4.5
+  count_temperature: 12

@@ -23,16 +23,25 @@ _OPTIONS: Any = {
 _NEWEST_KNOWN_NUMBA = (0, 68)
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile ``function`` when Python first calls it."""
     try:
-        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # neither the install nor the home folder is writable
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+        return numba.njit(nogil=True, **_OPTIONS, **options)(function)
     if numba.version_info.short <= _NEWEST_KNOWN_NUMBA:
         _load_without_the_compiler(compiled._cache)
     _tolerate_faults(compiled._cache)
     return compiled
+
+
+def in_place_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that allocates nothing, so that numba need not count references to its arrays.
+
+    Counting them at every call of a subroutine takes longer than the work, and to compile.
+    """
+    known = numba.version_info.short <= _NEWEST_KNOWN_NUMBA  # the option is numba's own
+    return kernel(function, _nrt=False) if known else kernel(function)
 
 
 def subroutine(function: F) -> F:

@@ -1,6 +1,7 @@
 """From steps to labelled turns, by the speaker model's samples of the recent history."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,12 +13,16 @@ from diarize.live.chains import OnlineChains
 from diarize.live.labels import LabelMap
 from diarize.live.steps import Speech, Step, StepUpdate, StreamingFrontEnd, by_track
 from diarize.settings.options import Options
+from diarize.settings.sections import Settings
 from diarize.speakers import confidence, priors
 from diarize.speakers.evidence import evidence_of
 from diarize.turns import Turn
 
 _LEAD_IN = 4.0  # seconds before the speech in question in which steps count as new
 _NOISE_SECONDS = 0.7  # seconds of speech at which an embedding is half noise
+# A stream's first turns are labelled before the evidence could outweigh a strong repulsion, and its
+# newest steps have no later neighbours to be like. On talk these take neural's DER from 9.6 to 6.2.
+_MAX_REPULSION_BASE, _MAX_OUTLIERS = 15.0, 1.0
 
 
 class Tracker:
@@ -25,7 +30,7 @@ class Tracker:
         self, front_end: StreamingFrontEnd, options: Options, enrolled: Mapping[str, np.ndarray]
     ) -> None:
         self._front_end, self._options, self._enrolled = front_end, options, enrolled
-        settings = options.settings
+        self._settings = settings = _for_streaming(options.settings)
         self._rng = np.random.default_rng(settings.seed)
         self._chains = OnlineChains(priors.from_settings(settings, options.allowed), settings.seed)
         self._labels = LabelMap(options.allowed.most, enrolled)
@@ -65,7 +70,7 @@ class Tracker:
 
     def _infer(self, steps: list[Step], newest: np.ndarray) -> list[float]:
         """Give every step its state. Returns the newest steps' confidences."""
-        settings, observations = self._options.settings, self._front_end.observe(steps)
+        settings, observations = self._settings, self._front_end.observe(steps)
         chains = self._chains.advance(steps, evidence_of(observations, settings), newest)
         samples, last = [sample for chain in chains for sample in chain], [c[-1] for c in chains]
         shares = selection.agreement(selection.minimum_expected_hamming(last, last).path, samples)
@@ -97,6 +102,12 @@ class Tracker:
         early = recognise(self._enrolled, embeddings, path, lower).get(newest)
         known = recognise(self._enrolled, embeddings, path, usual)
         return known if early is None else known | {newest: early}
+
+
+def _for_streaming(settings: Settings) -> Settings:
+    own = settings.speakers
+    base, outliers = min(own.repulsion_base, _MAX_REPULSION_BASE), min(own.outliers, _MAX_OUTLIERS)
+    return replace(settings, speakers=replace(own, repulsion_base=base, outliers=outliers))
 
 
 def _pieces(speech: Sequence[Speech], steps: Sequence[Step]) -> Iterator[tuple[float, float, int]]:

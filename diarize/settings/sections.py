@@ -108,10 +108,12 @@ class TransitionSettings:
 class SpeakerSettings:
     dimensions: Annotated[float, Range(0.1, 1000)]
     noise: Spread
+    outliers: Annotated[float, Range(0, 6)]
     spectrum: Annotated[float, Range(0, 100)]
     recording_spread: Spread
     speaker_spread: Spread
     speaker_doubt: LogStd
+    repulsion_base: Annotated[float, Range(0, 1000)]
     repulsion: Annotated[float, Range(0, 1000)]
     reach: Spread
     repulsion_limit: Annotated[float, Range(1, 1000)]
@@ -121,6 +123,7 @@ class SpeakerSettings:
     stray_spread: Spread
     stray_share: Annotated[float, Range(0, 0.99)]
     cost: Weight
+    period: Annotated[float, Range(10, 1e9)]
     sigma: Positive
     rho_paused: BetaPrior
     cut: Probability

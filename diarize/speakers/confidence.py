@@ -1,9 +1,10 @@
 """Calibrated posteriors of each turn's speaker and of the number of speakers.
 
-The model is only roughly right, so its samples agree more than they should. Their shares are
-raised to one over a temperature, which scripts/training/calibrate.py fits.
+The model is only roughly right, so its samples agree more than they should. Their shares and
+odds are raised to one over a temperature, which scripts/training/calibrate.py fits.
 """
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -12,11 +13,12 @@ import numpy as np
 from diarize.frontend.observations import Labelled
 from diarize.hdphmm.sample import Sample
 from diarize.settings.sections import ConfidenceSettings, SpeakerRange
+from diarize.speakers.count_odds import CountOdds
 
 _PSEUDOCOUNT = 0.5  # samples: Jeffreys' prior for an outcome that none of them has
 # Less for a count, as its temperature is high: only samples that differ should make it uncertain.
 _COUNT_PSEUDOCOUNT = 0.01
-_MIN_WEIGHT = 0.002
+_MIN_SHARE = 0.002
 
 
 def of_steps(shares: np.ndarray, samples: int, settings: ConfidenceSettings) -> np.ndarray:
@@ -27,18 +29,31 @@ def of_steps(shares: np.ndarray, samples: int, settings: ConfidenceSettings) -> 
     return weights[:, :-1] / weights.sum(axis=1, keepdims=True)
 
 
+def sampled_count_odds(samples: Sequence[Sample]) -> CountOdds:
+    """For the paper's samplers, which give no odds but their samples' shares."""
+    votes = Counter(len(np.unique(sample.path)) for sample in samples)
+    odds = {count: math.log(n) for count, n in votes.items()}
+    return odds | {max(votes) + 1: math.log(_COUNT_PSEUDOCOUNT)}
+
+
 def of_counts(
-    samples: Sequence[Sample], found: int, allowed: SpeakerRange, settings: ConfidenceSettings
+    odds: Sequence[CountOdds], found: int, allowed: SpeakerRange, settings: ConfidenceSettings
 ) -> dict[int, float]:
-    """The counts that are allowed and not negligible, and always the one that was found."""
-    votes: dict[int, float] = dict(Counter(len(np.unique(sample.path)) for sample in samples))
-    votes[max(votes) + 1] = _COUNT_PSEUDOCOUNT
-    votes = {count: n for count, n in votes.items() if allowed.admits(count)}
-    votes.setdefault(found, _PSEUDOCOUNT)
-    most, power = max(votes.values()), 1 / settings.count_temperature
-    weights = {count: (n / most) ** power for count, n in sorted(votes.items())}
-    kept = {count: w for count, w in weights.items() if w >= _MIN_WEIGHT or count == found}
-    return {count: weight / sum(kept.values()) for count, weight in kept.items()}
+    """The mean of the chains' tempered distributions.
+
+    It has the counts that are allowed and not negligible, and always the one that was found.
+    """
+    shares = {found: 0.0}
+    for chain in odds:
+        admitted = {count: x for count, x in chain.items() if allowed.admits(count)} or {found: 0.0}
+        scaled = np.array(list(admitted.values())) / settings.count_temperature
+        for count, share in zip(
+            admitted, np.exp(scaled - np.logaddexp.reduce(scaled)), strict=True
+        ):
+            shares[count] = shares.get(count, 0) + float(share) / len(odds)
+    kept = {count: share for count, share in shares.items() if share >= _MIN_SHARE}
+    kept[found] = max(shares[found], _MIN_SHARE)
+    return {count: kept[count] / sum(kept.values()) for count in sorted(kept)}
 
 
 def of_turns(

@@ -1,5 +1,6 @@
 """The speaker model's input: embeddings, their precisions, pauses and pairwise constraints."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +14,9 @@ from diarize.vectors import unit
 
 _PRIOR_COSINE, _PRIOR_PAIRS = 0.55, 4  # between neighbours, and this prior's weight in pairs
 _MIN_SECONDS = 0.05
+_NEARBY_STEPS = 10  # on each side in time, among which a step's nearest neighbours are sought
+_NEAREST = 2  # one may share the step's noise
+_MIN_COSINE = 0.05
 _STEP_SECONDS = 0.45  # of speech in the steps on which the MFCCs' covariance was measured
 _MFCC_ONLY_VARIANCE = 1.2  # ``speakers.spectrum`` without an embedding: people then differ as much
 
@@ -23,11 +27,17 @@ class Evidence:
     weights: np.ndarray  # (T,) the precision of each embedding's noise
     paused: np.ndarray  # (T,) true where a step follows a pause, or starts a track
     pairs: np.ndarray  # (N, 3) two steps, and the log odds that their speakers differ
+    period_count: int = 1  # of equal parts, each with its own shares of the turns
     hints: Constraints | None = None  # whose pairs are among those
 
     @property
     def steps(self) -> int:
         return len(self.weights)
+
+    @cached_property
+    def periods(self) -> np.ndarray:
+        """(T,) each step's period."""
+        return np.arange(self.steps) * self.period_count // self.steps
 
     @cached_property
     def cumulative(self) -> np.ndarray:
@@ -53,11 +63,13 @@ def evidence_of(observations: Observations, settings: Settings) -> Evidence:
     seconds = np.maximum(seconds, _MIN_SECONDS)
     means = Data(observations.values, observations.bounds, first).step_means
     columns, noise = [], 0.0  # the noise's energy in one second
+    reliability = np.ones(len(seconds))
     if embedded:
         # Noise shortens a unit embedding's own part. Undo that, so that a voice has length one.
         embeddings = unit(means[:, :embedded])
         noise = _noise_seconds(embeddings, seconds, paused)
         columns.append(embeddings * np.sqrt(1 + noise / seconds)[:, None])
+        reliability = _local_density(embeddings, observations.spans) ** settings.speakers.outliers
     if observations.scales is not None and means.shape[1] > embedded:
         energy = settings.speakers.spectrum if embedded else _MFCC_ONLY_VARIANCE
         within = observations.scales.within_step[embedded:, embedded:]
@@ -67,13 +79,29 @@ def evidence_of(observations: Observations, settings: Settings) -> Evidence:
         noise += energy * _STEP_SECONDS
     if observations.positions is not None:
         columns.append(observations.positions)
-    weights = seconds / (settings.speakers.noise * noise)
-    return Evidence(np.hstack(columns), weights, paused, observations.pairs)
+    weights = reliability * seconds / (settings.speakers.noise * noise)
+    periods = math.ceil(seconds.sum() / settings.speakers.period)
+    return Evidence(np.hstack(columns), weights, paused, observations.pairs, periods)
 
 
 def with_hints(evidence: Evidence, known: np.ndarray, several_voices: bool) -> Evidence:
     hints = constraints_of(known, evidence.embeddings, several_voices)
     return replace(evidence, pairs=np.vstack([evidence.pairs, hints.pairs()]), hints=hints)
+
+
+def _local_density(embeddings: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """(T,) each step's cosine to its nearest neighbours, over the recording's median; at most 1.
+
+    The embeddings of coughs, laughs and overlap are like nothing, not even each other. At full
+    weight they would be gathered into a speaker of their own.
+    """
+    order = np.argsort(spans[:, 0], kind="stable")
+    ordered, cosines = embeddings[order], np.zeros((len(order), 2, _NEARBY_STEPS))
+    for lag in range(1, min(_NEARBY_STEPS + 1, len(order))):
+        pairs = np.einsum("ij,ij->i", ordered[lag:], ordered[:-lag])
+        cosines[order[lag:], 0, lag - 1] = cosines[order[:-lag], 1, lag - 1] = pairs
+    nearest = np.sort(cosines.reshape(len(order), -1))[:, -_NEAREST:].mean(axis=1).clip(_MIN_COSINE)
+    return np.minimum(nearest / np.median(nearest), 1)
 
 
 def _noise_seconds(embeddings: np.ndarray, seconds: np.ndarray, paused: np.ndarray) -> float:

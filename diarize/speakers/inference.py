@@ -1,9 +1,10 @@
 """Infer who speaks at each step: the chains, and the selection among their samples."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import combinations
+from typing import TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -14,7 +15,10 @@ from diarize.hdphmm.chains import Chain, Tick, generators, in_parallel
 from diarize.hdphmm.sample import Sampler, most_probable_path
 from diarize.settings.sections import Settings, SpeakerRange
 from diarize.speakers import confidence, initialisation, paper, priors
+from diarize.speakers.count_odds import CountOdds, count_odds
 from diarize.speakers.evidence import Evidence, evidence_of, with_hints
+
+S = TypeVar("S", bound=Sampler)
 
 _TRACE_POINTS = 200
 
@@ -24,9 +28,10 @@ class SpeakerPosterior:
     labels: np.ndarray  # (T,) from 0, in order of first appearance
     probabilities: np.ndarray  # (T, K) that each label is right
     counts: dict[int, float]  # the probability of each number of speakers
-    alternatives: list[np.ndarray]
-    chains: list[Chain]
-    disagreement: float  # the median Hamming distance between two chains
+    count_odds: list[CountOdds]  # from which those come
+    alternatives: list[np.ndarray] = field(default_factory=list)
+    chains: list[Chain] = field(default_factory=list)
+    disagreement: float = 0  # the median Hamming distance between two chains
 
 
 def infer(
@@ -78,7 +83,7 @@ class _Inference:
             evidence = with_hints(evidence, self.known, self.allowed == SpeakerRange(int(named)))
         prior = priors.from_settings(self.settings, self.allowed)
         passes = self.settings.search.passes
-        chains, disagreement = self._sample(
+        samplers, chains, disagreement = self._sample(
             lambda rng, tick: initialisation.initialise(evidence, prior, passes, rng, tick)
         )
         samples = [sample for chain in chains for sample in chain.samples]
@@ -88,7 +93,9 @@ class _Inference:
             chosen = selection.minimum_expected_hamming([c.samples[-1] for c in chains], samples)
         paths = (selection.renumber(sample.path) for sample in likeliest) if alternatives else ()
         others = list({path.tobytes(): path for path in paths}.values())[:alternatives]
-        return self._posterior(chosen.path, chosen.path, samples, others, chains, disagreement)
+        odds = [count_odds(evidence, last.state, last.parameters) for last in samplers]
+        posterior = self._posterior(chosen.path, chosen.path, samples, odds)
+        return replace(posterior, alternatives=others, chains=chains, disagreement=disagreement)
 
     def by_paper_model(self, alternatives: int) -> SpeakerPosterior:
         settings = self.settings
@@ -96,7 +103,7 @@ class _Inference:
         emissions, start = paper.emissions_of(data, self.observations, settings), None
         if settings.search.enabled:
             start = self._with_short_schedule().by_speaker_model(0).labels
-        chains, disagreement = self._sample(
+        _, chains, disagreement = self._sample(
             lambda rng, _: paper.sampler(data, emissions, settings, self.allowed, start, rng)
         )
         margin = settings.selection.margin * emissions.evidence * len(data.values)
@@ -108,28 +115,30 @@ class _Inference:
             chosen = max(test, key=lambda sample: sample.log_likelihood)
             labels = most_probable_path(chosen, data)
         others = selection.most_likely_paths(chains, data, alternatives, self.allowed.fewest)
-        return self._posterior(labels, chosen.path, reference, others, chains, disagreement)
+        odds = [confidence.sampled_count_odds(reference)]
+        posterior = self._posterior(labels, chosen.path, reference, odds)
+        return replace(posterior, alternatives=others, chains=chains, disagreement=disagreement)
 
     def by_agglomeration(self) -> SpeakerPosterior:
         """It has no samples of its own, so its confidence comes from the speaker model's."""
         from diarize.speakers import agglomerative
 
         settings, tick = self.settings, self.progress or (lambda _: None)
-        data, rng = paper.data_of(self.observations, settings, None), settings.seed
-        arguments = settings.agglomerative, self.allowed, np.random.default_rng(rng)
+        data = paper.data_of(self.observations, settings, None)
+        arguments = settings.agglomerative, self.allowed, np.random.default_rng(settings.seed)
         labels = selection.renumber(agglomerative.cluster(data, *arguments, tick))
-        chains = self._with_short_schedule().by_speaker_model(0).chains
-        samples = [sample for chain in chains for sample in chain.samples]
+        model = self._with_short_schedule().by_speaker_model(0)
+        samples = [sample for chain in model.chains for sample in chain.samples]
         unvoted = replace(settings, selection=replace(settings.selection, vote=False))
-        return replace(self, settings=unvoted)._posterior(labels, labels, samples, [], [], 0.0)
+        return replace(self, settings=unvoted)._posterior(labels, labels, samples, model.count_odds)
 
     def _with_short_schedule(self) -> "_Inference":
         """With one short round, whatever the schedule of the method that asks."""
         schedule = replace(self.settings.sampler, chains=2, sweeps=12, thin=1, rounds=1)
         return replace(self, settings=replace(self.settings, sampler=schedule), progress=None)
 
-    def _sample(self, start: Callable[[Generator, Tick], Sampler]) -> tuple[list[Chain], float]:
-        """Round after round, until the chains agree. Returns them, and their disagreement."""
+    def _sample(self, start: Callable[[Generator, Tick], S]) -> tuple[list[S], list[Chain], float]:
+        """Round after round, until the chains agree. The last value is their disagreement."""
         schedule = self.settings.sampler
         burn_in = int(schedule.burn_in * schedule.sweeps)
         trace_every = max(schedule.sweeps // _TRACE_POINTS, 1)
@@ -148,16 +157,10 @@ class _Inference:
             disagreement = float(np.median(distances)) if distances else 0.0
             if disagreement <= schedule.tolerance:
                 break
-        return chains, disagreement
+        return samplers, chains, disagreement
 
     def _posterior(
-        self,
-        labels: np.ndarray,
-        sampled: np.ndarray,
-        samples: Sequence,
-        alternatives: list[np.ndarray],
-        chains: list[Chain],
-        disagreement: float,
+        self, labels: np.ndarray, sampled: np.ndarray, samples: Sequence, odds: list[CountOdds]
     ) -> SpeakerPosterior:
         """``sampled`` stands in for ``labels`` if those break a hint or the number asked for."""
         if self.settings.selection.vote:
@@ -168,10 +171,8 @@ class _Inference:
         return SpeakerPosterior(
             labels,
             confidence.of_steps(selection.agreement(labels, samples), len(samples), calibration),
-            confidence.of_counts(samples, int(labels.max()) + 1, self.allowed, calibration),
-            alternatives,
-            chains,
-            disagreement,
+            confidence.of_counts(odds, int(labels.max()) + 1, self.allowed, calibration),
+            odds,
         )
 
 

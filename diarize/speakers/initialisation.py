@@ -15,6 +15,8 @@ from diarize.speakers.sampler import SpeakerPrior, SpeakerSampler
 from diarize.speakers.ward import cluster
 
 _INITIAL_MANNERS = 48
+_STEPS_PER_MANNER = 60  # if that is more: hours may hold dozens of people, who must start apart
+_MAX_MANNERS = 200
 _MIN_SEGMENTS_PER_MANNER = 5  # on average, at the start
 
 
@@ -29,7 +31,8 @@ def initial_state(evidence: Evidence, fewest: int, rng: Generator) -> State:
         cuts[:] = True
     totals, people = np.diff(evidence.cumulative[cuts], axis=0), known[cuts[:-1]]
     means, free = totals[:, :-1] / totals[:, -1:], people < 0
-    wanted = max(min(_INITIAL_MANNERS, len(means) // _MIN_SEGMENTS_PER_MANNER + 2), 2 * fewest)
+    most = int(np.clip(steps / _STEPS_PER_MANNER, _INITIAL_MANNERS, _MAX_MANNERS))
+    wanted = max(min(most, len(means) // _MIN_SEGMENTS_PER_MANNER + 2), 2 * fewest)
     # Hinted segments are clustered with the rest, and then parted by group.
     clusters = cluster(means, wanted, rng) if free.all() else cluster(means, 2 * wanted, rng)
     _, heads, manners = np.unique(clusters + 4 * wanted * (people + 1), True, True)
@@ -46,7 +49,9 @@ def initialise(
     for done in range(passes):
         tick(0)
         # So many speakers all repel each other, and would be merged before they had settled.
-        sampler.parameters = prior.centre._replace(repulsion=0.0) if not done else prior.centre
+        sampler.parameters = (
+            prior.centre if done else prior.centre._replace(base=0.0, repulsion=0.0)
+        )
         tree = sampler.build_tree()
         sampler.resample_phrases(tree)
         sampler.set_state(tree)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diarize.compiled import kernel, subroutine
+from diarize.compiled import in_place_kernel, subroutine
 from diarize.speakers.evidence import Evidence
 
 _COUNT_PENALTY = 3e3  # nats for each speaker too few or too many; less than a hint
@@ -37,10 +37,10 @@ class Parameters(NamedTuple):
     cut_paused: float
     keep: float  # Beta(keep, switch), for each speaker: a phrase is in the manner of their last
     switch: float
-    # nats against two speakers with the same mean embedding, at unit noise variance
-    repulsion: float
-    reach: float  # the squared distance between them at which that has faded
-    limit: float  # nats that it nears in a long recording
+    base: float  # nats of repulsion between two speakers with the same mean embedding
+    repulsion: float  # nats more, over the variance that noise adds to their distance
+    limit: float  # what those near in a long recording
+    reach: float  # the squared distance at which the repulsion has faded
     fewest: float  # speakers
     most: float
 
@@ -65,7 +65,7 @@ class SufficientStatistics(NamedTuple):
     totals: np.ndarray  # as ``sums``, but of the steps themselves, with no phrase's shrinkage
     products: np.ndarray  # (J, J) inner products of those
     phrases: np.ndarray  # (J,) how many each has
-    runs: np.ndarray  # (R, 2) each run of one manner, and whether it follows a pause
+    runs: np.ndarray  # (R, 3) each run of one manner, whether it follows a pause, and its period
     links: np.ndarray  # (2,) steps that follow another, likewise
     log_odds: np.ndarray  # (J, J) of the pairs between two manners
     phrase_terms: float  # the log probability's terms that only the phrases decide
@@ -74,10 +74,8 @@ class SufficientStatistics(NamedTuple):
 def summarise(evidence: Evidence, state: State, p: Parameters) -> SufficientStatistics:
     edges, count = np.flatnonzero(state.cuts), len(state.speakers)
     manners, stray = state.manners[edges[:-1]], state.strays[edges[:-1]]
-    totals, spreads = (
-        np.diff(evidence.cumulative[edges], axis=0),
-        np.where(stray, p.stray, p.phrase),
-    )
+    totals = np.diff(evidence.cumulative[edges], axis=0)
+    spreads = np.where(stray, p.stray, p.phrase)
     shrink = 1 / (1 + spreads * totals[:, -1])
     energy = np.einsum("ij,ij->i", totals[:, :-1], totals[:, :-1])
     phrase_terms = p.dimensions / 2 * np.sum(np.log(shrink) + spreads * shrink * energy)
@@ -89,7 +87,8 @@ def summarise(evidence: Evidence, state: State, p: Parameters) -> SufficientStat
     links, cuts = np.bincount(evidence.paused[1:], minlength=2), np.bincount(paused, minlength=2)
     phrase_terms += (links - cuts) @ np.log1p([-p.cut, -p.cut_paused])
     phrase_terms += np.bincount(paused[same], minlength=2) @ np.log([p.cut, p.cut_paused])
-    runs = np.column_stack([manners, np.append(True, paused)])[np.append(True, ~same)]
+    runs = np.column_stack([manners, np.append(True, paused), evidence.periods[edges[:-1]]])
+    runs = runs[np.append(True, ~same)]
     one, other = state.manners[evidence.pairs[:, :2].T.astype(np.int64)]
     log_odds = np.bincount(one * count + other, evidence.pairs[:, 2], count**2).astype(float)
     moments = sums, sums[:, :-1] @ sums[:, :-1].T, totals, totals[:, :-1] @ totals[:, :-1].T
@@ -113,7 +112,7 @@ def _log_beta_bernoulli(a: float, b: float, yes: float, no: float) -> float:
 
 def workspace_for(speakers: np.ndarray) -> np.ndarray:
     """Scratch memory for the kernels."""
-    return np.empty((5 + len(speakers), len(speakers)))
+    return np.empty((4 + len(speakers), len(speakers)))
 
 
 @subroutine
@@ -122,7 +121,8 @@ def repulsion(distance: float, variance: float, p: Parameters) -> float:
 
     ``variance`` is what noise adds to that distance: the sum of one over each speaker's weight.
     """
-    return max(1 - distance / p.reach, 0.0) ** 2 * p.repulsion / (variance + p.repulsion / p.limit)
+    closeness = max(1 - distance / p.reach, 0.0)
+    return closeness * closeness * (p.base + p.repulsion / (variance + p.repulsion / p.limit))
 
 
 @subroutine
@@ -142,9 +142,8 @@ def _total_repulsion(
     for k in range(count):
         for m in range(k if weights[k] else 0):
             if weights[m]:
-                distance = (
-                    workspace[1 + k, k] / weights[k] ** 2 + workspace[1 + m, m] / weights[m] ** 2
-                )
+                distance = workspace[1 + k, k] / (weights[k] * weights[k])
+                distance += workspace[1 + m, m] / (weights[m] * weights[m])
                 distance -= 2 * workspace[1 + k, m] / (weights[k] * weights[m])
                 nats += repulsion(distance, 1 / weights[k] + 1 / weights[m], p)
     return nats
@@ -184,59 +183,68 @@ def _marginal_log_likelihood(
 
 
 @subroutine
-def _sequence_log_prior(
+def _turns_log_prior(
     speakers: np.ndarray, s: SufficientStatistics, p: Parameters, workspace: np.ndarray
 ) -> float:
-    """The log prior of who follows whom, and of the manners that each speaker goes through."""
-    manner_entries, entries, phrases, turns, last = (
-        workspace[0],
-        workspace[1],
-        workspace[2],
-        workspace[3],
-        workspace[4],
-    )
-    total = changes = changes_paused = speaker_count = 0.0
+    """Of who follows whom: whether the speaker changes, and to whom."""
+    turns, cut, cut_paused = workspace[0], math.log(p.cut), math.log(p.cut_paused)
+    total = changes = changes_paused = period_turns = 0.0
     for k in range(len(speakers)):
-        manner_entries[k], entries[k], phrases[k], turns[k], last[k] = 0.0, 0.0, 0.0, 0.0, -1.0
-    cut, cut_paused = math.log(p.cut), math.log(p.cut_paused)
+        turns[k] = 0.0
     for r in range(len(s.runs)):
-        j, paused = s.runs[r, 0], s.runs[r, 1]
-        k = speakers[j]
-        manner_entries[j] += last[k] != j
-        last[k] = j
+        k, paused = speakers[s.runs[r, 0]], s.runs[r, 1]
         if r and k == speakers[s.runs[r - 1, 0]]:
             total += cut_paused if paused else cut
         else:
             turns[k] += 1
+            period_turns += 1
             changes += 1 - paused
             changes_paused += paused if r else 0
+        if r + 1 == len(s.runs) or s.runs[r + 1, 2] != s.runs[r, 2]:  # the period ends
+            total += math.lgamma(1 + p.gamma) - math.lgamma(1 + p.gamma + period_turns)
+            period_turns = 0.0
+            for m in range(len(speakers)):
+                total += math.lgamma(turns[m]) if turns[m] else 0.0
+                turns[m] = 0.0
+    total += _log_beta_bernoulli(p.stay, p.change, s.links[0] - changes, changes)
+    stays_paused = s.links[1] - changes_paused
+    return total + _log_beta_bernoulli(p.stay_paused, p.change_paused, stays_paused, changes_paused)
+
+
+@subroutine
+def _speakers_log_prior(
+    speakers: np.ndarray, s: SufficientStatistics, p: Parameters, workspace: np.ndarray
+) -> float:
+    """Of the number of speakers, and of the manners that each goes through."""
+    manner_entries, entries, phrases, last = workspace[0], workspace[1], workspace[2], workspace[3]
+    total = speaker_count = 0.0
+    for k in range(len(speakers)):
+        manner_entries[k], entries[k], phrases[k], last[k] = 0.0, 0.0, 0.0, -1.0
+    for r in range(len(s.runs)):
+        j = s.runs[r, 0]
+        manner_entries[j] += last[speakers[j]] != j
+        last[speakers[j]] = j
     for j in range(len(speakers)):
         total += math.log(p.sigma) + math.lgamma(manner_entries[j])
         entries[speakers[j]] += manner_entries[j]
         phrases[speakers[j]] += s.phrases[j]
     for k in range(len(speakers)):
-        if turns[k]:
-            total += math.log(p.gamma) + math.lgamma(turns[k])
+        if entries[k]:
             total += math.lgamma(p.sigma) - math.lgamma(p.sigma + entries[k])
             total += _log_beta_bernoulli(p.keep, p.switch, phrases[k] - entries[k], entries[k] - 1)
             speaker_count += 1
-    total += math.lgamma(p.gamma) - math.lgamma(p.gamma + 1 + changes + changes_paused)
-    total += _log_beta_bernoulli(p.stay, p.change, s.links[0] - changes, changes)
-    total += _log_beta_bernoulli(
-        p.stay_paused, p.change_paused, s.links[1] - changes_paused, changes_paused
-    )
-    return total - count_penalty(speaker_count, p)
+    return total + (speaker_count - 1) * math.log(p.gamma) - count_penalty(speaker_count, p)
 
 
-@kernel
+@in_place_kernel
 def log_probability(
     speakers: np.ndarray, s: SufficientStatistics, p: Parameters, workspace: np.ndarray
 ) -> float:
     """Of the embeddings, the phrases and these speakers together, up to a constant."""
     total = s.phrase_terms + p.dimensions / 2 * _marginal_log_likelihood(speakers, s, p, workspace)
-    total += _sequence_log_prior(speakers, s, p, workspace) - _total_repulsion(
-        speakers, s, p, workspace
-    )
+    total += _turns_log_prior(speakers, s, p, workspace)
+    total += _speakers_log_prior(speakers, s, p, workspace)
+    total -= _total_repulsion(speakers, s, p, workspace)
     for i in range(len(speakers)):
         for j in range(len(speakers)):
             total -= s.log_odds[i, j] if speakers[i] == speakers[j] else 0.0

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from diarize.compiled import kernel
+from diarize.compiled import in_place_kernel
 from diarize.speakers.model import Parameters, SufficientStatistics, log_probability, workspace_for
 
 _NEIGHBOURS = 6  # manners whose speakers one may join in a Gibbs step
@@ -49,7 +49,7 @@ def split_or_merge(
     _split_or_merge(speakers, summary, p, workspace, anchors, uniforms, trial)
 
 
-@kernel
+@in_place_kernel
 def _unused_label(speakers: np.ndarray, workspace: np.ndarray) -> int:
     """A label that no manner has. There is one, unless each is a speaker of its own."""
     for k in range(len(speakers)):
@@ -62,7 +62,7 @@ def _unused_label(speakers: np.ndarray, workspace: np.ndarray) -> int:
     return label
 
 
-@kernel
+@in_place_kernel
 def _reassign(
     speakers: np.ndarray,
     summary: SufficientStatistics,
@@ -93,7 +93,7 @@ def _reassign(
         speakers[j] = chosen
 
 
-@kernel
+@in_place_kernel
 def _split_or_merge(
     speakers: np.ndarray,
     summary: SufficientStatistics,

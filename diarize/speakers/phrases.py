@@ -4,6 +4,9 @@ It takes the *segment* on one side of a place between two steps, as far as the n
 may join the phrase on the other side, or be a phrase in any manner, in a new manner of any
 speaker, or of a new speaker. The choice leaves the segment's far end alone, so the step is exact.
 The repulsion between speakers then accepts or rejects it, in a Metropolis-Hastings step.
+
+An *option* is 3 * node + kind. To choose a speaker's node is to start a manner of theirs, and to
+choose the recording's is to start a speaker.
 """
 
 import math
@@ -11,74 +14,53 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diarize.compiled import kernel, subroutine
+from diarize.compiled import in_place_kernel, subroutine
 from diarize.speakers.evidence import Evidence
-from diarize.speakers.model import Parameters, State, SufficientStatistics, count_penalty, repulsion
+from diarize.speakers.model import Parameters, count_penalty
+from diarize.speakers.tree import (
+    STEPS,
+    Tree,
+    find_gap,
+    manner_probability,
+    pass_up,
+    transition_probability,
+    update_totals,
+)
 
-# Columns of ``Tree.counts``. A phrase is an entry, or has kept its speaker's last manner.
-_STEPS, _ENTRIES, _KEPT, _TURNS = range(4)
-_SPARE_NODES = 16  # manners and speakers that may be born before the tree is made again
-_MIN_WEIGHT = 1e-7  # what rounding may leave of a speaker who has no steps
 ANY = -1
+_USUAL, _STRAY, _JOINED = range(3)  # kinds: a phrase of its own, a stray one, or its neighbour's
+_NEGLIGIBLE = 80  # nats below the best likelihood, which no prior makes up for
 
 
-class Tree(NamedTuple):
-    """Node 0 is the recording. As many speakers follow as there is room for, and then manners."""
+class _Steps(NamedTuple):
+    """The evidence, as kernels can take it."""
 
-    parents: np.ndarray  # (N,)
-    spreads: np.ndarray  # (N,) of a node's mean around its parent's
-    # (N, D + 1) the weighted embeddings that are passed up to it, and their weight
-    sums: np.ndarray
-    totals: np.ndarray  # (N, D + 1) the same of a speaker's own steps, with no shrinkage
-    counts: np.ndarray  # (N, 4)
-    links: np.ndarray  # (2, 2) without and with a pause: the speaker stays, and changes
-    nodes: np.ndarray  # (T,) each step's manner
-    cuts: np.ndarray
-    strays: np.ndarray
-
-    @property
-    def first_manner(self) -> int:
-        return len(self.parents) // 2 + 1
+    cumulative: np.ndarray
+    begin: np.ndarray
+    partners: np.ndarray
+    log_odds: np.ndarray
 
 
-def build_tree(state: State, summary: SufficientStatistics, p: Parameters) -> Tree:
-    count = len(state.speakers)
-    capacity = count + _SPARE_NODES
-    own, parents = slice(1 + capacity, 1 + capacity + count), np.zeros(1 + 2 * capacity, np.int64)
-    parents[0], parents[own] = -1, 1 + state.speakers
-    spreads = np.repeat([p.recording, p.speaker, p.manner], [1, capacity, capacity])
-    sums, counts = np.zeros((len(parents), summary.sums.shape[1])), np.zeros((len(parents), 4))
-    members = (np.arange(count)[:, None] == state.speakers).astype(float)
-    sums[own] = summary.sums
-    sums[1 : 1 + count] = members @ (sums[own] / (1 + p.manner * sums[own, -1:]))
-    sums[0] = (sums[1 : 1 + count] / (1 + p.speaker * sums[1 : 1 + count, -1:])).sum(axis=0)
-    totals = np.zeros_like(sums)
-    totals[1 : 1 + count] = members @ summary.totals
-    manners, paused = summary.runs.T
-    by_speaker = manners[np.argsort(state.speakers[manners], kind="stable")]
-    entries = np.bincount(by_speaker[np.diff(by_speaker, prepend=-1) != 0])
-    changed = np.diff(state.speakers[manners], prepend=-1) != 0
-    turns = np.bincount(manners[changed], minlength=count)
-    columns = np.bincount(state.manners), entries, summary.phrases - entries, turns
-    counts[own] = np.column_stack(columns)
-    counts[1 : 1 + count] = members @ counts[own]
-    counts[0] = counts[own].sum(axis=0)
-    changes = np.bincount(paused[changed][1:], minlength=2)
-    links = np.column_stack([summary.links - changes, changes])
-    nodes = state.manners + 1 + capacity
-    return Tree(parents, spreads, sums, totals, counts, links, nodes, state.cuts, state.strays)
+class _Segment(NamedTuple):
+    start: int
+    end: int
+    place: int  # the one of those two at which it may be cut off or joined
+    neighbour: int  # the step on the other side of that, or -1
+    far: int  # where the neighbour's phrase ends, on that side
 
 
-def state_of(tree: Tree) -> State:
-    """Manners are numbered by their nodes, which says nothing of their speakers."""
-    occupied = tree.counts[:, _STEPS] > 0
-    ranks, first = np.cumsum(occupied) - 1, tree.first_manner
-    speakers = ranks[tree.parents[first:][occupied[first:]]] - 1
-    return State(tree.cuts, tree.strays, ranks[tree.nodes] - 1 - ranks[first - 1], speakers)
-
-
-def occupied(tree: Tree) -> np.ndarray:
-    return tree.counts[:, _STEPS] > 0
+class _Workspace(NamedTuple):
+    total: np.ndarray  # (D + 1,) the segment's weighted embeddings, and their weight
+    message: np.ndarray  # (D + 1,)
+    messages: np.ndarray  # (3, D + 1) what the segment would pass up, for each kind
+    terms: np.ndarray  # (3, 2) its own term of the log likelihood, and the message's energy
+    means: np.ndarray  # (N, D) of the posterior of each node's mean
+    variances: np.ndarray  # (N,)
+    penalties: np.ndarray  # (N,) of the pairs that each speaker would break
+    scores: np.ndarray  # (3 N,) each option's log likelihood, with those penalties
+    priors: np.ndarray  # (3 N,)
+    cdf: np.ndarray  # (3 N,)
+    gaps: np.ndarray  # (N, 2) see ``find_gap``
 
 
 def resample(
@@ -103,325 +85,227 @@ def restricted_scan(
     Returns the log probability of the choices, and the change in the model's log probability.
     """
     size, width = tree.sums.shape
-    workspace = np.empty((size + 3, width)), np.empty((5, 2 * size + 1))
-    gaps = np.full((size, 2), evidence.steps)
-    data = evidence.cumulative, evidence.paused, *evidence.adjacency
-    return _scan(tree, *data, p, starts, uniforms, one, other, forced, *workspace, gaps)
+    shapes = width, width, (3, width), (3, 2), (size, width - 1), size, size, *[3 * size] * 3
+    work = _Workspace._make([*map(np.empty, shapes), np.full((size, 2), evidence.steps)])
+    steps = _Steps(evidence.cumulative, *evidence.adjacency)
+    return _scan(tree, steps, p, work, starts, uniforms, one, other, forced)
 
 
-@subroutine
-def _pass_up(
-    parents: np.ndarray, spreads: np.ndarray, sums: np.ndarray, node: int, message: np.ndarray
-) -> None:
-    """Add to a node's sums, and what that changes to those above. It overwrites ``message``."""
-    while node >= 0:
-        before = 1 / (1 + spreads[node] * sums[node, -1])
-        after = 1 / (1 + spreads[node] * (sums[node, -1] + message[-1]))
-        for i in range(len(message)):
-            old = sums[node, i]
-            sums[node, i] = old + message[i]
-            message[i] = after * sums[node, i] - before * old
-        node = parents[node]
-
-
-@subroutine
-def _phrase_message(
-    cumulative: np.ndarray, start: int, end: int, spread: float, sign: float, message: np.ndarray
-) -> float:
-    """Add what a phrase passes up to ``message``. Returns its own term of the log likelihood."""
-    shrink, energy = 1 / (1 + spread * (cumulative[end, -1] - cumulative[start, -1])), 0.0
-    for i in range(len(message)):
-        total = cumulative[end, i] - cumulative[start, i]
-        message[i] += sign * shrink * total
-        energy += total * total
-    energy -= (cumulative[end, -1] - cumulative[start, -1]) ** 2
-    return math.log(shrink) + spread * shrink * energy
-
-
-@subroutine
-def _update_totals(
-    totals: np.ndarray, speaker: int, segment: np.ndarray, sign: float, p: Parameters
-) -> float:
-    """Add a segment to a speaker's totals. Returns what that adds to the repulsion."""
-    width, nats = len(segment) - 1, 0.0
-    for side in (-1.0, 1.0):
-        for other in range(1, len(totals) // 2 + 1):
-            if other != speaker and min(totals[speaker, width], totals[other, width]) > _MIN_WEIGHT:
-                ours, theirs, distance = 1 / totals[speaker, width], 1 / totals[other, width], 0.0
-                for i in range(width):
-                    distance += (ours * totals[speaker, i] - theirs * totals[other, i]) ** 2
-                nats += side * repulsion(distance, ours + theirs, p)
-        for i in range(width + 1 if side < 0 else 0):
-            totals[speaker, i] += sign * segment[i]
-    return nats
-
-
-@subroutine
-def _transition_probability(
-    parents: np.ndarray,
-    counts: np.ndarray,
-    links: np.ndarray,
-    p: Parameters,
-    before: int,
-    after: int,
-    paused: np.int64,
-    cut: bool,
-    add: float,
-) -> float:
-    """The probability that one manner's speaker follows another's, given all other links.
-
-    Adds ``add`` such links.
-    """
-    speaker, probability = parents[after], 1.0
-    changes = before < 0 or parents[before] != speaker
-    if before >= 0:
-        stay = links[paused, 0] + (p.stay_paused if paused else p.stay)
-        change = links[paused, 1] + (p.change_paused if paused else p.change)
-        probability = (change if changes else stay) / (stay + change)
-        links[paused, 1 if changes else 0] += add
-    if not changes:
-        starts = p.cut_paused if paused else p.cut
-        return probability * (starts if cut else 1 - starts)
-    probability *= (counts[speaker, _TURNS] or p.gamma) / (counts[0, _TURNS] + p.gamma)
-    counts[speaker, _TURNS] += add
-    counts[0, _TURNS] += add
-    return probability
-
-
-@subroutine
-def _manner_probability(
-    tree: Tree, gaps: np.ndarray, p: Parameters, node: int, add: float
-) -> float:
-    """The prior of a phrase in this manner, between its speaker's last and next. Adds ``add``."""
-    counts, speaker = tree.counts, tree.parents[node]
-    entries, kept = counts[speaker, _ENTRIES], counts[speaker, _KEPT]
-    last = tree.nodes[gaps[speaker, 0]] if entries and gaps[speaker, 0] >= 0 else -1
-    later = tree.nodes[gaps[speaker, 1]] if entries and gaps[speaker, 1] < len(tree.nodes) else -2
-    decisions = kept + entries - 1 + p.keep + p.switch
-    if (node == last) | (node == later):
-        counts[speaker, _KEPT] += add
-        return (kept + p.keep) / decisions
-    probability = (counts[node, _ENTRIES] or p.sigma) / (entries + p.sigma)
-    probability *= (entries - 1 + p.switch) / decisions if entries else 1.0
-    counts[node, _ENTRIES] += add
-    counts[speaker, _ENTRIES] += add
-    if last == later:  # it parts two phrases of one manner, which must be entered again
-        probability *= counts[last, _ENTRIES] / (entries + 1 + p.sigma)
-        probability *= (entries + p.switch) / (kept - 1 + p.keep)
-        counts[last, _ENTRIES] += add
-        counts[speaker, _ENTRIES] += add
-        counts[speaker, _KEPT] -= add
-    return probability
-
-
-@subroutine
-def _find_gap(tree: Tree, gaps: np.ndarray, speaker: int, start: int, end: int) -> None:
-    """The speaker's last step before a segment and first after it, unless those are still known."""
-    if gaps[speaker, 0] >= start or gaps[speaker, 1] < end:
-        start -= 1
-        while start >= 0 and tree.parents[tree.nodes[start]] != speaker:
-            start -= 1
-        while end < len(tree.nodes) and tree.parents[tree.nodes[end]] != speaker:
-            end += 1
-        gaps[speaker, 0], gaps[speaker, 1] = start, end
-
-
-@kernel
+@in_place_kernel
 def _scan(
     tree: Tree,
-    cumulative: np.ndarray,
-    paused: np.ndarray,
-    begin: np.ndarray,
-    partners: np.ndarray,
-    log_odds: np.ndarray,
+    steps: _Steps,
     p: Parameters,
+    work: _Workspace,
     places: np.ndarray,
     uniforms: np.ndarray,
     one: int,
     other: int,
     forced: np.ndarray,
-    means: np.ndarray,
-    table: np.ndarray,
-    gaps: np.ndarray,
 ) -> tuple[float, float]:
-    parents, spreads, sums, totals, counts, links, nodes, cuts, strays = tree
-    size, width, steps = len(parents), sums.shape[1] - 1, len(nodes)
-    first_manner, join, unrestricted = size // 2 + 1, 2 * size, one < 0
-    message, segment, joining = means[size], means[size + 1], means[size + 2]
-    scores, priors, variances, pair_penalties, cdf = (
-        table[0],
-        table[1],
-        table[2],
-        table[3],
-        table[4],
-    )
+    parents, nodes, scores, priors = tree.parents, tree.nodes, work.scores, work.priors
     proposal = gain = 0.0
     for visit in range(len(places)):
-        # The segment, the phrase that it may join, and the two together.
-        forward = places[visit] >= 0
-        place = places[visit] if forward else ~places[visit]
-        low, high = max(place - 1, 0), min(place + 1, steps)
-        while not cuts[low]:
-            low -= 1
-        while not cuts[high]:
-            high += 1
-        start, end = (place, high) if forward else (low, place)
-        neighbour = -1 if not 0 < place < steps else place - 1 if forward else place
-        left, right = nodes[start - 1] if start else -1, nodes[end] if end < steps else -1
-        pause_left, pause_right = np.int64(paused[start]), np.int64(paused[min(end, steps - 1)])
-        for i in range(width + 1):
-            segment[i] = joining[i] = 0.0
-        _phrase_message(cumulative, start, end, 0.0, 1.0, segment)
-        joined = 0.0
-        if neighbour >= 0 and unrestricted:
-            spread, near = p.stray if strays[neighbour] else p.phrase, low if forward else high
-            joined = _phrase_message(cumulative, low, high, spread, 1.0, joining)
-            joined -= _phrase_message(
-                cumulative, min(near, place), max(near, place), spread, -1.0, joining
-            )
-        choice = old = 2 * nodes[start] + strays[start] if cuts[place] else join
-        old_speaker = parents[nodes[start]]
-        _find_gap(tree, gaps, old_speaker, start, end)
+        segment = _segment_at(tree.cuts, places[visit])
+        _set_messages(tree, steps.cumulative, p, work, segment)
+        was, speaker = nodes[segment.start], parents[nodes[segment.start]]
+        kind = np.int64(tree.strays[segment.start]) if tree.cuts[segment.place] else _JOINED
+        old = 3 * was + kind
+        find_gap(tree, work.gaps, speaker, segment.start, segment.end)
+        _add(tree, p, work, segment, old, -1.0)
 
-        for add in (-1.0, 1.0):  # take the segment out, choose, and put it back
-            node = nodes[neighbour] if choice == join else choice // 2
-            stray = strays[neighbour] if choice == join else choice % 2 == 1
-            shrink = 1 / (1 + (p.stray if stray else p.phrase) * segment[width])
-            for i in range(width + 1):
-                message[i] = add * (joining[i] if choice == join else shrink * segment[i])
-            _pass_up(parents, spreads, sums, node, message)
-            counts[node, _STEPS] += add * (end - start)
-            counts[parents[node], _STEPS] += add * (end - start)
-            cuts[place] = choice != join
-            _transition_probability(
-                parents, counts, links, p, left, node, pause_left, cuts[start], add
-            )
-            if right >= 0:
-                _transition_probability(
-                    parents, counts, links, p, node, right, pause_right, cuts[end], add
-                )
-            if choice != join:
-                _manner_probability(tree, gaps, p, node, add)
-            if add > 0:
-                for t in range(start, end):
-                    nodes[t], strays[t] = node, stray
-                gaps[parents[node], 0] = steps  # no longer known
-                break
+        spare_speaker, spare_manner = _score_options(tree, steps, p, work, segment, one, other)
+        for option in range(len(scores) if one >= 0 else 0):
+            scores[option] = scores[option] if option % 3 == kind else -np.inf
+        choice, uniform, log_total = _draw(work, uniforms[visit])
+        if one >= 0:
+            choice = choice if forced[visit] < 0 else 3 * forced[visit] + kind
+            proposal += scores[choice] + math.log(priors[choice]) - log_total
+            gain += scores[choice] - scores[old] + math.log(priors[choice] / priors[old])
+        elif choice // 3 <= len(parents) // 2:
+            parents[spare_manner] = choice // 3 or spare_speaker
+            choice = 3 * spare_manner + choice % 3
 
-            speaker_count, spare_speaker, spare_manner = 0.0, -1, -1
-            for n in range(size - 1, 0, -1):
-                pair_penalties[n] = 0.0
-                if counts[n, _STEPS]:
-                    speaker_count += n < first_manner
-                elif n < first_manner:
-                    spare_speaker = n
-                else:
-                    spare_manner = n
-            for pair in range(begin[start], begin[end]):
-                if not start <= partners[pair] < end:
-                    pair_penalties[parents[nodes[partners[pair]]]] += log_odds[pair]
-            energy, top = 0.0, -np.inf
-            for i in range(width):
-                energy += segment[i] * segment[i]
-            for option in range(join + 1):
-                scores[option] = -np.inf
-            for n in range(size):
-                wanted = (n == one) | (n == other) | (n == parents[one]) | (n == parents[other])
-                if n and not (counts[n, _STEPS] > 0 if unrestricted else wanted):
-                    continue
-                # The posterior of the node's mean, from that of its parent's.
-                above, shrink = max(parents[n], 0), 1 / (1 + spreads[n] * sums[n, width])
-                posterior_variance, dot, mean_energy = shrink * spreads[n], 0.0, 0.0
-                variances[n] = posterior_variance + (
-                    shrink * shrink * variances[above] if n else 0.0
-                )
-                for i in range(width):
-                    mean = posterior_variance * sums[n, i] + (
-                        shrink * means[above, i] if n else 0.0
-                    )
-                    means[n, i] = mean
-                    dot += mean * segment[i]
-                    mean_energy += mean * mean
-                # To choose a speaker is to start a manner, and to choose the recording a speaker.
-                node, variance = n, variances[n]
-                if n < first_manner:
-                    if n:
-                        _find_gap(tree, gaps, n, start, end)
-                    if not unrestricted or spare_manner < 0:
-                        continue
-                    node, variance = spare_manner, variance + p.manner + (0.0 if n else p.speaker)
-                    parents[node] = n or spare_speaker
-                is_new_speaker = counts[parents[node], _STEPS] == 0
-                log_constraints = -pair_penalties[parents[node]] - count_penalty(
-                    speaker_count + is_new_speaker, p
-                )
-                inserted = _manner_probability(tree, gaps, p, node, 0.0)
-                for option in (2 * n, 2 * n + 1, join):
-                    if option == join:
-                        if not unrestricted or neighbour < 0 or n != nodes[neighbour]:
-                            continue
-                        joining_dot = joining_energy = 0.0
-                        for i in range(width):
-                            joining_dot += means[n, i] * joining[i]
-                            joining_energy += joining[i] * joining[i]
-                        weight, fit, probability = joining[width], joined, 1.0
-                        ratio = 1 + variance * weight
-                        fit += (
-                            2 * joining_dot - weight * mean_energy + variance * joining_energy
-                        ) / ratio
-                    else:
-                        probability = inserted * (p.strays if option % 2 else 1 - p.strays)
-                        if not probability or not (unrestricted or option % 2 == stray):
-                            continue
-                        spread, weight = (
-                            variance + (p.stray if option % 2 else p.phrase),
-                            segment[width],
-                        )
-                        ratio = 1 + spread * weight
-                        fit = (2 * dot - weight * mean_energy + spread * energy) / ratio
-                    scores[option] = p.dimensions / 2 * (fit - math.log(ratio)) + log_constraints
-                    top = max(top, scores[option])
-                    cuts[place] = option != join
-                    cut = cuts[start]
-                    probability *= _transition_probability(
-                        parents, counts, links, p, left, node, pause_left, cut, 1.0
-                    )
-                    if right >= 0:
-                        probability *= _transition_probability(
-                            parents, counts, links, p, node, right, pause_right, cuts[end], 0.0
-                        )
-                    _transition_probability(
-                        parents, counts, links, p, left, node, pause_left, cut, -1.0
-                    )
-                    priors[option] = probability
-
-            total = 0.0
-            for option in range(join + 1):
-                if scores[option] > top - 700:
-                    total += priors[option] * math.exp(scores[option] - top)
-                cdf[option] = total
-            choice = 0
-            while cdf[choice] <= uniforms[visit] * total and cdf[choice] < total:
-                choice += 1
-            # The draw's position within its interval of the CDF is a fresh uniform draw.
-            below = cdf[choice - 1] if choice else 0.0
-            uniform = (uniforms[visit] * total - below) / (cdf[choice] - below)
-            if not unrestricted:
-                choice = choice if forced[visit] < 0 else 2 * forced[visit] + stray
-                proposal += scores[choice] - top + math.log(priors[choice] / total)
-                gain += scores[choice] - scores[old] + math.log(priors[choice] / priors[old])
-            elif choice < 2 * first_manner:
-                parents[spare_manner] = choice // 2 or spare_speaker
-                choice = 2 * spare_manner + choice % 2
-            new_speaker = parents[nodes[neighbour] if choice == join else choice // 2]
-            if new_speaker != old_speaker:
-                nats = _update_totals(totals, old_speaker, segment, -1.0, p) + _update_totals(
-                    totals, new_speaker, segment, 1.0, p
-                )
-                gain -= nats
-                if unrestricted and uniform > math.exp(-nats):
-                    _update_totals(totals, new_speaker, segment, -1.0, p)
-                    _update_totals(totals, old_speaker, segment, 1.0, p)
-                    choice = old
-                    parents[nodes[start]] = old_speaker
+        chosen = parents[choice // 3]
+        if chosen != speaker:
+            nats = update_totals(tree.totals, speaker, work.total, -1.0, p)
+            nats += update_totals(tree.totals, chosen, work.total, 1.0, p)
+            gain -= nats
+            if one < 0 and uniform > math.exp(-nats):
+                update_totals(tree.totals, chosen, work.total, -1.0, p)
+                update_totals(tree.totals, speaker, work.total, 1.0, p)
+                choice, parents[was] = old, speaker
+        _add(tree, p, work, segment, choice, 1.0)
+        work.gaps[parents[choice // 3], 0] = len(nodes)  # no longer known
     return proposal, gain
+
+
+@subroutine
+def _segment_at(cuts: np.ndarray, code: int) -> _Segment:
+    place, last = code if code >= 0 else ~code, len(cuts) - 1
+    low, high = place - (place > 0), place + (place < last)
+    while not cuts[low]:
+        low -= 1
+    while not cuts[high]:
+        high += 1
+    if code >= 0:
+        return _Segment(place, high, place, place - 1, low)
+    return _Segment(low, place, place, place if place < last else -1, high)
+
+
+@subroutine
+def _set_messages(
+    tree: Tree, cumulative: np.ndarray, p: Parameters, work: _Workspace, segment: _Segment
+) -> None:
+    """To join a phrase is to pass up the two together, in place of that phrase alone."""
+    start, end, place, neighbour, far = segment
+    width = len(work.total) - 1
+    for i in range(width + 1):
+        work.total[i] = cumulative[end, i] - cumulative[start, i]
+    for kind in range(3 if neighbour >= 0 else 2):
+        stray = tree.strays[neighbour] if kind == _JOINED else kind == _STRAY
+        spread = p.stray if stray else p.phrase
+        low, high = (place, far if kind == _JOINED else place)
+        low, high = (low, high) if low < high else (high, low)
+        weight = cumulative[high, width] - cumulative[low, width]
+        alone = 1 / (1 + spread * weight)
+        together = 1 / (1 + spread * (weight + work.total[width]))
+        term = energy = 0.0
+        for i in range(width):
+            theirs = cumulative[high, i] - cumulative[low, i]
+            both = theirs + work.total[i]
+            term += together * both * both - alone * theirs * theirs
+            message = together * both - alone * theirs
+            work.messages[kind, i] = message
+            energy += message * message
+        work.messages[kind, width] = alone * together * work.total[width]
+        work.terms[kind, 0] = math.log(together / alone) + spread * term
+        work.terms[kind, 1] = energy
+
+
+@subroutine
+def _add(
+    tree: Tree,
+    p: Parameters,
+    work: _Workspace,
+    segment: _Segment,
+    option: int,
+    sign: float,
+) -> None:
+    """Put the segment into the tree, or with a ``sign`` of -1 take it out."""
+    node, kind = option // 3, option % 3
+    for i in range(len(work.message)):
+        work.message[i] = sign * work.messages[kind, i]
+    pass_up(tree, node, work.message)
+    tree.counts[node, STEPS] += sign * (segment.end - segment.start)
+    tree.counts[tree.parents[node], STEPS] += sign * (segment.end - segment.start)
+    _prior(tree, p, work.gaps, segment, node, kind != _JOINED, sign)
+    stray = tree.strays[segment.neighbour] if kind == _JOINED else kind == _STRAY
+    for t in range(segment.start, segment.end):
+        tree.nodes[t], tree.strays[t] = node, stray
+
+
+@subroutine
+def _prior(
+    tree: Tree,
+    p: Parameters,
+    gaps: np.ndarray,
+    segment: _Segment,
+    node: int,
+    cut: bool,
+    add: float,
+) -> float:
+    """Of the segment in this manner, given all the rest. Adds ``add`` of it to the counts."""
+    start, end, last = segment.start, segment.end, len(tree.nodes)
+    before, after = tree.nodes[start - 1] if start else -1, tree.nodes[end] if end < last else -1
+    tree.cuts[segment.place] = cut
+    # The second link's probability depends on the first, which is therefore counted for a while.
+    prior = transition_probability(tree, p, before, node, start, 1.0)
+    prior *= transition_probability(tree, p, node, after, end, add)
+    transition_probability(tree, p, before, node, start, add - 1.0)
+    return prior * manner_probability(tree, gaps, p, node, add) if cut else prior
+
+
+@subroutine
+def _score_options(
+    tree: Tree,
+    steps: _Steps,
+    p: Parameters,
+    work: _Workspace,
+    segment: _Segment,
+    one: int,
+    other: int,
+) -> tuple[int, int]:
+    """Fill in the scores and priors. Returns the nodes of a new speaker and a new manner."""
+    parents, counts, sums, means = tree.parents, tree.counts, tree.sums, work.means
+    size, width, first_manner = len(parents), means.shape[1], len(parents) // 2 + 1
+    speaker_count, spare_speaker, spare_manner = 0.0, -1, -1
+    for n in range(size - 1, -1, -1):
+        work.penalties[n] = 0.0
+        work.scores[3 * n] = work.scores[3 * n + 1] = work.scores[3 * n + 2] = -np.inf
+        if n and counts[n, STEPS]:
+            speaker_count += n < first_manner
+        elif n >= first_manner:
+            spare_manner = n
+        elif n:
+            spare_speaker = n
+    for pair in range(steps.begin[segment.start], steps.begin[segment.end]):
+        if not segment.start <= steps.partners[pair] < segment.end:
+            work.penalties[parents[tree.nodes[steps.partners[pair]]]] += steps.log_odds[pair]
+    joinable = tree.nodes[segment.neighbour] if segment.neighbour >= 0 else -1
+
+    for n in range(size):
+        wanted = (n == one) | (n == other) | (n == parents[one]) | (n == parents[other])
+        if n and not (counts[n, STEPS] > 0 if one < 0 else wanted):
+            continue
+        # The posterior of the node's mean, from that of its parent's.
+        above, shrink = parents[n] if n else 0, 1 / (1 + tree.spreads[n] * sums[n, width])
+        variance, dot, energy = shrink * tree.spreads[n], 0.0, 0.0
+        for i in range(width):
+            mean = variance * sums[n, i] + (shrink * means[above, i] if n else 0.0)
+            means[n, i] = mean
+            dot += mean * work.total[i]
+            energy += mean * mean
+        variance += shrink * shrink * work.variances[above] if n else 0.0
+        node, work.variances[n] = n, variance
+        if n < first_manner:
+            if n:
+                find_gap(tree, work.gaps, n, segment.start, segment.end)
+            if one >= 0 or spare_manner < 0:
+                continue
+            node, variance = spare_manner, variance + p.manner + (0.0 if n else p.speaker)
+            parents[node] = n or spare_speaker
+        is_new = counts[parents[node], STEPS] == 0
+        penalty = work.penalties[parents[node]] + count_penalty(speaker_count + is_new, p)
+        for kind in range(3 if n == joinable else 2):
+            weight, option, cut = work.messages[kind, width], 3 * n + kind, kind != _JOINED
+            if kind != _STRAY:  # which has the same as the usual kind
+                prior = _prior(tree, p, work.gaps, segment, node, cut, 0.0)
+            work.priors[option] = prior * (1 - p.strays, p.strays, 1.0)[kind]
+            along = dot * weight / work.total[width] if cut else 0.0
+            for i in range(0 if cut else width):
+                along += means[n, i] * work.messages[kind, i]
+            ratio = 1 + variance * weight
+            fit = (2 * along - weight * energy + variance * work.terms[kind, 1]) / ratio
+            if work.priors[option]:
+                fit += work.terms[kind, 0] - math.log(ratio)
+                work.scores[option] = p.dimensions / 2 * fit - penalty
+    return spare_speaker, spare_manner
+
+
+@subroutine
+def _draw(work: _Workspace, uniform: float) -> tuple[int, float, float]:
+    """An option, a fresh uniform draw, and the logarithm of the options' total weight."""
+    top, total, cdf = -np.inf, 0.0, work.cdf
+    for score in work.scores:
+        top = score if score > top else top
+    for option in range(len(cdf)):
+        if work.scores[option] > top - _NEGLIGIBLE:
+            total += work.priors[option] * math.exp(work.scores[option] - top)
+        cdf[option] = total
+    choice = 0
+    while cdf[choice] <= uniform * total and cdf[choice] < total:
+        choice += 1
+    # The draw's position within its interval of the CDF is uniform too.
+    below = cdf[choice - 1] if choice else 0.0
+    return choice, (uniform * total - below) / (cdf[choice] - below), top + math.log(total)

@@ -8,14 +8,17 @@ from diarize.speakers.model import Parameters
 from diarize.speakers.sampler import SpeakerPrior
 
 _REFERENCE_CONCENTRATION = 6  # the paper's prior mean, at which rho's prior counts as it is written
+_REFERENCE_GAMMA = 6  # likewise
+# The likelihood is surer than it should be, so gamma's prior would hardly steer at a power of one.
+_GAMMA_POWER = 3
+_MAX_GAMMA = 100
 
 
 def from_settings(settings: Settings, allowed: SpeakerRange) -> SpeakerPrior:
     speakers, transitions = retired.speakers(settings), settings.transitions
-    gamma, concentration = (
-        transitions.gamma,
-        transitions.concentration.shape / transitions.concentration.rate,
-    )
+    gamma = transitions.gamma
+    steered = _REFERENCE_GAMMA * (gamma.shape / gamma.rate / _REFERENCE_GAMMA) ** _GAMMA_POWER
+    concentration = transitions.concentration.shape / transitions.concentration.rate
     stay, change = (transitions.rho.a, transitions.rho.b) if transitions.sticky else (1.0, 1.0)
     stay, change = (count * concentration / _REFERENCE_CONCENTRATION for count in (stay, change))
     centre = Parameters(
@@ -26,7 +29,7 @@ def from_settings(settings: Settings, allowed: SpeakerRange) -> SpeakerPrior:
         phrase=speakers.phrase_spread,
         stray=speakers.stray_spread,
         strays=speakers.stray_share,
-        gamma=gamma.shape / gamma.rate * math.exp(-speakers.cost),
+        gamma=min(steered * math.exp(-speakers.cost), _MAX_GAMMA),
         sigma=speakers.sigma,
         stay=stay,
         change=change,
@@ -36,6 +39,7 @@ def from_settings(settings: Settings, allowed: SpeakerRange) -> SpeakerPrior:
         cut_paused=speakers.cut_paused,
         keep=speakers.keep.a,
         switch=speakers.keep.b,
+        base=speakers.repulsion_base,
         repulsion=speakers.repulsion,
         reach=speakers.reach,
         limit=speakers.repulsion_limit,

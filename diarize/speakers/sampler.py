@@ -12,10 +12,14 @@ from diarize.speakers import partition, phrases
 from diarize.speakers.evidence import Evidence
 from diarize.speakers.model import Parameters, State, log_probability, summarise, workspace_for
 from diarize.speakers.partition import LAUNCH_SCANS
-from diarize.speakers.phrases import ANY, Tree
+from diarize.speakers.phrases import ANY
+from diarize.speakers.tree import Tree, build_tree
 
 _MANNER_MOVES = 2  # splits or merges that a sweep tries
 _SPEAKER_MOVES = 8
+# Standard deviations at which the spreads' priors are cut off. Hours would outvote a tail: one
+# wrong merge widens the manners, which allows the next.
+_MAX_DEVIATIONS = 3
 _LAUNCH_STEPS = 3  # that describe a phrase when a split is launched
 _PROPOSAL_STD = 0.5  # of the random walk on the logarithms of the recording's own parameters
 
@@ -38,10 +42,9 @@ class SpeakerPrior:
         gamma = p.gamma / self.centre.gamma
         speaker = math.log(p.speaker / self.centre.speaker) / self.speaker_log_std
         manner = math.log(p.manner / self.centre.manner) / self.manner_log_std
-        spreads = (speaker**2 + manner**2) / 2 + math.log(
-            self.speaker_log_std * self.manner_log_std
-        )
-        return self.gamma_shape * (math.log(gamma) - gamma) - spreads
+        if max(abs(speaker), abs(manner)) > _MAX_DEVIATIONS:
+            return -math.inf
+        return self.gamma_shape * (math.log(gamma) - gamma) - (speaker**2 + manner**2) / 2
 
 
 class SpeakerSampler:
@@ -87,10 +90,10 @@ class SpeakerSampler:
             self.resample_parameters()
 
     def build_tree(self) -> Tree:
-        return phrases.build_tree(self.state, self.summary, self.parameters)
+        return build_tree(self.evidence, self.state, self.summary, self.parameters)
 
     def set_state(self, tree: Tree) -> None:
-        self.state = phrases.state_of(tree)
+        self.state = tree.state
         self.summary = summarise(self.evidence, self.state, self.parameters)
 
     def resample_phrases(self, tree: Tree, steps: np.ndarray | None = None) -> None:
@@ -117,22 +120,18 @@ class SpeakerSampler:
         """Jain and Neal's move over phrases. A manner that splits off may go to any speaker, or
         be a new one, so that this move too changes the number of speakers."""
         rng, starts = self._rng, np.flatnonzero(tree.cuts[:-1])
-        occupied, first = phrases.occupied(tree), tree.first_manner
+        occupied, first = tree.occupied, tree.first_manner
         if len(starts) < 2 or occupied[first:].all():
             return
         anchors = starts[rng.choice(len(starts), 2, replace=False)]
         one, other = tree.nodes[anchors].tolist()
         speakers, splitting = 1 + np.flatnonzero(occupied[1:first]), one == other
         if splitting:
-            other, new_speaker = (
-                first + int(occupied[first:].argmin()),
-                1 + occupied[1:first].argmin(),
-            )
+            other = first + int(occupied[first:].argmin())
+            new_speaker = 1 + occupied[1:first].argmin()
             tree.parents[other] = rng.choice([tree.parents[one], new_speaker, rng.choice(speakers)])
         own = tree.parents[other]
-        siblings = (
-            np.count_nonzero(occupied[first:] & (tree.parents[first:] == own)) - occupied[other]
-        )
+        siblings = np.count_nonzero(occupied & (tree.parents == own)) - occupied[other]
         # The probability that a split gives the second manner this speaker.
         speaker_proposal = ((own == tree.parents[one]) + 1 / len(speakers) if siblings else 1) / 3
         members = starts[np.isin(tree.nodes[starts], (one, other)) & ~np.isin(starts, anchors)]
@@ -145,13 +144,11 @@ class SpeakerSampler:
             return phrases.restricted_scan(tree, *data, chosen, uniforms, one, other, targets)
 
         merged = 0.0 if splitting else scan(members[before == other], one)[1]
-        # the reverse move's probability could only lower it
-        if not splitting and merged < threshold:
+        if not splitting and merged < threshold:  # the reverse proposal could only lower it
             scan(members[before == other], other)
             return
-        launch = np.append(
-            other, np.where(self._nearer_first_anchor(members[1:], anchors), one, other)
-        )
+        nearer = self._nearer_first_anchor(members[1:], anchors)
+        launch = np.append(other, np.where(nearer, one, other))
         gain = scan(members[launch == other], other)[1]
         for _ in range(LAUNCH_SCANS):
             gain += scan(members[1:], ANY)[1]
@@ -166,10 +163,8 @@ class SpeakerSampler:
 
         def means(starts: np.ndarray) -> np.ndarray:
             cumulative = self.evidence.cumulative
-            sums = (
-                cumulative[np.minimum(starts + _LAUNCH_STEPS, len(cumulative) - 1)]
-                - cumulative[starts]
-            )
+            ends = np.minimum(starts + _LAUNCH_STEPS, self.evidence.steps)
+            sums = cumulative[ends] - cumulative[starts]
             return sums[:, :-1] / sums[:, -1:]
 
         first, second = means(anchors)

@@ -25,7 +25,8 @@ INGREDIENTS = {
     "Manners": ["speakers.manner_spread=1e-4"],
     "Phrases": ["speakers.phrase_spread=1e-4", "speakers.stray_share=0"],
     "Stray phrases": ["speakers.stray_share=0"],
-    "Repulsion": ["speakers.repulsion=0"],
+    "Repulsion": ["speakers.repulsion=0", "speakers.repulsion_base=0"],
+    "Less weight for outliers": ["speakers.outliers=0"],
     "Who follows whom": ["transitions.sticky=false", "speakers.keep=[1, 1]"],
 }
 OF_FRONT_END = {

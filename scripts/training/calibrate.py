@@ -16,12 +16,12 @@ from benchmarks.corpora import CORPORA, table_row
 from diarize import Turn
 from diarize.frontend.observations import Labelled
 from diarize.hdphmm import selection
-from diarize.hdphmm.sample import Sample
 from diarize.scoring import speaker_mapping
 from diarize.settings.sections import ConfidenceSettings, Settings, SpeakerRange, load_settings
 from diarize.speakers import confidence
+from diarize.speakers.count_odds import CountOdds
 
-_TEMPERATURES = np.arange(0.5, 4.55, 0.1).round(1).tolist()  # any higher is unsure of a clean call
+_TEMPERATURES = np.geomspace(0.5, 20, 60).round(1).tolist()
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,17 +29,20 @@ class Scored:
     turns: list[Labelled]
     spans: np.ndarray
     labels: np.ndarray
-    samples: list[Sample]
+    samples: int
+    count_odds: list[CountOdds]
     shares: np.ndarray
     seconds: np.ndarray  # (turns, 2) right and wrong
     people: int
 
     def confidences(self, settings: ConfidenceSettings) -> list[float]:
-        posteriors = confidence.of_steps(self.shares, len(self.samples), settings)
+        posteriors = confidence.of_steps(self.shares, self.samples, settings)
         return confidence.of_turns(self.turns, self.spans, self.labels, posteriors)
 
     def counts(self, settings: ConfidenceSettings) -> dict[int, float]:
-        return confidence.of_counts(self.samples, self.labels.max() + 1, SpeakerRange(), settings)
+        return confidence.of_counts(
+            self.count_odds, self.labels.max() + 1, SpeakerRange(), settings
+        )
 
 
 def score_turns(folder: Path, settings: Settings) -> list[Scored]:
@@ -61,8 +64,9 @@ def score_turns(folder: Path, settings: Settings) -> list[Scored]:
             right = talking.get(mapping.get(str(label)), anyone & False)[during].sum()
             seconds.append((right / 100, (anyone[during].sum() - right) / 100))
         samples = [sample for chain in run.speakers.chains for sample in chain.samples]
-        found = turns, run.observations.spans, labels, samples, selection.agreement(labels, samples)
-        scored.append(Scored(*found, np.reshape(seconds, (-1, 2)), len(talking)))
+        found = turns, run.observations.spans, labels, len(samples), run.speakers.count_odds
+        shares = selection.agreement(labels, samples)
+        scored.append(Scored(*found, shares, np.reshape(seconds, (-1, 2)), len(talking)))
     return scored
 
 

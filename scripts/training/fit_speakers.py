@@ -2,7 +2,7 @@
 
 An evolution strategy lowers the confusion and the error in the count. In each round, recordings
 from every corpus are diarized twice, on either side of the present values along a direction of
-their own. With --folds it is fitted again without each part of the real recordings, and those are
+their own. With --folds it is instead fitted without each part of the real recordings, and those are
 scored.
 """
 
@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 from benchmarks import corpora
-from scipy.special import expit, logit
 from threadpoolctl import threadpool_limits
 
 from diarize.assignment import best_pairs
@@ -24,18 +23,20 @@ from diarize.settings.sections import Settings, SpeakerRange, load_settings
 from diarize.speakers.inference import infer
 
 KEYS = (
-    "cost", "dimensions", "noise", "spectrum", "speaker_spread", "repulsion", "reach",
-    "manner_spread", "manner_doubt", "phrase_spread", "stray_spread", "stray_share", "sigma",
-    "keep.b", "rho_paused.b", "cut",
+    "cost", "dimensions", "noise", "spectrum", "outliers", "speaker_spread", "repulsion_base",
+    "repulsion", "reach", "manner_spread", "phrase_spread", "stray_spread", "sigma", "keep.b",
+    "rho_paused.b",
 )  # fmt: skip
 _COLLAR = 0.25  # seconds, as in lenient DER
-_PROBABILITIES = ("stray_share", "cut")
 _COST_UNIT = 6  # nats that weigh as much as a factor of e in a spread
-_PERTURBATION = 0.3  # the standard deviation of a direction, in logarithms
-_STEP_SIZE = 0.1  # of a round, at first
-_DRAWS = 6, 18  # the fewest and the most from a corpus in a round
+_PERTURBATION = 0.2  # the standard deviation of a direction, in logarithms
+_STEP_SIZE = 0.07  # of a round, at first
+_STEPS, _DRAWS = (
+    6000,
+    (2, 16),
+)  # from a corpus in a round: about, and the fewest and most recordings
 _MISCOUNT, _MOST_MISCOUNT = 0.3, 4  # the loss for each speaker too few or too many
-_SHORT_SCHEDULE = "sampler.chains=1", "sampler.sweeps=8", "sampler.thin=1", "search.passes=1"
+_SHORT_SCHEDULE = "sampler.chains=1", "sampler.sweeps=8", "sampler.thin=1"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,23 +59,18 @@ def examples(audios: Sequence[Path], settings: Settings) -> list[Example]:
     found = []
     for audio in audios:
         observations = corpora.observe(audio, settings)
-        seconds = corpora.solo_shares(audio, observations.spans, _COLLAR) * np.diff(
-            observations.spans
-        )
+        spans = observations.spans
+        seconds = corpora.solo_shares(audio, spans, _COLLAR) * np.diff(spans)
         found += [Example(audio, observations, seconds)] if seconds.any() else []
     return found
 
 
 def unbounded(key: str, value: float) -> float:
-    return (
-        value / _COST_UNIT if key == "cost" else (logit if key in _PROBABILITIES else np.log)(value)
-    )
+    return value / _COST_UNIT if key == "cost" else np.log(value)
 
 
 def bounded(key: str, x: float) -> float:
-    return float(
-        x * _COST_UNIT if key == "cost" else (expit if key in _PROBABILITIES else np.exp)(x)
-    )
+    return float(x * _COST_UNIT if key == "cost" else np.exp(x))
 
 
 def changed(section: Any, key: str, value: float) -> Any:
@@ -93,17 +89,15 @@ def fit(
     sets: Sequence[list[Example]], start: Settings, keys: Sequence[str], rounds: int
 ) -> Settings:
     """Returns ``start`` at the mean of the last third of the rounds."""
-    rng, brief, points = (
-        np.random.default_rng(start.seed),
-        load_settings(start, _SHORT_SCHEDULE),
-        [],
-    )
+    rng, brief = np.random.default_rng(start.seed), load_settings(start, _SHORT_SCHEDULE)
+    lengths, points = [np.mean([len(one.seconds) for one in own]) for own in sets], []
+    draws = np.clip(np.divide(_STEPS, lengths), *_DRAWS).astype(int)
     point = np.array([unbounded(k, reduce(getattr, k.split("."), start.speakers)) for k in keys])
     for number in range(rounds):
         data = [
             own[index]
-            for own in sets
-            for index in np.resize(rng.permutation(len(own)), np.clip(2 * len(own), *_DRAWS))
+            for own, count in zip(sets, draws, strict=True)
+            for index in np.resize(rng.permutation(len(own)), min(count, 2 * len(own)))
         ]
         directions, brief = rng.normal(size=(len(data), len(keys))), replace(brief, seed=number)
         losses = np.array(
@@ -150,11 +144,13 @@ def main() -> None:
     )
     keys = [key for key in KEYS if key != "spectrum" or settings.front_end != "neural"]
     with threadpool_limits(1):
-        fitted = fit([*simulated, *real], settings, keys, args.rounds).speakers
-        for key in keys:
-            print(f"{key}: {reduce(getattr, key.split('.'), fitted):.3g}", flush=True)
+        if not args.folds:
+            fitted = fit([*simulated, *real], settings, keys, args.rounds).speakers
+            for key in keys:
+                print(f"{key}: {reduce(getattr, key.split('.'), fitted):.3g}")
+            return
         runs = left_out(simulated, real, args.folds, settings, keys, args.rounds)
-    for name in names if runs else ():
+    for name in names:
         audios = corpora.recordings(corpora.CORPORA[name])
         found = {audio: runs.get(audio) or corpora.diarize(audio, settings) for audio in audios}
         scores = corpora.score({audio: run.result.turns for audio, run in found.items()})

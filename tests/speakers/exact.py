@@ -13,7 +13,7 @@ COLUMNS = 2
 P = Parameters(
     dimensions=float(COLUMNS), recording=0.7, speaker=2.0, manner=0.6, phrase=0.3, stray=2.5,
     strays=0.2, gamma=1.3, sigma=0.8, stay=2.0, change=1.5, stay_paused=1.0, change_paused=2.0,
-    cut=0.4, cut_paused=0.7, keep=1.2, switch=1.6, repulsion=2.5, reach=4.0,
+    cut=0.4, cut_paused=0.7, keep=1.2, switch=1.6, base=1.0, repulsion=1.5, reach=4.0,
     limit=6.0, fewest=1.0, most=99.0,
 )  # fmt: skip
 
@@ -22,7 +22,7 @@ def evidence(steps, seed=0, pairs=()):
     rng = np.random.default_rng(seed)
     embeddings, weights = rng.normal(size=(steps, COLUMNS)), rng.uniform(1, 3, steps)
     return Evidence(
-        embeddings, weights, np.arange(steps) % 2 == 0, np.reshape(pairs, (-1, 3)) * 1.0
+        embeddings, weights, np.arange(steps) % 2 == 0, np.reshape(pairs, (-1, 3)) * 1.0, 2
     )
 
 
@@ -55,9 +55,9 @@ def name(state):
     return state.cuts.tobytes(), state.strays.tobytes(), ordered(state.manners), ordered(state.path)
 
 
-def log_prior(state, paused, p=P):
+def log_prior(state, data, p=P):
     """Step by step, in the order of the generative model."""
-    seen, total, path, last = Counter(), 0.0, state.path, {}
+    seen, total, path, last, paused = Counter(), 0.0, state.path, {}, data.paused
 
     def urn(kind, outcome, weights):
         seen[kind, outcome] += 1
@@ -77,7 +77,11 @@ def log_prior(state, paused, p=P):
             weights = (p.stay_paused, p.change_paused) if paused[t] else (p.stay, p.change)
             total += urn(("floor", paused[t]), int(changes), weights)
         if changes:
-            total += restaurant("speakers", speaker, p.gamma)
+            period = "period", t * data.period_count // len(path)
+            total += restaurant(period, speaker, 1) + np.log(
+                seen[period] / (seen[period] + p.gamma)
+            )
+            total += np.log(p.gamma) if t and speaker not in last else 0
         else:
             cut = p.cut_paused if paused[t] else p.cut
             total += np.log(cut if state.cuts[t] else 1 - cut)
@@ -110,7 +114,9 @@ def total_repulsion(state, embeddings, weights, p=P):
             np.average(embeddings, 0, own[0]) - np.average(embeddings, 0, own[1])
         ).sum()
         variance = sum(1 / each.sum() for each in own)
-        nats += max(1 - distance / p.reach, 0) ** 2 / (variance / p.repulsion + 1 / p.limit)
+        nats += max(1 - distance / p.reach, 0) ** 2 * (
+            p.base + 1 / (variance / p.repulsion + 1 / p.limit)
+        )
     return nats
 
 
@@ -122,4 +128,4 @@ def log_joint(state, data, p=P):
     )
     known = sum(odds * (state.path[int(a)] != state.path[int(b)]) for a, b, odds in data.pairs)
     repelled = total_repulsion(state, data.embeddings, data.weights, p)
-    return embeddings.sum() + log_prior(state, data.paused, p) + known - repelled
+    return embeddings.sum() + log_prior(state, data, p) + known - repelled

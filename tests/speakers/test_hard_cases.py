@@ -98,7 +98,7 @@ def test_three_plain_voices_are_not_called_uncertain(preset):
 
 
 def test_a_strangers_brief_remark_casts_doubt_on_a_monologue(preset):
-    seconds = 2 if preset == "neural" else 8  # the default takes less for a stray phrase
-    talk, remark = reader("26", 60), reader("1867", 10)[2 * RATE : (2 + seconds) * RATE]
+    """Spliced in with no pause, less than six seconds may pass for a stray phrase."""
+    talk, remark = reader("26", 60), reader("1867", 10)[2 * RATE : 8 * RATE]
     found = diarize.run(np.insert(talk, 30 * RATE, remark), RATE, config=preset)
     assert found.speaker_count_probabilities.get(1, 0) < 0.6

@@ -9,6 +9,7 @@ from diarize.frontend.observations import Observations
 from diarize.hdphmm import hamming
 from diarize.settings.sections import SpeakerRange, load_settings
 from diarize.speakers import initialisation
+from diarize.speakers.evidence import evidence_of
 from diarize.speakers.inference import infer
 from diarize.speakers.model import State
 from diarize.speakers.sampler import SpeakerSampler
@@ -131,13 +132,36 @@ def test_gamma_steers_the_count_and_rho_the_changes():
     observations, _ = meeting(2, 1, 1.0)
     few, many = (found(observations, f"transitions.gamma.shape={x}") for x in (0.01, 2000))
     assert few.labels.max() == 0 < many.labels.max()
-    observations, _ = meeting(2, 60, run=2, noise=1.5)
+    observations, _ = meeting(2, 60, run=3, noise=1.5)
     observations.paused[:] = False
     restless, calm = (
         np.count_nonzero(np.diff(found(observations, rho, fewest=2, most=2).labels))
         for rho in ("transitions.rho.a=1", "transitions.rho.a=50000")
     )
     assert restless > calm
+
+
+def test_hours_of_people_who_come_and_go_do_not_merge_them():
+    """Each guest talks with the host for a while, and never again."""
+    turns = np.concatenate([np.tile([0, guest], 75) for guest in range(1, 7)])
+    observations, truth = simulated(voices(7, 1.0), turns)
+    assert hamming(found(observations, "sampler.chains=1").labels, truth) < 0.01
+    stationary = found(observations, "sampler.chains=1", "speakers.period=1e9")
+    assert stationary.labels.max() + 1 < 7
+
+
+def test_steps_that_are_like_nothing_are_no_speaker():
+    observations, truth = meeting(2, 20, noise=0.6)
+    coughs = np.random.default_rng(0).normal(size=(20, WIDTH)) / np.sqrt(WIDTH)
+    observations.values[5::24] = coughs + 0.5 * np.eye(WIDTH)[-1]
+    weights = evidence_of(observations, load_settings("neural")).weights
+    assert weights[5::24].max() < 0.2 * np.median(weights)
+    assert hamming(found(observations, "speakers.outliers=2").labels, truth) == 0
+
+
+def test_the_count_is_less_sure_of_voices_that_are_closer():
+    near, far = (found(meeting(2, 2, distance)[0]).counts for distance in (1.0, 1.8))
+    assert 0.002 < near[1] < near[2] < far[2]
 
 
 def test_other_evidence_overrules_the_voices():

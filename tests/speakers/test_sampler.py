@@ -9,6 +9,7 @@ import pytest
 from scipy.special import softmax
 
 from diarize.speakers import partition
+from diarize.speakers.count_odds import count_odds
 from diarize.speakers.model import State, log_probability, summarise, workspace_for
 from diarize.speakers.sampler import SpeakerPrior, SpeakerSampler
 from tests.speakers import exact
@@ -112,12 +113,12 @@ def from_the_prior():
     """The statistics' means, over every state and many parameters, with no chain."""
     data, rng, rows, weights = exact.evidence(4), np.random.default_rng(1), [], []
     for state in list(exact.states(4)) * 12:
-        speaker, manner = np.exp(rng.normal(0, 0.5, 2)) * (P.speaker, P.manner)
+        speaker, manner = np.exp(0.5 * rng.normal(size=2).clip(-3, 3)) * (P.speaker, P.manner)
         p = P._replace(speaker=speaker, manner=manner, gamma=rng.gamma(3, P.gamma / 3))
         embeddings = drawn(state, data, p, rng)
         rows.append(statistics(state, p, embeddings))
         repelled = exact.total_repulsion(state, embeddings, data.weights)
-        weights.append(exact.log_prior(state, data.paused, p) - repelled)
+        weights.append(exact.log_prior(state, data, p) - repelled)
     rows, weights = np.array(rows), softmax(weights)
     means = weights @ rows
     return means, np.sqrt(weights**2 @ (rows - means) ** 2)
@@ -156,3 +157,22 @@ def test_geweke_fails_if_the_splits_lose_their_proposal(monkeypatch):
     scan = phrases.restricted_scan
     monkeypatch.setattr(phrases, "restricted_scan", lambda *args: (-3.0, scan(*args)[1]))
     assert np.abs(geweke(SpeakerSampler.sweep)).max() > 5
+
+
+def test_the_odds_of_other_counts_are_sums_over_the_states_next_to_a_sample():
+    data, cuts, usual = exact.evidence(4, pairs=PAIRS), np.ones(5, bool), np.zeros(4, bool)
+
+    def total(*labellings):
+        states = (State(cuts, usual, *map(np.array, labels)) for labels in labellings)
+        return np.logaddexp.reduce([exact.log_joint(state, data) for state in states])
+
+    manners = [0, 1, 2, 2]
+    found = count_odds(data, State(cuts, usual, np.array(manners), np.array([0, 0, 1])), P)
+    births = ([0, 1, 3, 2], [0, 0, 1, 2]), ([0, 1, 2, 3], [0, 0, 1, 2])
+    expected = {
+        1: total((manners, [0, 0, 0])),
+        2: total((manners, [0, 0, 1])),
+        3: total((manners, [0, 2, 1]), *births),
+    }
+    assert list(found) == [1, 2, 3]
+    assert np.ptp([found[count] - expected[count] for count in found]) < 1e-9
