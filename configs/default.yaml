@@ -118,9 +118,9 @@ search:
 sampler:
   method: blocked     # blocked, direct or beam; or a baseline: dp_mixture or agglomerative
   chains: 4
-  sweeps: 20          # per chain and round
+  sweeps: 12          # per chain and round
   burn_in: 0.33       # the share of them that is discarded
-  thin: 2             # keep every so many of the rest
+  thin: 1             # keep every so many of the rest
   rounds: 1           # at most; another is run while the chains disagree
   tolerance: 0.02     # chains agree when they differ on less than this share of the speech
 
