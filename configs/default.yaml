@@ -68,7 +68,7 @@ speakers:
   dimensions: 39            # an embedding's effective dimension; higher weighs it more than priors
   noise: 2.1                # times the spread that is measured between neighbouring steps
   outliers: 0.67            # how steeply a step that is unlike its neighbours counts for less
-  spectrum: 0.2             # the spread that the MFCCs add to a step; 0 leaves them out
+  spectrum: 0.16            # the spread that the MFCCs add to a step; 0 leaves them out
   recording_spread: 0.6     # of what the room and the microphone add to everyone
   speaker_spread: 0.43      # of speakers around that; higher expects more distinct voices
   speaker_doubt: 0.1        # the standard deviation of its logarithm from recording to recording
@@ -135,7 +135,7 @@ selection:
   vote: true          # then give each step the speaker that most aligned samples give it
 
 confidence:           # fitted by scripts/training/calibrate.py for this preset's other settings
-  temperature: 1.4    # of the samples' votes on a step's speaker; higher is less confident
+  temperature: 1.3    # of the samples' votes on a step's speaker; higher is less confident
   count_temperature: 4.5  # of the odds between numbers of speakers
   # Retired.
   bias: -0.07
