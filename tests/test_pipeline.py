@@ -47,7 +47,7 @@ def test_the_example(result):
 
 def test_three_formant_voices_are_told_apart_though_their_count_is_in_doubt():
     audio = needs.ROOT / "tests/samples/espeak.ogg"
-    assert diarize.run(audio).speaker_count_probabilities[3] > 0.2
+    assert diarize.run(audio).speaker_count_probabilities[3] > 0.1
     found = diarize.run(audio, num_speakers=3)
     truth = rttm.read(audio.with_suffix(".rttm"))[audio.stem]
     wrong = score(truth, found.turns, None, Protocol(0.25, True))

@@ -23,6 +23,7 @@ _NOISE_SECONDS = 0.7  # seconds of speech at which an embedding is half noise
 # A stream's first turns are labelled before the evidence could outweigh a strong repulsion, and its
 # newest steps have no later neighbours to be like. On talk these take neural's DER from 9.6 to 6.2.
 _MAX_REPULSION_BASE, _MAX_OUTLIERS = 15.0, 1.0
+_COST_RELIEF = 2  # nats, so that a newcomer is labelled sooner; worth a point of the default's DER
 
 
 class Tracker:
@@ -107,7 +108,8 @@ class Tracker:
 def _for_streaming(settings: Settings) -> Settings:
     own = settings.speakers
     base, outliers = min(own.repulsion_base, _MAX_REPULSION_BASE), min(own.outliers, _MAX_OUTLIERS)
-    return replace(settings, speakers=replace(own, repulsion_base=base, outliers=outliers))
+    own = replace(own, repulsion_base=base, outliers=outliers, cost=own.cost - _COST_RELIEF)
+    return replace(settings, speakers=own)
 
 
 def _pieces(speech: Sequence[Speech], steps: Sequence[Step]) -> Iterator[tuple[float, float, int]]:
