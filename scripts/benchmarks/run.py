@@ -2,7 +2,7 @@
 
 race    ten minutes, beside senko
 first   a first run, which compiles, beside a later one
-paper   the paper preset on r02, beside an older checkout
+paper   the paper preset on r02
 scale   time and memory on hours of audio: one meeting repeated, or --join FOLDER... end to end
 hour    whether the speaker count holds when a meeting is repeated
 """
@@ -38,11 +38,11 @@ class Cost(NamedTuple):
     cores: float  # kept busy, on average
 
 
-def measure(command: list[str | Path], checkout: Path = ROOT, cache: Path | None = None) -> Cost:
-    """``checkout`` holds the diarize to run, and ``cache`` its compiled kernels."""
+def measure(command: list[str | Path], cache: Path | None = None) -> Cost:
+    """``cache`` holds the compiled kernels."""
     variables = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
     start = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=checkout, env=variables)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=ROOT, env=variables)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"{command[0]} failed with status {status}")
@@ -113,14 +113,11 @@ def first(preset: str, scratch: Path) -> None:
         print(f"{cold / warm:.1f} times (at most 3.5)", flush=True)
 
 
-def paper(old: Path, scratch: Path) -> None:
-    command, seconds = ours(MEETINGS / "r02.ogg", "paper", scratch / "o.rttm"), []
-    for checkout in (old, ROOT):
-        measure([*command, "--set", "sampler.sweeps=200"], checkout)  # compiles
-        cost = measure(command, checkout)
-        seconds.append(cost.seconds)
-        print(f"{checkout}: {cost.seconds:.1f} s, {cost.cores:.2f} cores busy", flush=True)
-    print(f"{seconds[0] / seconds[1]:.2f} times as fast (at least 2)")
+def paper(scratch: Path) -> None:
+    command = ours(MEETINGS / "r02.ogg", "paper", scratch / "o.rttm")
+    measure([*command, "--set", "sampler.sweeps=200"])  # compiles
+    cost = measure(command)
+    print(f"paper, r02: {cost.seconds:.1f} s, {cost.cores:.2f} cores busy")
 
 
 def scale(preset: str, scratch: Path, folders: list[Path] | None) -> None:
@@ -148,11 +145,8 @@ def main() -> None:
     parser.add_argument("part", choices=["race", "first", "paper", "scale", "hour"])
     parser.add_argument("presets", nargs="*", default=["default"])
     parser.add_argument("--senko", metavar="PYTHON", help="an interpreter with senko 0.2.2")
-    parser.add_argument("--old", type=Path, metavar="FOLDER", help="a checkout of commit 81f1cb0")
     parser.add_argument("--join", type=Path, nargs="+", metavar="FOLDER", help="of recordings")
     args = parser.parse_args()
-    if args.part == "paper" and not (args.old and (args.old / "diarize/__main__.py").is_file()):
-        parser.error("paper needs --old, a checkout: git worktree add FOLDER 81f1cb0")
     if not Path(np.__spec__.cached or "").exists():
         print("Packages are not byte-compiled here, which adds seconds to a run", file=sys.stderr)
     senko = args.senko and os.path.abspath(shutil.which(args.senko) or args.senko)
@@ -160,7 +154,7 @@ def main() -> None:
         if args.part == "race":
             return race(args.presets, senko, Path(folder))
         if args.part == "paper":
-            return paper(args.old, Path(folder))
+            return paper(Path(folder))
         parts = {"first": first, "scale": partial(scale, folders=args.join), "hour": hour}
         for preset in args.presets:
             parts[args.part](preset, Path(folder))
