@@ -39,7 +39,8 @@ def from_settings(settings: Settings, allowed: SpeakerRange) -> SpeakerPrior:
         cut_paused=speakers.cut_paused,
         keep=speakers.keep.a,
         switch=speakers.keep.b,
-        base=speakers.repulsion_base,
+        # With the count given, it would make a stray phrase a speaker before parting close voices.
+        base=0 if allowed.fewest == allowed.most else speakers.repulsion_base,
         repulsion=speakers.repulsion,
         reach=speakers.reach,
         limit=speakers.repulsion_limit,
