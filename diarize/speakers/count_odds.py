@@ -10,16 +10,18 @@ from itertools import combinations
 import numpy as np
 
 from diarize.speakers.evidence import Evidence
-from diarize.speakers.model import Parameters, State, log_probability, summarise, workspace_for
+from diarize.speakers.model import State, log_probability, summarise, workspace_for
+from diarize.speakers.sampler import SpeakerSampler
 
 CountOdds = dict[int, float]  # the log probability of numbers of speakers, up to a constant
 
 _PHRASES = 3  # those least like their manners, which are tried as speakers of their own
 
 
-def count_odds(evidence: Evidence, state: State, p: Parameters) -> CountOdds:
+def count_odds(chain: SpeakerSampler) -> CountOdds:
     """From merging any two speakers, and from making a speaker of a manner or a phrase."""
-    summary, speakers = summarise(evidence, state, p), state.speakers
+    evidence, state, summary, p = chain.evidence, chain.state, chain.summary, chain.parameters
+    speakers = state.speakers
     workspace, sizes = workspace_for(np.append(speakers, 0)), np.bincount(speakers)
 
     def score(labels: np.ndarray) -> float:
@@ -38,8 +40,7 @@ def count_odds(evidence: Evidence, state: State, p: Parameters) -> CountOdds:
     ]
     for born in _births(evidence, state, summary.totals, unused):
         more.append(log_probability(born.speakers, summarise(evidence, born, p), p, workspace))
-    people = state.path if evidence.hints is None else evidence.hints.joined(state.path)
-    count = len(np.unique(people))
+    count = len(np.unique(chain.sample.path))
     scores = {count - 1: fewer, count: [score(speakers)], count + 1: more}
     return {n: float(np.logaddexp.reduce(each)) for n, each in scores.items() if n and each}
 

@@ -16,7 +16,7 @@ _PRIOR_COSINE, _PRIOR_PAIRS = 0.55, 4  # between neighbours, and this prior's we
 _MIN_SECONDS = 0.05
 _NEARBY_STEPS = 10  # on each side in time, among which a step's nearest neighbours are sought
 _NEAREST = 2  # one may share the step's noise
-_MIN_COSINE = 0.05
+_MIN_COSINE = 0.05  # so that every weight, and the median, is positive
 _STEP_SECONDS = 0.45  # of speech in the steps on which the MFCCs' covariance was measured
 _MFCC_ONLY_VARIANCE = 1.2  # ``speakers.spectrum`` without an embedding: people then differ as much
 

@@ -93,7 +93,7 @@ class _Inference:
             chosen = selection.minimum_expected_hamming([c.samples[-1] for c in chains], samples)
         paths = (selection.renumber(sample.path) for sample in likeliest) if alternatives else ()
         others = list({path.tobytes(): path for path in paths}.values())[:alternatives]
-        odds = [count_odds(evidence, last.state, last.parameters) for last in samplers]
+        odds = [count_odds(sampler) for sampler in samplers]
         posterior = self._posterior(chosen.path, chosen.path, samples, odds)
         return replace(posterior, alternatives=others, chains=chains, disagreement=disagreement)
 

@@ -11,7 +11,7 @@ _REFERENCE_CONCENTRATION = 6  # the paper's prior mean, at which rho's prior cou
 _REFERENCE_GAMMA = 6  # likewise
 # The likelihood is surer than it should be, so gamma's prior would hardly steer at a power of one.
 _GAMMA_POWER = 3
-_MAX_GAMMA = 100
+_MAX_GAMMA = 100  # or the cube would make a speaker of every phrase
 
 
 def from_settings(settings: Settings, allowed: SpeakerRange) -> SpeakerPrior:

@@ -167,7 +167,7 @@ def test_the_odds_of_other_counts_are_sums_over_the_states_next_to_a_sample():
         return np.logaddexp.reduce([exact.log_joint(state, data) for state in states])
 
     manners = [0, 1, 2, 2]
-    found = count_odds(data, State(cuts, usual, np.array(manners), np.array([0, 0, 1])), P)
+    found = count_odds(chain(data, State(cuts, usual, np.array(manners), np.array([0, 0, 1]))))
     births = ([0, 1, 3, 2], [0, 0, 1, 2]), ([0, 1, 2, 3], [0, 0, 1, 2])
     expected = {
         1: total((manners, [0, 0, 0])),
