@@ -42,6 +42,8 @@ class Diarization:
     diagnostics: Diagnostics = field(default_factory=Diagnostics, repr=False)
     # The stretches that each received one label; true labels on them give the front end's floor.
     steps: tuple[Span, ...] = field(default=(), repr=False, compare=False)
+    # For each name, an array of the probability that they speak in each of those steps.
+    step_probabilities: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     excerpt: tuple[Span, ...] | None = None  # the stretches diarized, unless that was all
     channels: str | None = None  # what several channels were taken for, in words
     # What a next round of corrections needs, to repeat the run and add to it.

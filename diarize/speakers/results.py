@@ -34,10 +34,11 @@ def build_result(
         counts = {len({turn.speaker for turn in turns}): 1.0}
         return Result(options.uri, duration, turns, counts, notices=notices, **common)
 
+    hinted = {hint.speaker for hint in options.hints}
+
     def to_turns(
-        labelled: Sequence[Labelled], confidences: Sequence[float | None], known: Mapping[int, str]
+        labelled: Sequence[Labelled], confidences: Sequence[float | None], name: Mapping[int, str]
     ) -> tuple[Turn, ...]:
-        name = _speaker_names(labelled, known, {hint.speaker for hint in options.hints})
         pairs = zip(labelled, confidences, strict=True)
         turns = [Turn(start + a, start + b, name[label], p) for (a, b, label), p in pairs]
         return _finalise_turns(turns, options, duration)
@@ -46,12 +47,13 @@ def build_result(
     confidences = confidence.of_turns(
         labelled, observations.spans, speakers.labels, speakers.probabilities
     )
-    turns = to_turns(labelled, confidences, names or {})
+    name = _speaker_names(labelled, names or {}, hinted)
+    turns = to_turns(labelled, confidences, name)
     alternatives = []
     for labels in speakers.alternatives:
         other = observations.turns(labels)
         known = _transfer_names(names or {}, speakers.labels, labels)
-        alternatives.append(to_turns(other, [None] * len(other), known))
+        alternatives.append(to_turns(other, [None] * len(other), _speaker_names(other, known, hinted)))
     diagnostics = Diagnostics(
         speakers.chains[0].sweeps if speakers.chains else 0,
         speakers.disagreement <= settings.sampler.tolerance,
@@ -67,6 +69,7 @@ def build_result(
         (*observations.notices, *_notices(turns, diagnostics, options)),
         diagnostics=diagnostics,
         steps=tuple((a, min(b, duration)) for a, b in (start + observations.spans).tolist()),
+        step_probabilities={name[k]: speakers.probabilities[:, k].astype("f4") for k in name},
         **common,
     )
 
