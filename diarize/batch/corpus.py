@@ -12,7 +12,7 @@ from diarize.audio import EXTENSIONS
 from diarize.batch import ownership, store
 from diarize.batch.inputs import folded
 from diarize.errors import DiarizeError
-from diarize.formats import diarizations, folders, kaldi, manifest, uem
+from diarize.formats import diarizations, folders, kaldi, lhotse, manifest, uem
 from diarize.formats.ids import candidates, meeting_of, microphone_of, recording_id
 from diarize.formats.rttm import Labels
 from diarize.scoring.pairing import match, naming
@@ -58,7 +58,7 @@ def load(
     pattern: str | None = None,
     combine: bool = False,
 ) -> Corpus:
-    """Read a folder, a Kaldi data folder or a manifest.
+    """Read a folder, a Kaldi data folder, Lhotse's manifests or one of ours.
 
     ``references`` and ``uems`` are files or folders to use instead of searching for them, and
     ``pattern`` is a shell pattern that the audio's name or path must match. With ``combine`` a
@@ -66,12 +66,15 @@ def load(
     """
     corpus = Corpus(path.resolve())
     given = diarizations.expand(references), folders.expand(uems, ".uem")
+    choice = _Choice(pattern, combine)
     if path.name == kaldi.AUDIO_LIST or _is_kaldi(path):
-        _add_kaldi(corpus, path if path.is_dir() else path.parent, *given, pattern)
+        _add_kaldi(corpus, path if path.is_dir() else path.parent, *given, choice)
+    elif listings := _lhotse_recordings(path):
+        _add_lhotse(corpus, path, listings, *given, choice)
     elif path.is_dir():
-        _add_folder(corpus, path, *given, _Choice(pattern, combine))
+        _add_folder(corpus, path, *given, choice)
     else:
-        _add_manifest(corpus, path, *given, _Choice(pattern, combine))
+        _add_manifest(corpus, path, *given, choice)
     if not any(item.audio for item in corpus.items):
         reasons = [*corpus.failures, *corpus.warnings, "check the ids in the references"]
         raise DiarizeError(f"{path}: nothing to evaluate; {reasons[0]}")
@@ -178,17 +181,31 @@ def _is_result(path: Path) -> bool:
 
 
 def _is_kaldi(folder: Path) -> bool:
-    """A folder with audio and RTTM files of its own is a corpus without its ``wav.scp``."""
-    if not (folder / kaldi.AUDIO_LIST).is_file():
-        return False
-    return not (any(folder.glob("*.rttm")) and folders.find(folder, EXTENSIONS))
+    return (folder / kaldi.AUDIO_LIST).is_file() and not _is_complete(folder)
+
+
+def _is_complete(folder: Path) -> bool:
+    """A folder with audio and RTTM files of its own is a corpus without any list of them."""
+    return any(folder.glob("*.rttm")) and bool(folders.find(folder, EXTENSIONS))
+
+
+def _lhotse_recordings(path: Path) -> list[Path]:
+    listings = list(filter(lhotse.lists_recordings, lhotse.manifests(path, lhotse.RECORDINGS)))
+    if listings:
+        return [] if _is_complete(path) else listings
+    cuts = list(filter(lhotse.lists_recordings, lhotse.manifests(path, lhotse.CUTS)))
+    if cuts and not (path.is_dir() and folders.find(path, REFERENCES)):
+        raise DiarizeError(
+            f"{cuts[0]}: holds Lhotse's cuts; give its manifests of recordings and supervisions"
+        )
+    return []
 
 
 def _add_kaldi(
-    corpus: Corpus, folder: Path, references: list[Path], uems: list[Path], pattern: str | None
+    corpus: Corpus, folder: Path, references: list[Path], uems: list[Path], choice: _Choice
 ) -> None:
     listing = folder / kaldi.AUDIO_LIST
-    audio = kaldi.read_audio(listing)
+    audio = {uri: (file,) for uri, file in kaldi.read_audio(listing).items()}
     if not references:
         own = kaldi.references_in(folder)
         references = [own] if own else folders.find(folder, {".rttm"})
@@ -196,15 +213,54 @@ def _add_kaldi(
         raise DiarizeError(
             f"{folder}: has wav.scp but no segments or rttm; say where the references are with -r"
         )
-    uems = uems or folders.find(folder, {".uem"})
-    corpus.files.extend([listing, folder / "utt2spk", *audio.values(), *references, *uems])
+    corpus.files.extend([listing, folder / "utt2spk"])
+    _add_listed(corpus, listing, audio, references, uems or folders.find(folder, {".uem"}), choice)
+
+
+def _add_lhotse(
+    corpus: Corpus,
+    path: Path,
+    listings: list[Path],
+    references: list[Path],
+    uems: list[Path],
+    choice: _Choice,
+) -> None:
+    audio = folders.read_all(listings, lhotse.read_audio)
+    references = references or lhotse.manifests(path, lhotse.SUPERVISIONS)
+    if not references:
+        raise DiarizeError(
+            f"{path}: has recordings but no supervisions; say where the references are with -r"
+        )
+    corpus.files.extend(listings)
+    uems = uems or (folders.find(path, {".uem"}) if path.is_dir() else [])
+    _add_listed(corpus, listings[0], audio, references, uems, choice)
+
+
+def _add_listed(
+    corpus: Corpus,
+    listing: Path,
+    audio: Mapping[str, tuple[Path, ...]],
+    references: list[Path],
+    uems: list[Path],
+    choice: _Choice,
+) -> None:
+    """Recordings whose files ``listing`` gives by id."""
+    pattern = choice.pattern
+    corpus.files.extend([*(file for files in audio.values() for file in files), *references, *uems])
     labels = folders.read_all(references, diarizations.read_labels)
     regions = folders.read_all(uems, uem.read)
     region_of, audio_of = match(labels, regions, "UEM"), match(labels, audio, "audio")
     for uri, reference in labels.items():
         spans = regions[region_of[uri]] if uri in region_of else None
-        if uri in audio_of and _fits(audio[audio_of[uri]], pattern):
-            corpus.items.append(Item(uri, (audio[audio_of[uri]],), reference, spans))
+        listed = audio[audio_of[uri]] if uri in audio_of else ()
+        files = tuple(file for file in listed if _fits(file, pattern))
+        if len(files) > 1 and not choice.combine:
+            raise DiarizeError(
+                f"{listing}: {uri} has {len(files)} files; use all with --combine, "
+                "or choose one with --audio PATTERN"
+            )
+        if files:
+            corpus.items.append(Item(uri, files, reference, spans))
         elif pattern is None:
             failure = f"{uri}: has a reference but no line in {listing}; add one"
             corpus.items.append(Item(uri, (), reference, spans, failure=failure))

@@ -47,9 +47,9 @@ def command(
 ) -> None:
     """Diarize a corpus, and score the results against its references.
 
-    CORPUS is a manifest, a Kaldi data folder, or a folder with audio, references and perhaps UEM
-    files at any depth. A failure does not stop the rest, and the same command resumes an
-    interrupted run.
+    CORPUS is a manifest, a Kaldi or Lhotse data folder, or a folder with audio, references and
+    perhaps UEM files at any depth. A failure does not stop the rest, and the same command resumes
+    an interrupted run.
     """
     from diarize.batch.experiment import Experiment, named, run_experiment
     from diarize.batch.setup import Setup

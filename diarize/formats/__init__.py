@@ -1,6 +1,7 @@
 """One module per file format; this one chooses among those that a result can be written in."""
 
 import importlib
+import logging
 import os
 from pathlib import Path
 
@@ -16,10 +17,22 @@ FORMATS = {
     "audacity": ".txt",
 }
 
+AUDIO_EXTENSIONS = frozenset(
+    f".{extension}"
+    for extension in (
+        *("wav", "wave", "bwf", "rf64", "w64", "aif", "aiff", "aifc", "au", "caf", "sph", "nist"),
+        *("flac", "wv", "mp3", "mp2", "ogg", "oga", "opus", "aac", "ac3", "amr", "wma"),
+        *("m4a", "m4b", "mp4", "m4v", "mov", "3gp", "webm", "mkv", "mka", "avi", "wmv"),
+    )
+)
+
 _MODULES = {"json": "json_result", "csv": "csv_table"}
 
 # RTTM under one of these names would only be a surprise for the program that opens it.
-_NOT_RTTM = {".srt", ".vtt", ".html", ".htm", ".xlsx", ".xls", ".tsv", ".eaf", ".yaml", ".yml"}
+_NOT_RTTM = {
+    *(".srt", ".vtt", ".html", ".htm", ".xlsx", ".xls", ".tsv", ".eaf", ".yaml", ".yml"),
+    *(".docx", ".doc", ".pdf", *AUDIO_EXTENSIONS),
+}
 
 
 def format_for(path: str | os.PathLike[str] | None, format: str | None = None) -> str:
@@ -34,7 +47,12 @@ def format_for(path: str | os.PathLike[str] | None, format: str | None = None) -
             f"{path}: a result cannot be written as {suffix}; "
             f"use one of {', '.join(FORMATS.values())}, or give --format"
         )
-    return next((name for name, known in FORMATS.items() if known.lower() == suffix), "rttm")
+    named = next((name for name, known in FORMATS.items() if known.lower() == suffix), None)
+    if suffix and not named:
+        logging.getLogger("diarize").warning(
+            "%s: %s names no format, so it is written as RTTM; --format chooses one", path, suffix
+        )
+    return named or "rttm"
 
 
 def render(result: Diarization, format: str) -> str:

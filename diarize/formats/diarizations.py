@@ -19,7 +19,10 @@ from diarize.formats import (
     json_result,
     json_text,
     kaldi,
+    lhotse,
     rttm,
+    seglst,
+    speaker_names,
     stm,
     textgrid,
 )
@@ -37,7 +40,6 @@ ANNOTATIONS = (".textgrid", ".eaf")
 _LISTS = ("turns", "diarization", "segments")
 _JSON = re.compile(r"\s*(\{|\[\s*[{\]])")
 _RTTM = re.compile(r"^[ \t]*(SPEAKER|SPKR-INFO)[ \t]+\S+[ \t]+\S+[ \t]+[-\d.<]", re.I | re.M)
-_TIME_FIRST = re.compile(r"(?:\s*+#.*+)*+\s*[-+]?[.,]?\d")
 
 
 class FileName(str):
@@ -78,12 +80,15 @@ def read_turns(path: FilePath) -> dict[str, list[Turn]]:
 def read_labels(path: FilePath) -> dict[str, rttm.Labels]:
     """Like ``read_turns``, for a reference: RTTM's other lines decide which time is scored."""
     text = read_text(path)
-    if (labels := _segments(text, path)) is not None:
-        return labels
-    found = _unless_rttm(text, path)
-    if found is None:
-        return rttm.loads(text, path)
-    return {uri or FileName.of(path): rttm.Labels(list(one.turns)) for uri, one in found.items()}
+    if (labels := _segments(text, path)) is None:
+        if (found := _unless_rttm(text, path)) is None:
+            labels = rttm.loads(text, path)
+        else:
+            labels = {
+                uri or FileName.of(path): rttm.Labels(list(one.turns)) for uri, one in found.items()
+            }
+    _note_lookalikes((one.turns for one in labels.values()), path)
+    return labels
 
 
 def expand(paths: Iterable[str | Path]) -> list[Path]:
@@ -116,6 +121,9 @@ def expand_all(paths: Iterable[str | Path]) -> list[Path]:
     for path in map(Path, paths):
         if path.is_dir() and (listed := kaldi.references_in(path)):
             path = listed
+        elif path.is_dir() and (supervisions := _supervisions_in(path)):
+            files += supervisions
+            continue
         inside = folders.find(path, EXTENSIONS) if path.is_dir() else [path]
         inside = [file for file in inside if file == path or not _is_other_table(file)]
         if not inside:
@@ -124,6 +132,11 @@ def expand_all(paths: Iterable[str | Path]) -> list[Path]:
             )
         files += inside
     return files
+
+
+def _supervisions_in(folder: Path) -> list[Path]:
+    """Lhotse's, unless the folder has ``.rttm`` files."""
+    return [] if any(folder.glob("*.rttm")) else lhotse.manifests(folder, lhotse.SUPERVISIONS)
 
 
 def _rank(path: Path) -> int:
@@ -135,13 +148,24 @@ def _is_other_table(path: Path) -> bool:
     if path.suffix.lower() not in (".csv", ".tsv"):
         return False
     try:
-        header = csv_table.find_header(read_text(path).split("\n"))
+        lines = read_text(path).split("\n")
     except DiarizeError:
         return True
-    return header is None or "start" not in header.columns
+    header = csv_table.find_header(lines)
+    return "start" not in header.columns if header else not audacity.has_named_rows(lines)
+
+
+def _note_lookalikes(recordings: Iterable[Sequence[Turn]], path: FilePath) -> None:
+    speaker_names.note_lookalikes(([t.speaker for t in turns] for turns in recordings), path)
 
 
 def _loads(text: str, path: FilePath) -> dict[str | None, Diarization]:
+    found = _parsed(text, path)
+    _note_lookalikes((one.turns for one in found.values()), path)
+    return found
+
+
+def _parsed(text: str, path: FilePath) -> dict[str | None, Diarization]:
     if (segments := _segments(text, path)) is not None:
         return {uri: _diarization(uri, labels.turns) for uri, labels in segments.items()}
     found = _unless_rttm(text, path)
@@ -155,9 +179,13 @@ def _loads(text: str, path: FilePath) -> dict[str | None, Diarization]:
 
 
 def _segments(text: str, path: FilePath) -> dict[str, rttm.Labels] | None:
-    """The recordings of Kaldi's segments or of an STM; None for any other format."""
+    """The recordings of Kaldi, Lhotse, SegLST or STM; None for any other format."""
     if kaldi.is_segments(Path(path)):
         return kaldi.read_segments(Path(path))
+    if (supervised := lhotse.supervisions(text, path)) is not None:
+        return supervised
+    if (said := seglst.utterances(text, path)) is not None:
+        return {uri: rttm.Labels(sorted(turn for turn, _ in said[uri])) for uri in said}
     return stm.loads(text, path) if stm.is_stm(text, os.fspath(path)) else None
 
 
@@ -170,10 +198,8 @@ def _unless_rttm(text: str, path: FilePath) -> dict[str | None, Diarization] | N
         parsed = json_text.parse(text, path)
         document = _as_ours(parsed)
         result = json_result.from_document(document, path)
-        if "version" not in parsed and _could_be_milliseconds(result.turns):
-            logging.getLogger("diarize").warning(
-                "%s: its times were read as seconds, though they look like milliseconds", path
-            )
+        if "version" not in parsed:
+            _note_milliseconds(result.turns, path)
         return {as_field(result.uri) if document.get("uri") else None: result}
     lines = text.split("\n")
     header, is_rttm = csv_table.find_header(lines), _RTTM.search(text)
@@ -183,16 +209,22 @@ def _unless_rttm(text: str, path: FilePath) -> dict[str | None, Diarization] | N
         return {uri: _diarization(uri, turns) for uri, turns in tables.items()}
     if is_rttm:
         return None
-    if Path(path).suffix.lower() == ".csv" and text.strip():
+    if Path(path).suffix.lower() == ".csv" and text.strip() and not audacity.has_rows(lines):
         raise DiarizeError(f"{path}: has no header; name its columns start, end and speaker")
-    if _TIME_FIRST.match(text):
-        return {None: _diarization(None, audacity.loads(text, path))}
+    if audacity.is_labels(text):
+        turns = audacity.loads(text, path)
+        if "." not in text:  # Audacity's own times have a point, and are seconds
+            _note_milliseconds(turns, path)
+        return {None: _diarization(None, turns)}
     return None
 
 
-def _could_be_milliseconds(turns: Sequence[Turn]) -> bool:
+def _note_milliseconds(turns: Sequence[Turn], path: FilePath) -> None:
     whole = all(time == round(time) for turn in turns for time in (turn.start, turn.end))
-    return whole and csv_table.are_long([(turn.start, turn.end) for turn in turns])
+    if whole and csv_table.are_long([(turn.start, turn.end) for turn in turns]):
+        logging.getLogger("diarize").warning(
+            "%s: its times were read as seconds, though they look like milliseconds", path
+        )
 
 
 def _is_json(text: str) -> bool:

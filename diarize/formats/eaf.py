@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import defaultdict
 from xml.etree import ElementTree
 
 from diarize.errors import DiarizeError
@@ -64,6 +65,16 @@ def _speakers_tiers(document: ElementTree.Element, source: object) -> list[Eleme
         logging.getLogger("diarize").warning(
             "%s: these tiers were not taken for speakers: %s", source, ", ".join(others)
         )
+    by_participant = defaultdict(list)
+    for tier in filter(_participant, chosen):
+        by_participant[_participant(tier)].append(str(tier.get("TIER_ID")))
+    for participant, shared in by_participant.items():
+        if len(shared) > 1:
+            logging.getLogger("diarize").warning(
+                "%s: the tiers %s are taken for one speaker, their participant %s; "
+                "if they are different people, give each tier its own participant",
+                *(source, ", ".join(shared), participant),
+            )
     return chosen
 
 

@@ -71,6 +71,13 @@ def read_all(files: Iterable[Path], read: Callable[[Path], Mapping[str, T]]) -> 
     return entries
 
 
+def located(name: str, folder: Path) -> Path:
+    """A path in a recipe's data folder. It starts where the recipe is run, usually above that."""
+    bases = [folder, Path(), *folder.absolute().parents[:2]]
+    readings = [base / os.path.expanduser(name) for base in bases]
+    return next(filter(os.path.exists, readings), readings[0])
+
+
 def alternative_path(path: Path, rank: int, suffix: str) -> Path:
     """``out.alt2.rttm`` for ``out.json``, 2 and ``.rttm``."""
     return path.with_name(f"{path.stem}.alt{rank}{suffix}")

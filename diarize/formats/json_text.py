@@ -25,6 +25,12 @@ def parse(text: str, name: object) -> Any:
         ) from None
 
 
+def as_list(text: str, name: object) -> list[Any]:
+    """The entries of a JSON list, or of JSON lines, of which there may be only one."""
+    parsed = parse(text, name)
+    return parsed if isinstance(parsed, list) else [parsed]
+
+
 def _values(text: str) -> Any:
     decoder, position = json.JSONDecoder(strict=False), 0
     values: list[Any] = []

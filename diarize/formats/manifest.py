@@ -2,9 +2,10 @@
 
 import functools
 import json
+import logging
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,11 @@ _SPELLINGS = {
     "version": ("version",),
 }
 _BLANK = {"", "-", "na", "n/a", "<na>", "null", "none"}
+_WITHOUT = {
+    "offset": "the whole recording is used",
+    "duration": "the recording is used to its end",
+    "channel": "no channel is chosen",
+}
 
 Row = tuple[int, Mapping[str, Any]]
 
@@ -46,17 +52,38 @@ class ManifestEntry:
 def read(path: Path) -> list[ManifestEntry]:
     """Relative paths start from the manifest's folder."""
     text = read_text(path)
-    first = next((line.strip() for line in text.split("\n") if not _is_blank(line)), "")
+    first = next((line.strip() for line in text.split("\n") if not tables.is_blank(line)), "")
     is_json = re.match(r"\{|\[\s*($|[{\]])", first)
+    rows = list(_json_rows(text, path) if is_json else _table_rows(text, path))
     entries = []
-    for line, row in _json_rows(text, path) if is_json else _table_rows(text, path):
+    for line, row in rows:
         try:
             entries += [_entry(line, one, path) for one in _each_microphone(row)]
         except ValueError as error:
             raise _malformed(path, line, error) from None
     if not entries:
         raise DiarizeError(f"{path}: lists no recordings; give a line for each")
+    _note_placeholders(rows, path)
     return entries
+
+
+def _note_placeholders(rows: Sequence[Row], path: Path) -> None:
+    """``n/a`` may stand for an empty cell, or for a number that somebody has yet to fill in."""
+    found: dict[str, list[tuple[int, str]]] = {}
+    for line, row in rows:
+        cells = {
+            _column(key): str(value).strip() for key, value in row.items() if value is not None
+        }
+        for name in _WITHOUT:
+            cell = cells.get(name, "")
+            matters = name != "duration" or cells.get("offset", "").lower() not in _BLANK
+            if cell and cell.lower() in _BLANK and matters:
+                found.setdefault(name, []).append((line, cell))
+    for name, ((line, cell), *others) in found.items():
+        logging.getLogger("diarize").warning(
+            "%s, line %d%s: the %s %r is not a number, so %s",
+            *(path, line, f" and {len(others)} more" * bool(others), name, cell, _WITHOUT[name]),
+        )
 
 
 def _each_microphone(row: Mapping[str, Any]) -> list[Mapping[str, Any]]:
@@ -146,7 +173,7 @@ def _table_rows(text: str, path: Path) -> Iterator[Row]:
     lines = text.split("\n")
     header = tables.find_header(lines, _SPELLINGS, alone="audio")
     if header is None:
-        return _bare_rows(["" if _is_blank(line) else line for line in lines], path)
+        return _bare_rows(["" if tables.is_blank(line) else line for line in lines], path)
     header.require([["audio"]], path)
     rows = tables.rows(lines, header, path)
     return ((row.line, dict(zip(header.headings, row.cells, strict=True))) for row in rows)
@@ -171,10 +198,6 @@ def _bare_rows(lines: list[str], path: Path) -> Iterator[Row]:
 @functools.lru_cache(maxsize=256)
 def _column(heading: str) -> str | None:
     return next(iter(tables.columns_of([heading], _SPELLINGS)), None)
-
-
-def _is_blank(line: str) -> bool:
-    return not line.strip(" \t,;\xa0") or line.lstrip().startswith(tables.COMMENTS)
 
 
 def _malformed(path: Path, line: int, cause: object) -> DiarizeError:

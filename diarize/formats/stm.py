@@ -11,6 +11,7 @@ from diarize.turns import Turn
 
 _UNSCORED = "ignore_time_segment_in_scoring"
 _EXCLUDED = "excluded_region"
+_LABELS = re.compile(r"^<(?:\w?|\S*,\S*)>(?:\s+|$)")  # <o,f0,male>, but not <unk>
 _GAP = re.compile(r"inter_?segment_gap")
 # An id that is a number could as well be the start of an Audacity label, so it needs the extension.
 _FIRST_LINE = re.compile(
@@ -35,6 +36,18 @@ def loads(text: str, source: object) -> dict[str, Labels]:
     for labels in recordings.values():
         labels.turns.sort()
     return dict(recordings)
+
+
+def utterances(text: str, source: object) -> dict[str, list[tuple[Turn, str]]]:
+    """Each recording's turns with their words."""
+    found: dict[str, list[tuple[Turn, str]]] = {uri: [] for uri in loads(text, source)}
+    lines = text.split("\n")
+    for number, fields in records(text):
+        _add_line(line := Labels(), fields)
+        # From the line itself, since a "#" among the words begins no comment.
+        words = "".join(lines[number - 1].split(maxsplit=5)[5:]).strip()
+        found[fields[0]] += [(turn, _LABELS.sub("", words)) for turn in line.turns]
+    return found
 
 
 def _add_line(labels: Labels, fields: list[str]) -> None:

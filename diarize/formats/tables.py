@@ -20,8 +20,13 @@ from diarize.formats.text import is_number
 Spellings = Mapping[str, Sequence[str]]  # each column's headings, the preferred first
 
 HEADER_WITHIN = 100  # lines
-COMMENTS = ("#", "// ", "```")
+SEPARATOR_LINE = re.compile(r'\s*"?sep=(.)', re.IGNORECASE)
+# What a spreadsheet saves for a formula that failed, in any language: #DIV/0!, #¡REF!, #NAME?, #N/A
+FORMULA_ERROR = re.compile(
+    r"#(?:[\xa1\xbf]?[^\W\d_a-z][^\sa-z,;|!?]*[!?]|N/?[ABDV]|##+(?=[\t,;|]\s*\d))(?![^\s,;|])"
+)
 
+_COMMENTS = ("#", "// ", "```")
 _DELIMITERS = "\t,;| "
 _LONGEST_HEADER = 10_000  # characters
 # In these columns a leading "#" is part of the cell, and no comment.
@@ -60,14 +65,23 @@ class Header:
             )
 
 
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(_COMMENTS) and not FORMULA_ERROR.match(line.lstrip())
+
+
+def is_blank(line: str) -> bool:
+    """Whether it is a comment, or a row of empty cells."""
+    return not line.strip(' \t,;"\xa0').strip() or is_comment(line)
+
+
 def find_header(lines: Sequence[str], spellings: Spellings, alone: str = "") -> Header | None:
     """The line that names the most columns: at least two, or the column ``alone``."""
-    declared = re.match(r'\s*"?sep=(.)', lines[0], re.IGNORECASE) if lines else None
+    declared = SEPARATOR_LINE.match(lines[0]) if lines else None
     delimiters = _DELIMITERS + (declared[1].strip('"') if declared else "")
     found = []
     for number, line in enumerate(lines[:HEADER_WITHIN], 1):
         # "#" may also head a column of row numbers.
-        commented = line.lstrip().startswith(COMMENTS) and not re.match(r"#[\t,;|]", line)
+        commented = is_comment(line) and not re.match(r"#[\t,;|]", line)
         for delimiter in () if commented or len(line) > _LONGEST_HEADER else delimiters:
             (cells,) = _reader([line.strip() if delimiter == " " else line], delimiter)
             headings = [cell.strip() for cell in cells]
@@ -118,7 +132,7 @@ def _rows(lines: Sequence[str], header: Header, source: object, quoted: bool) ->
     prose = {header.columns.get(name) for name in _PROSE}
     body = [line.strip() if delimiter == " " else line for line in lines[header.line :]]
     if not prose - {None}:  # no cell runs over lines, and a comment may hold a quotation mark
-        body = ["" if line.lstrip().startswith(COMMENTS) else line for line in body]
+        body = ["" if is_comment(line) else line for line in body]
     reader = _reader([*(line + "\n" for line in body), _END], delimiter, quoted)
     read = 0
     try:
@@ -130,10 +144,10 @@ def _rows(lines: Sequence[str], header: Header, source: object, quoted: bool) ->
             if read > len(body) or (quoted and _misquoted(body[first:read], header)):
                 raise _OpenQuoteError(source, line)
             cells = [cell.strip() for cell in raw]
-            # A full row may begin with "#1 fan", or with a spreadsheet's "#REF!".
+            # A full row may begin with "#1 fan".
             opening = body[first].lstrip()
             struck_out = opening.startswith("# ") and 0 not in prose
-            if opening.startswith(COMMENTS) and (struck_out or not any(cells[1:])):
+            if is_comment(opening) and (struck_out or not any(cells[1:])):
                 continue
             if not any(cell.strip(",;") for cell in cells) or cells == header.headings:
                 continue

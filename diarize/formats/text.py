@@ -1,11 +1,13 @@
 """The one place that decodes users' text files, and splits line-based ones into fields."""
 
 import codecs
+import gzip
 import logging
 import math
 import os
 import re
 import unicodedata
+import zlib
 from collections.abc import Iterator
 
 from diarize.errors import DiarizeError
@@ -26,6 +28,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1254", "cp1253", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gb18030", "cp949", "cp950", "cp874", "koi8_r", "mac_roman", "cp850"),
 )
+_GZIP = b"\x1f\x8b"
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 
@@ -75,10 +78,11 @@ def seconds(field: str, meaning: str) -> float:
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    """The content of a file that should be text."""
+    """The content of a file that should be text, and may be compressed with gzip."""
     data = bytearray()
     try:
-        with open(path, "rb") as file:
+        with open(path, "rb") as raw:
+            file = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(_GZIP) else raw
             while len(data) <= MAX_BYTES and (piece := file.read(2**20)):
                 # No encoding of text has a run of zeros this long, so stop at once.
                 if bytes(8) in piece:
@@ -88,6 +92,8 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         raise DiarizeError(f"{path}: no such file; check the path") from None
     except IsADirectoryError:
         raise DiarizeError(f"{path}: is a folder; give the name of a file") from None
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise DiarizeError(f"{path}: is a damaged gzip file; copy or make it again") from None
     except OSError as error:
         cause = (error.strerror or str(error)).lower()
         raise DiarizeError(f"{path}: cannot be read ({cause}); check the file") from None

@@ -1,5 +1,6 @@
-"""References as researchers have them: Kaldi, STM, ELAN and TextGrid."""
+"""References as researchers have them: Kaldi, Lhotse, STM, ELAN and TextGrid."""
 
+import gzip
 import json
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from diarize.batch import corpus
 from diarize.formats import diarizations, rttm
 from diarize.turns import Turn
 from tests import needs
-from tests.commands import diarize, stand_in
+from tests.commands import clip, diarize, stand_in
 
 TURNS = [Turn(0.5, 2, "Ada"), Turn(1.5, 4, "Bob"), Turn(5, 6.25, "Ada")]
 
@@ -30,6 +31,21 @@ def kaldi(audio="data/dev/2001.wav"):
     }
     for name in lines:
         Path("data/dev", name).write_text("\n".join(lines[name]))
+
+
+def lhotse(name="{}.jsonl.gz", files=("data/dev/2001.wav",), kind="file", **more):
+    sources = [{"type": kind, "channels": [n], "source": file} for n, file in enumerate(files)]
+    manifests = {
+        "recordings": [{"id": "2001", "sources": sources, "sampling_rate": 8000} | more],
+        "supervisions": [
+            {"recording_id": "2001", "start": t.start, "duration": t.duration, "speaker": t.speaker}
+            for t in TURNS
+        ],
+    }
+    for part, rows in manifests.items():
+        text = "\n".join(map(json.dumps, rows)) if ".jsonl" in name else json.dumps(rows)
+        content = gzip.compress(text.encode()) if name.endswith(".gz") else text.encode()
+        Path("data/dev", name.format(part)).write_bytes(content)
 
 
 def stm():
@@ -55,7 +71,7 @@ def textgrid():
     Result("2001", 7, tuple(TURNS)).write("data/dev/2001.TextGrid")
 
 
-@pytest.mark.parametrize("write", [kaldi, stm, elan, textgrid])
+@pytest.mark.parametrize("write", [kaldi, lhotse, stm, elan, textgrid])
 def test_score_and_eval_find_what_rttm_gives(write, monkeypatch):
     stand_in(monkeypatch)
     write()
@@ -129,7 +145,7 @@ def test_a_folder_may_mix_formats_and_our_results_are_no_references(monkeypatch)
         ("a.stm", "m 1 Ada", "only 3 fields"),
         ("a.eaf", "<ANNOTATION_DOCUMENT><TIER>", "save it again from ELAN"),
         ("data/dev/segments", "u9 2001 0 1", "no speaker for u9"),
-        ("data/dev/segments", "u0 2001 0 -1", "line 1: it runs from 0 to -1"),
+        ("data/dev/segments", "u0 2001 0 -2", "line 1: it runs from 0 to -2"),
     ],
 )
 def test_a_malformed_file_is_named(name, text, cause):
@@ -137,3 +153,58 @@ def test_a_malformed_file_is_named(name, text, cause):
     Path(name).write_text(text)
     with pytest.raises(DiarizeError, match=f"{Path(name).name}.*{cause}"):
         diarizations.read_labels(name)
+
+
+def test_an_end_of_minus_one_is_the_recordings():
+    kaldi()
+    Path("data/dev/segments").write_text("u0 2001 0.5 -1")
+    with pytest.raises(DiarizeError, match=r"end of 2001.*reco2dur"):
+        diarizations.read_turns("data/dev/segments")
+    clip(Path("data/dev/2001.wav"), 0, 2)
+    assert corpus.load(Path("data/dev")).items[0].reference.turns == [Turn(0.5, 2, "Ada")]
+    Path("data/dev/reco2dur").write_text("2001 7.5")
+    assert diarizations.read_turns("data/dev/segments") == {"2001": [Turn(0.5, 7.5, "Ada")]}
+
+
+@pytest.mark.parametrize("name", ["ami-sdm_{}_dev.jsonl.gz", "{}.json"])
+@pytest.mark.parametrize("given", [None, "recordings", "supervisions"])
+def test_lhotse_is_found_from_its_folder_or_either_manifest(name, given):
+    lhotse(name)
+    (item,) = corpus.load(Path("data/dev", name.format(given) if given else "")).items
+    assert (item.audio, item.reference.turns) == ((Path("data/dev/2001.wav"),), TURNS)
+
+
+def test_the_files_of_a_lhotse_recording_are_its_microphones():
+    lhotse(files=("a.wav", "b.wav"))
+    with pytest.raises(DiarizeError, match="2001 has 2 files; use all with --combine"):
+        corpus.load(Path("data/dev"))
+    assert len(corpus.load(Path("data/dev"), combine=True).items[0].audio) == 2
+    assert corpus.load(Path("data/dev"), pattern="b.*").items[0].audio == (Path("data/dev/b.wav"),)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [({"kind": "command"}, "type 'command'"), ({"transforms": [{"name": "Speed"}]}, "by Speed")],
+)
+def test_lhotse_audio_that_is_no_plain_file_is_refused(change, cause):
+    lhotse(**change)
+    with pytest.raises(DiarizeError, match=f"recording 1: 2001 .*{cause}"):
+        corpus.load(Path("data/dev"))
+
+
+def test_a_manifest_that_was_cut_short_is_named():
+    lhotse()
+    path = Path("data/dev/supervisions.jsonl.gz")
+    path.write_bytes(path.read_bytes()[:-12])
+    with pytest.raises(DiarizeError, match=r"supervisions.*damaged gzip"):
+        corpus.load(Path("data/dev"))
+
+
+def test_tiers_that_share_a_participant_get_a_notice(caplog):
+    document = needs.module("pympi").Eaf()
+    for start, tier in enumerate(("mother", "child")):
+        document.add_tier(tier, part="home")
+        document.add_annotation(tier, 1000 * start, 1000 * start + 500)
+    document.to_file("a.eaf")
+    assert {turn.speaker for turn in diarizations.read_turns("a.eaf")["a"]} == {"home"}
+    assert "mother, child are taken for one speaker, their participant home" in caplog.text
