@@ -51,9 +51,12 @@ class _Relay(logging.Handler):
     def __init__(self, console: Console) -> None:
         super().__init__(logging.WARNING)
         self._console = console
+        self._said: set[str] = set()  # a file may be read more than once
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._console.warn(record.getMessage())
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            self._console.warn(message)
 
 
 def _one_line(message: str) -> str:

@@ -1,6 +1,5 @@
 """``diarize label``: who said what."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -55,7 +54,7 @@ doubts_option = click.option(
 @click.option(
     "--uri",
     metavar="ID",
-    help="The recording to use from an RTTM that has several. Default: the transcript's name.",
+    help="The recording to use from a file that has several. Default: the transcript's name.",
 )
 @rename_option
 @layout_option
@@ -97,19 +96,18 @@ def command(
         format = format or format_named(output)
     else:
         check_printable(format)
-    try:
-        turns = diarizations.read(diarization or transcript, uri, transcript).turns
-    except DiarizeError:
-        transcripts.read(transcript, shift, unit="s")  # which says so if the two are swapped
-        if diarization is not None:
+    gaps = gaps_in(gaps_of, console)
+    if diarization is None:
+        words, turns = transcripts.read_with_speakers(transcript, shift, time_unit, gaps, uri)
+    else:
+        try:
+            turns = diarizations.read(diarization, uri, transcript).turns
+        except DiarizeError:
+            transcripts.read(
+                transcript, shift, unit="s", uri=uri
+            )  # which tells if they are swapped
             raise
-        turns = ()
-    if diarization is None:  # the turns are on the transcript's own clock
-        turns = tuple(
-            replace(turn, start=max(0, turn.start + shift), end=max(0, turn.end + shift))
-            for turn in turns
-        )
-    words = transcripts.read(transcript, shift, turns, time_unit, gaps_in(gaps_of, console))
+        words = transcripts.read(transcript, shift, turns, time_unit, gaps, uri)
     if words.segments and not turns and diarization is None:
         raise SettingsError(f"{transcript}: has no speakers; give a diarization after it")
     if words.segments and not turns:

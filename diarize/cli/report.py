@@ -77,7 +77,9 @@ def command(
     words = None
     if transcript:
         gaps = gaps_in(gaps_of, console, track)
-        words = transcripts.read(transcript, shift, result.turns, time_unit, gaps)
+        words = transcripts.read(
+            transcript, shift, result.turns, time_unit, gaps, uri or result.uri
+        )
     notices = []
     if uri is None and audio != "-" and not candidates(recording_id(audio), [result.uri]):
         notices.append(f"{diarization} is of {result.uri}; check that this is {audio}")

@@ -53,7 +53,9 @@ def build_result(
     for labels in speakers.alternatives:
         other = observations.turns(labels)
         known = _transfer_names(names or {}, speakers.labels, labels)
-        alternatives.append(to_turns(other, [None] * len(other), _speaker_names(other, known, hinted)))
+        alternatives.append(
+            to_turns(other, [None] * len(other), _speaker_names(other, known, hinted))
+        )
     diagnostics = Diagnostics(
         speakers.chains[0].sweeps if speakers.chains else 0,
         speakers.disagreement <= settings.sampler.tolerance,

@@ -1,4 +1,7 @@
-"""The names before a text, ours, WhisperX's or a meeting tool's, which a new label replaces."""
+"""The names before a text, ours, WhisperX's or a meeting tool's, which a new label replaces.
+
+Each is taken out of the text, and kept as the ``speaker`` among its segment's other fields.
+"""
 
 import logging
 import re
@@ -6,6 +9,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+from diarize.transcripts import markup
 from diarize.transcripts.transcript import Segment
 
 NAME = r"(?:[^\[\]\n]|\[[^\[\]\n]*\])+"
@@ -22,6 +26,7 @@ _PREFIX = re.compile(
     r"|\(([^\n]{1,80})\)\n)"
 )
 _NUMBERED_SPEAKER = re.compile(r"speaker[ _]?(\d+|[a-z])", re.IGNORECASE)
+GUESSED = "speaker_from_text"  # a cue's field, which says that its speaker might have been speech
 _MOST_WORDS = 6  # in a name
 _NEARLY_ALL = 0.9  # of the cues; a meeting tool leaves a few without a name
 _PARTICLES = {
@@ -50,7 +55,7 @@ _ANNOUNCING = {
 _REPORTING = {"said", "says", "asked", "asks", "wrote", "is", "this", "follows"}
 
 
-def without_names(cues: Sequence[Segment], source: str) -> list[Segment]:
+def without_names(cues: Sequence[Segment]) -> list[Segment]:
     """A colon proves nothing by itself: names before the cues have to be the habit of the file."""
     matches = [_PREFIX.match(cue.text) for cue in cues]
     prefixes = [
@@ -58,19 +63,46 @@ def without_names(cues: Sequence[Segment], source: str) -> list[Segment]:
         for cue, match in zip(cues, matches, strict=True)
         if cue.text.strip()
     ]
-    names = _names(prefixes)
+    known = set(_names(prefixes))
+    return [
+        replace(
+            cue,
+            text=match[1] + cue.text[match.end() :].lstrip(),
+            extra=cue.extra | {"speaker": name, GUESSED: True},
+        )
+        if match and (name := (match[2] or match[3]).strip()) in known
+        else cue
+        for cue, match in zip(cues, matches, strict=True)
+    ]
+
+
+def note_replaced(cues: Sequence[Segment], source: str) -> None:
+    """List the names that were guessed, in case some of it was speech."""
+    names = list(dict.fromkeys(cue.extra["speaker"] for cue in cues if cue.extra.get(GUESSED)))
     if names:
         listed = ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")
         logging.getLogger("diarize").warning(
             "%s: the names before its cues are replaced: %s", source, listed
         )
-    known = set(names)
-    return [
-        replace(cue, text=match[1] + cue.text[match.end() :].lstrip())
-        if match and (match[2] or match[3]).strip() in known
-        else cue
-        for cue, match in zip(cues, matches, strict=True)
-    ]
+
+
+def begin_with_names(cues: Sequence[Sequence[str]], any_name: bool) -> bool:
+    """Whether the first of each cue's lines is a name, by the habit of the file.
+
+    With ``any_name`` it is known to be of a meeting tool, which people may join under any name.
+    """
+    firsts = Counter(lines[0] for lines in cues if len(lines) > 1)
+    named = sum(
+        count
+        for first, count in firsts.items()
+        if is_name(first) or (any_name and (count > 1 or len(first.split()) <= _MOST_WORDS))
+    )
+    return 2 * named > len(cues) if any_name else named >= _NEARLY_ALL * len(cues)
+
+
+def is_name(line: str) -> bool:
+    """Whether a line by itself looks like one."""
+    return _looks_like_a_name(line) and not _announces(line) and not re.search(r"\w{3}[.,]$", line)
 
 
 def _names(prefixes: Sequence[str | None]) -> list[str]:
@@ -114,9 +146,18 @@ def removed(segments: Sequence[Segment], numbered_only: bool = False) -> list[Se
     labelled = 2 * sum(bool(_NAMED.match(text)) for text in spoken) >= len(spoken)
     patterns = [_NAMED, _NUMBERED] if labelled and not numbered_only else [_NUMBERED]
 
-    def bare(text: str) -> str:
+    def bare(segment: Segment) -> Segment:
+        text, extra = segment.text, segment.extra
         for pattern in patterns:
+            if (match := pattern.match(text)) and not numbered_only:
+                extra = {"speaker": _first_name(match[0][match.end(1) :])} | extra
             text = pattern.sub(r"\1", text)
-        return text
+        return replace(segment, text=text, extra=extra)
 
-    return [s if s.words else replace(s, text=bare(s.text)) for s in segments]
+    return [segment if segment.words else bare(segment) for segment in segments]
+
+
+def _first_name(label: str) -> str:
+    """Of what ``_NAMED`` or ``_NUMBERED`` matched."""
+    match = re.match(rf"\[({NAME})\]|\((.+?)\)|([^:]+)", label)
+    return markup.plain(match[match.lastindex or 0], "srt") if match else label

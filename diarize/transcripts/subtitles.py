@@ -1,5 +1,6 @@
 """Reading SRT and WebVTT, which differ little enough to share a parser."""
 
+import html
 import itertools
 import re
 from dataclasses import replace
@@ -46,14 +47,30 @@ def loads(text: str, name: str, timing: Clock) -> Transcript:
         body, notes = _body(lines[row + 1 : last], vtt)
         extra = {"settings": match[3], "notes": notes}
         if vtt:
-            body = markup.VOICE.sub("", body)  # the old speakers, which ours replace
             extra["identifier"] = lines[first].strip() if first < row else None
-        cues.append(Segment(seconds(match[1]), seconds(match[2]), body, extra=extra))
+        cue = Segment(seconds(match[1]), seconds(match[2]), body, extra=extra)
+        cues += _by_voice(cue, relabelled=bool(timing.turns)) if vtt else [cue]
     voiced = vtt and markup.VOICE.search(text)
-    cues = old_speakers.removed(cues if voiced else old_speakers.without_names(cues, name))
+    cues = old_speakers.removed(cues if voiced else old_speakers.without_names(cues))
     cues = rolling.unrolled(highlighting.merged(cues))
     header = {"header": "\n".join(lines[: bounds[0]]).strip()[6:]} if vtt else {}
     return Transcript("vtt" if vtt else "srt", tuple(_timed(cue, timing) for cue in cues), header)
+
+
+def _by_voice(cue: Segment, relabelled: bool) -> list[Segment]:
+    """Without its ``<v>`` tags. Unless turns will replace them, each voice gets a cue."""
+    voices = [tag for tag in markup.VOICE.finditer(cue.text) if (tag[2] or "").strip()]
+    if relabelled or not voices:
+        return [replace(cue, text=markup.VOICE.sub("", cue.text))]
+    bounds = [0, *(tag.start() for tag in voices[1:]), len(cue.text)]
+    parts = []
+    for tag, (left, right) in zip(voices, itertools.pairwise(bounds), strict=True):
+        extra = cue.extra | {"speaker": html.unescape(tag[2].strip())}
+        extra |= {"identifier": None} if left else {}
+        extra |= {"notes": ""} if right < len(cue.text) else {}
+        text = markup.VOICE.sub("", cue.text[left:right]).strip("\n")
+        parts.append(replace(cue, text=text, extra=extra))
+    return parts
 
 
 def _timings(lines: list[str], name: str) -> list[tuple[int, re.Match[str]]]:
