@@ -30,6 +30,10 @@ class Job:
         return [*self.audio, *clips, *filter(None, [self.options.settings.neural.embedder])]
 
 
+class Died(str):
+    """The outcome of a job whose process was killed, which says nothing of the job itself."""
+
+
 # A result, or the one line that says why there is none.
 Outcome = Result | str
 # Within the ``with`` block, each job's index and outcome as it ends. Leaving stops what remains.

@@ -18,7 +18,7 @@ from types import ModuleType
 
 from tqdm import tqdm
 
-from diarize.batch.jobs import Executor, Job, Outcome, attempt
+from diarize.batch.jobs import Died, Executor, Job, Outcome, attempt
 from diarize.cores import available_cores
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
@@ -86,7 +86,7 @@ def _outcomes(
                 outcome = pipe.recv()
             except (EOFError, OSError):
                 _stop(pipe, processes)
-                outcome = (
+                outcome = Died(
                     f"{jobs[index].name}: its process died, perhaps for lack of memory; "
                     "run again, with fewer --jobs"
                 )

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from diarize import DiarizeError, Result, pipeline
-from diarize.batch import corpus
+from diarize.batch import corpus, jobs
 from diarize.batch.tuning import holdout, search
 from diarize.batch.tuning.trials import Trial
 from diarize.formats import rttm
@@ -251,6 +251,32 @@ def test_the_interval_is_students_when_recordings_are_equally_long():
 def test_a_trial_that_misses_more_is_not_better_at_speakers():
     half_missed, all_found = np.array([[100, 50, 0, 5], [100, 0, 0, 10]])
     assert search.confusion(half_missed) == search.confusion(all_found) == 10
+
+
+@pytest.mark.parametrize("deaths", [1, 2])
+def test_a_killed_process_is_tried_again_and_never_scored(deaths, monkeypatch):
+    attempt, left = jobs.attempt, [deaths]
+
+    def dying(job, cores):
+        if job.uri == "r0" and job.options.settings.speech.padding == 0.4 and left[0]:
+            left[0] -= 1
+            return jobs.Died("r0.wav: its process died")
+        return attempt(job, cores)
+
+    monkeypatch.setattr(jobs, "attempt", dying)
+    monkeypatch.setenv("DIARIZE_CACHE", str(Path("cache").absolute()))
+    found, ran = tune("--vary", "speech.padding=0.4,0.3", folder=recordings(2), status=deaths - 1)
+    (trial,) = (one for one in found["trials"] if one["values"] == {"speech.padding": 0.4})
+    assert "so it is run again" in ran.err and "found no other values to try" in ran.err
+    if deaths == 1:
+        assert (trial["der"], found["failures"]) == (0, [])
+    else:
+        assert trial["der"] is None and "has no score: r0.wav" in found["failures"][0]
+
+
+def test_fewer_trials_than_were_asked_for_are_explained():
+    found, ran = tune("--trials", 6, folder=recordings(1))
+    assert f"ran {len(found['trials'])} of 6 trials: the rest were kept for combining" in ran.err
 
 
 def test_a_sweep():

@@ -44,7 +44,7 @@ class Tuning:
     trials: Sequence[Document]  # the first is the configuration itself
     best: Document  # the one that was chosen, on the whole corpus
     importance: Document
-    failures: Sequence[str]  # of the recordings that were left out
+    failures: Sequence[str]  # of the recordings that were left out, and of trials with no score
     notices: Sequence[str]
     _held_out: HeldOut | None
     _corpus: Document  # its name, its recordings, and the number and kind of its units

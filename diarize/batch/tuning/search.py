@@ -132,6 +132,12 @@ def _search(
         for (fold, pending, _), trial in zip(asked, ran, strict=False):
             fold.tell(pending, trial)
         idle = 0 if len(trials.done) > before else idle + 1
+    if idle == _MAX_IDLE_ROUNDS:
+        why = "the search found no other values to try in the space"
+    elif len(trials.done) + 1 <= limit:
+        why = "the time of --minutes ran out"
+    else:
+        why = "the rest were kept for combining the best values, which needed no more"
     whole = _Selector(split, everything, trials.done)
     selectors = [whole, *(fold.selector for fold in folds)]
     if combining:
@@ -141,6 +147,8 @@ def _search(
         for selector, trial in zip(selectors * 2, run(closing, most), strict=False):
             if selector is not whole:
                 selector.trials.append(trial)
+    if len(trials.done) < most < math.inf:
+        trials.warn(f"ran {len(trials.done)} of {most} trials: {why}")
     return whole.best(WHOLE), [fold.selector.best(WHOLE) for fold in folds]
 
 

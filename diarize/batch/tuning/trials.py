@@ -17,7 +17,7 @@ from diarize.batch import evaluation, keys, runner
 from diarize.batch.corpus import Item
 from diarize.batch.evaluation import OracleOptions
 from diarize.batch.executors import Pool
-from diarize.batch.jobs import Executor, Job, Outcome
+from diarize.batch.jobs import Died, Executor, Job, Outcome
 from diarize.batch.runner import ProgressReporter
 from diarize.batch.setup import Setup
 from diarize.cache import Arrays, Cache
@@ -39,7 +39,7 @@ _ENDLESS_BAR = "{desc}: {n:.0f} trials [{elapsed}{postfix}]"
 class Trial:
     number: int  # from 1
     values: Values  # those that differ from the configuration's
-    scores: Mapping[str, Score]  # by recording; none if the values cannot be combined
+    scores: Mapping[str, Score]  # by recording; none if the values clash, or a recording failed
     stretches: Mapping[str, Sequence[Score]] = field(default_factory=dict)  # of those that are cut
     failure: str | None = None
 
@@ -60,7 +60,9 @@ class Trials:
     ) -> None:
         self.setup, self.done = setup, list[Trial]()
         self.items = [item for item in setup.corpus.items if item.audio]
-        self.failures = list(setup.corpus.failures)  # of the recordings that are left out
+        self.failures = list(
+            setup.corpus.failures
+        )  # of recordings that are left out, and of trials
         self.warnings: list[str] = []
         self.cuts: Mapping[str, Sequence[float]] = {}  # where recordings are scored in stretches
         self._execute, self._reporter, self._bar = execute, reporter, bar
@@ -88,7 +90,7 @@ class Trials:
         return len(set(map(self._identity, proposals)) - self._known.keys())
 
     def run(self, proposals: Sequence[Values]) -> list[Trial]:
-        """A trial for each, side by side. A recording that fails counts as all missed."""
+        """A trial for each, side by side. One in which a recording fails gets no score."""
         identities = list(map(self._identity, proposals))
         pairs = zip(identities, proposals, strict=True)
         new = {identity: values for identity, values in pairs if identity not in self._known}
@@ -100,7 +102,7 @@ class Trials:
         for (settings, item), outcome in self._results(todo):
             if isinstance(outcome, str):
                 causes[settings].append(outcome)
-                outcome = Result(item.uri, 0, ())
+                continue
             protocol = self.setup.protocol
             figures = evaluation.scores(item, outcome, protocol, OracleOptions())
             scores[settings][item.uri] = figures["system"]
@@ -113,10 +115,12 @@ class Trials:
             else:
                 cause = identity[1]
                 self._bar.update()
-            in_order = dict(sorted(scores[identity].items()))
-            self._add(
-                identity, Trial(len(self.done) + 1, values, in_order, stretches[identity], cause)
-            )
+            number = len(self.done) + 1
+            if cause:
+                self._add(identity, Trial(number, values, {}, failure=cause))
+            else:
+                in_order = dict(sorted(scores[identity].items()))
+                self._add(identity, Trial(number, values, in_order, stretches[identity]))
         return [self._known[identity] for identity in identities]
 
     def warn(self, message: str) -> None:
@@ -129,9 +133,10 @@ class Trials:
         earlier = [one.der for one in self.done if one.der is not None]
         self._known[identity] = trial
         self.done.append(trial)
-        if trial.failure:
-            effect = "counts a recording as all missed" if trial.scores else "was not run"
-            self.warn(f"trial {trial.number} {effect}: {trial.failure}")
+        if trial.failure and isinstance(identity, Settings):
+            self.failures.append(f"trial {trial.number} has no score: {trial.failure}")
+        elif trial.failure:
+            self.warn(f"trial {trial.number} was not run: {trial.failure}")
         if trial.der is not None and trial.der < min(earlier, default=np.inf):
             self._bar.set_postfix_str(f"least DER {trial.der:.2f}", refresh=False)
             self._bar.clear()
@@ -181,12 +186,25 @@ class Trials:
         if not pending:
             return
         pending.sort(key=lambda entry: -runner.size(entry[2]))
-        with self._execute([job for *_, job in pending]) as outcomes:
+        for place, outcome in self._computed([job for *_, job in pending]):
+            index, key, _ = pending[place]
+            if isinstance(outcome, Result) and (notice := RESULTS.save(key, _packed(outcome))):
+                self.warn(notice)
+            yield index, outcome
+
+    def _computed(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Outcome]]:
+        """A job whose process dies is run once more, alone, when it has all the memory."""
+        died = []
+        with self._execute(jobs) as outcomes:
             for place, outcome in outcomes:
-                index, key, _ = pending[place]
-                if isinstance(outcome, Result) and (notice := RESULTS.save(key, _packed(outcome))):
-                    self.warn(notice)
-                yield index, outcome
+                if isinstance(outcome, Died):
+                    died.append(place)
+                else:
+                    yield place, outcome
+        for place in died:
+            self.warn(f"{jobs[place].name}: its process died, so it is run again, alone")
+            with self._execute([jobs[place]]) as outcomes:
+                yield from ((place, outcome) for _, outcome in outcomes)
 
 
 @contextlib.contextmanager
