@@ -1,10 +1,39 @@
-"""Progress bars on standard error."""
+"""Progress bars on standard error, and stopping work that nobody waits for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar
 
 from tqdm import tqdm
+
+# Long work asks this between its steps. A thread cannot be stopped in any other way.
+_is_abandoned: ContextVar[Callable[[], bool]] = ContextVar("is_abandoned")
+
+
+class Abandoned(BaseException):
+    """Like ``KeyboardInterrupt``, it is no failure of the recording, and passes their handlers."""
+
+
+@contextmanager
+def stopping_when(is_abandoned: Callable[[], bool]) -> Iterator[None]:
+    """Work that this thread begins within the block raises ``Abandoned`` once that is true."""
+    token = _is_abandoned.set(is_abandoned)
+    try:
+        yield
+    finally:
+        _is_abandoned.reset(token)
+
+
+def checkpoint() -> Callable[[], None]:
+    """A function that stops this thread's work if it is abandoned. Any thread may call it."""
+    is_abandoned = _is_abandoned.get(None)
+
+    def check() -> None:
+        if is_abandoned and is_abandoned():
+            raise Abandoned
+
+    return check
 
 
 @contextmanager

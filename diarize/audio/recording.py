@@ -3,7 +3,7 @@
 import copy
 import os
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Self
@@ -27,6 +27,7 @@ from diarize.audio.source import (
 )
 from diarize.audio.spooling import copied, regular_file
 from diarize.errors import DiarizeError, SettingsError
+from diarize.progress import checkpoint
 
 _BLOCK_SECONDS = 4
 _UNKNOWN_SECONDS = 600  # sampled, of a recording that states no length
@@ -47,7 +48,7 @@ class Recording:
         self.notices: list[str] = []
         self.name = _name(sources[0])
         self.combined = combined  # whether the caller said that these are microphones
-        self._cleanup = ExitStack()
+        self._cleanup, self._checkpoint = ExitStack(), checkpoint()
         weakref.finalize(self, self._cleanup.close)
         files: list[list[Part]] = []
         starts, empty = {}, []
@@ -133,11 +134,11 @@ class Recording:
 
     def blocks(self, start: float = 0, end: float | None = None) -> Iterator[np.ndarray]:
         """Mono float32 at ``RATE``, a few seconds at a time, from ``start`` to ``end`` seconds."""
-        return _extent(self._mono, start, end)
+        return _extent(self._mono, start, end, self._checkpoint)
 
     def channel_blocks(self, start: float = 0, end: float | None = None) -> Iterator[np.ndarray]:
         """As ``blocks``, but (samples, channels) and with any DC offset left in."""
-        return _extent(_unmixed(self._parts), start, end)
+        return _extent(_unmixed(self._parts), start, end, self._checkpoint)
 
     def sample(
         self, start: float, end: float | None, count: int, seconds: float
@@ -252,10 +253,14 @@ def _unmixed(parts: Sequence[Part]) -> Reader:
     return lambda first: side_by_side([part.unmixed(first) for part in parts], widths)
 
 
-def _extent(read: Reader, start: float, end: float | None) -> Iterator[np.ndarray]:
+def _extent(
+    read: Reader, start: float, end: float | None, check: Callable[[], None]
+) -> Iterator[np.ndarray]:
+    """Listening and recognising both draw their blocks from here, so this is where they stop."""
     first = round(min(max(0, start), MAX_SECONDS) * RATE)
     wanted = round(min(MAX_SECONDS + 1, np.inf if end is None else end) * RATE) - first
     for block in cleaning.regroup(read(first), _BLOCK_SECONDS * RATE):
+        check()
         if wanted > 0:
             yield block[:wanted]
         wanted -= len(block)

@@ -15,6 +15,7 @@ from typing import Any
 from diarize.batch import keys
 from diarize.batch.jobs import Job, Outcome, attempt
 from diarize.errors import DiarizeError, SettingsError
+from diarize.progress import Abandoned, stopping_when
 
 CONNECT_SECONDS = 10
 POLL_SECONDS = 2.0  # between polls for workers, while nothing ends
@@ -193,4 +194,17 @@ def _work(job: Job, ours: tuple[str, dict[str, str]]) -> Outcome:
             f"{job.name}: the worker has other models; copy ours there with "
             "`diarize models install --from`"
         )
-    return attempt(job, cores=1)
+    try:
+        with stopping_when(_cancellation()):
+            return attempt(job, cores=1)
+    except Abandoned:
+        return f"{job.name}: was stopped, since nobody waited for it"
+
+
+def _cancellation() -> Callable[[], bool]:
+    """Whether the task on this thread has lost its client. Dask notes that, and lets it run on."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    return lambda: task.state == "cancelled"

@@ -45,7 +45,8 @@ def cli() -> None:
 def program() -> None:
     """``main``, in a process that does nothing else."""
     process.tune()
-    main()
+    with process.cleaning_up_if_terminated():
+        main()
 
 
 def main() -> None:

@@ -4,7 +4,9 @@ import atexit
 import contextlib
 import ctypes
 import gc
+import signal
 import sys
+from collections.abc import Iterator
 
 # Start-up makes many objects and no garbage. The usual 700 has them searched for 35 ms more.
 _OBJECTS_BETWEEN_COLLECTIONS = 10_000
@@ -25,3 +27,29 @@ def tune() -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_M_MMAP_THRESHOLD, _KEPT_ARRAY_BYTES)
             mallopt(_M_TRIM_THRESHOLD, _KEPT_FREE_BYTES)
+
+
+class Terminated(BaseException):
+    """SIGTERM or SIGHUP, raised as Ctrl-C is, so that temporary files are removed."""
+
+
+@contextlib.contextmanager
+def cleaning_up_if_terminated() -> Iterator[None]:
+    """The body is unwound, and then the signal ends the process. A second one does so at once."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    # One that is ignored, as under nohup, stays so.
+    caught = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+
+    def handle(number: int, _: object) -> None:
+        for one in caught:  # a closed terminal sends SIGHUP twice
+            signal.signal(one, signal.SIG_DFL if one == signal.SIGTERM else signal.SIG_IGN)
+        raise Terminated(number)
+
+    for number in caught:
+        signal.signal(number, handle)
+    try:
+        yield
+    except Terminated as stop:
+        signal.signal(stop.args[0], signal.SIG_DFL)
+        signal.raise_signal(stop.args[0])
+        sys.exit(128 + stop.args[0])  # a container's first process outlives the signal

@@ -196,6 +196,48 @@ def test_a_recording_that_kills_its_workers_fails_alone(tmp_path, monkeypatch):
     assert "no workers yet" in said[0] and "no workers left" in said[1]
 
 
+ENDLESS_WORKER = """
+import pathlib, time
+import numpy as np
+from diarize import Result
+from diarize.audio import open_audio
+from diarize.batch import cluster
+
+def attempt(job, cores):
+    with open_audio(np.ones(16_000), 16_000) as recording:
+        while job.uri == "endless":
+            list(recording.blocks())
+            pathlib.Path("begun").touch()
+            time.sleep(0.05)
+    return Result(job.uri, 1, ())
+
+cluster.attempt = attempt
+"""
+
+
+def test_ctrl_c_frees_the_worker_for_the_next_recording(tmp_path, monkeypatch):
+    def interrupt(_):
+        wait_for((tmp_path / "begun").exists)
+        raise KeyboardInterrupt
+
+    (tmp_path / "endless.py").write_text(ENDLESS_WORKER)
+    endless, brief = (Job((__file__,), Options(load_settings(), uri)) for uri in ("endless", "b"))
+    monkeypatch.setattr(cluster, "POLL_SECONDS", 0.1)
+    with scheduler(tmp_path) as (client, worker):
+        address = client.scheduler.address
+        worker("--preload", tmp_path / "endless.py")
+        client.wait_for_workers(1)
+        with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+            patched.setattr(cluster._Cluster, "_poll_workers", interrupt)
+            with cluster.execute([endless], address, print) as outcomes:
+                next(outcomes)
+        wait_for(
+            lambda: not any(client.run(lambda dask_worker: len(dask_worker.active_keys)).values())
+        )
+        with cluster.execute([brief], address, print) as outcomes:
+            assert next(outcomes)[1].uri == "b"
+
+
 def test_a_scheduler_that_does_not_answer(batch, tmp_path, monkeypatch):
     needs.module("distributed")
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)

@@ -2,13 +2,14 @@
 
 import errno
 import os
+import signal
 import subprocess
 
 import pytest
 
 from diarize import pipeline
 from tests import needs
-from tests.commands import PROGRAM, clip, diarize
+from tests.commands import PROGRAM, clip, diarize, started, wait_for
 
 
 @pytest.fixture(autouse=True)
@@ -76,3 +77,15 @@ def test_an_excerpt_past_the_end(tmp_path):
     ran = diarize("run", "a.wav", "--uem", "a.uem")
     assert ran.status == 0 and "40 s (0:40), past the end of the audio at 6 s" in ran.err
     assert "an excerpt of 0:04 from 0:02" in ran.err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_sigterm_leaves_no_piped_audio_behind(tmp_path):
+    options = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with started(
+        [*PROGRAM, "run", "-"], env=os.environ | {"TMPDIR": str(tmp_path)}, **options
+    ) as run:
+        wait_for(lambda: list(tmp_path.glob("diarize-*/audio")))
+        run.terminate()
+        assert (run.wait(), run.stderr.read()) == (-signal.SIGTERM, "")
+    assert not list(tmp_path.glob("diarize-*"))
