@@ -50,6 +50,15 @@ def write_atomically(path: PathLike, data: str | bytes) -> None:
         raise cannot_write(path, error) from None
 
 
+def stamp(path: PathLike) -> tuple[int, int] | None:
+    """What saving the file changes. None if there is none, or if it is a pipe or a device."""
+    with contextlib.suppress(OSError):
+        if not _is_stream(path):
+            status = os.stat(path)
+            return status.st_mtime_ns, status.st_size
+    return None
+
+
 def remove(path: Path) -> None:
     """Delete a file of ours that is out of date, if it is there."""
     try:

@@ -101,7 +101,7 @@ def _run_and_score(
             flags = [*(["-c", config] if config else []), *experiment.flags]
             try:
                 pages.write(
-                    task.outputs.page,
+                    ownership.Place.at(task.outputs.page, task.outputs.beside_audio),
                     task.job,
                     result,
                     flags,

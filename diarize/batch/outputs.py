@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ from diarize.batch import ownership, store
 from diarize.batch.jobs import Job
 from diarize.diarization import Diarization
 from diarize.errors import DiarizeError
-from diarize.files import remove, write_atomically
+from diarize.files import remove
 from diarize.formats import FORMATS, format_for, json_result, render
 from diarize.formats.folders import alternative_path, is_alternative
 from diarize.result import Result
@@ -58,6 +58,13 @@ class Outputs:
     named_by_user: bool = False  # only ``path``; we name the alternatives
     writing: "TranscriptWriter | None" = None
     audio: str = "-"  # for a document that links to it
+    _places: dict[Path, ownership.Place] = field(default_factory=dict, compare=False)
+
+    def __post_init__(self) -> None:
+        for path in self.paths:
+            chosen = path != self.path or not self.named_by_user
+            guarded = chosen and (self.beside_audio or ownership.holds_words(path))
+            self._places[path] = ownership.Place.at(path, guarded)
 
     @property
     def paths(self) -> list[Path]:
@@ -75,9 +82,9 @@ class Outputs:
         return render(result, format or self.format).encode("utf-8", "replace")
 
     def spare_others(self, uri: str) -> None:
-        """Refuse to replace, under a name that we chose, a file beside the audio that is theirs."""
-        for path in self.paths[self.named_by_user :] if self.beside_audio else ():
-            if not path.is_file() or ownership.is_ours(path):
+        """Refuse to replace, under a name that we chose, a file that may be someone's work."""
+        for path, place in self._places.items():
+            if not place.guarded or not path.is_file() or ownership.is_ours(path):
                 continue
             if not self._is_stored(path, uri):
                 raise ownership.in_the_way(path)
@@ -94,10 +101,7 @@ class Outputs:
         notices = self.clear(keep=list(texts)) if changed or not reused else []
         for path, content in texts.items():
             # An alternative is noted wherever it is, so that the next run can remove it.
-            if path != self.path or (self.beside_audio and not self.named_by_user):
-                ownership.claim(path, content)
-            if not (reused and store.holds(path, content)):
-                write_atomically(path, content)
+            self._places[path].write(content, noted=path != self.path, keep_if_right=reused)
         if (found := len(result.alternatives)) < self.alternatives:
             notices.append(f"only {found} of the {self.alternatives} alternatives are distinct")
         return notices

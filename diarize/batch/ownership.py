@@ -3,6 +3,8 @@
 Pages and most alternatives show by their content that they are ours. A result does not, because a
 corrected one looks the same. So what we write beside audio, where references and transcripts live,
 is noted in a hidden file there, with a line of JSON for each: ``version``, ``file``, ``sha256``.
+
+A run checks its outputs before any work, and ``Place.write`` checks again at the last moment.
 """
 
 import contextlib
@@ -10,10 +12,12 @@ import hashlib
 import json
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
+from diarize.batch import store
 from diarize.errors import DiarizeError
-from diarize.files import cannot_write
+from diarize.files import cannot_write, stamp, write_atomically
 from diarize.formats.folders import is_alternative
 
 VERSION = 1
@@ -21,6 +25,62 @@ LEDGER = ".diarize-written"
 
 _PAGE = re.compile(rb'<meta name="generator" content="diarize|: who spoke when</title>\s*<style>')
 _UNNAMED = re.compile(rb"SPEAKER_\d\d|\A\Z")
+# What a transcript has, and turns of the same extension have not: a column or a field for the text,
+# or in plain text a line that is no label.
+_WORDS = {
+    ".csv": re.compile(rb"\A[^\n]*\btext\b", re.IGNORECASE),
+    ".json": re.compile(rb'"segments"\s*:'),
+    ".txt": re.compile(rb"^(?![\d.]+\t[\d.]+\t)[^\n]*\w", re.MULTILINE),
+}
+
+
+class InTheWay(DiarizeError):
+    """Someone's file is where an output should go. It costs only that output."""
+
+    def __init__(self, path: Path, problem: str) -> None:
+        super().__init__(f"{path}: {problem}")
+        self.path = path
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where an output will go, and what was there when the run began."""
+
+    path: Path
+    guarded: bool  # only a file of ours may be replaced
+    found: tuple[int, int] | None
+
+    @classmethod
+    def at(cls, path: Path, guarded: bool) -> "Place":
+        return cls(path, guarded, stamp(path))
+
+    def check(self) -> None:
+        """Whatever its name, a file that someone has saved since the run began is theirs."""
+        if stamp(self.path) not in (None, self.found) and not is_ours(self.path):
+            raise InTheWay(
+                self.path,
+                "was saved during this run, and is left as it is; "
+                "move it, and give the same command again",
+            )
+        if self.guarded:
+            spare(self.path)
+
+    def write(self, content: bytes, noted: bool = False, keep_if_right: bool = False) -> None:
+        """With ``noted`` it is claimed even if it is not guarded."""
+        if self.guarded or noted:
+            claim(self.path, content)
+        if not store.holds(self.path, content):
+            self.check()
+        elif keep_if_right:
+            return
+        write_atomically(self.path, content)
+
+
+def holds_words(path: Path) -> bool:
+    """Whether it is a transcript, which people correct where it lies, and not only turns."""
+    with contextlib.suppress(KeyError, OSError):
+        return path.is_file() and bool(_WORDS[path.suffix.lower()].search(path.read_bytes()))
+    return False
 
 
 def is_beside(path: Path, audio: Iterable[str | Path]) -> bool:
@@ -47,10 +107,11 @@ def spare(path: Path) -> None:
         raise in_the_way(path)
 
 
-def in_the_way(path: Path) -> DiarizeError:
-    return DiarizeError(
-        f"{path}: is not as diarize wrote it, so it may be a reference or someone's work, and "
-        "would be overwritten; move it, or choose another folder"
+def in_the_way(path: Path) -> InTheWay:
+    return InTheWay(
+        path,
+        "is not as diarize wrote it, so it may be a reference or someone's work, and "
+        "would be overwritten; move it, or choose another folder",
     )
 
 

@@ -19,7 +19,7 @@ def path_in(folder: Path, uri: str) -> Path:
 
 
 def write(
-    path: Path,
+    place: ownership.Place,
     job: Job,
     result: Result,
     flags: Sequence[str],
@@ -39,7 +39,8 @@ def write(
         media = Path(job.name) if Path(job.name).is_file() else None
         comparison["transcript"] = from_result.transcript(result, media)
     with open_recording(copies or job.audio, job.options) as recording:
-        write_report(path, result, recording, command=command, hints=hints, **comparison)
+        place.check()
+        write_report(place.path, result, recording, command=command, hints=hints, **comparison)
 
 
 def repeatable(result: Result, job: Job, flags: Sequence[str]) -> Result:

@@ -93,8 +93,7 @@ def load(folder: Path, embedder: str) -> Register:
     """The folder's register, or an empty one. Refuses one that cannot be continued."""
     path = _home(folder) / "people.json"
     afresh = f"choose another folder, or delete {_home(folder)} to give every label anew"
-    if (folder / TABLE).is_file() and not _is_our_table(folder):
-        raise ownership.in_the_way(folder / TABLE)
+    _spare_table(folder)
     try:
         stored = _read(path)
         register = Register(stored["embedder"], int(stored["numbered"]))
@@ -122,6 +121,7 @@ def save(folder: Path, register: Register) -> None:
     }
     stored = {"embedder": register.embedder, "numbered": register.numbered}
     _write(folder, _home(folder) / "people.json", stored | {"recordings": recordings})
+    _spare_table(folder)
     write_atomically(folder / TABLE, _table(register.appearances))
 
 
@@ -167,6 +167,11 @@ def _table(appearances: Mapping[str, Sequence[Appearance]]) -> str:
     csv.writer(table).writerows([_COLUMNS, *rows])
     text = table.getvalue()
     return text if text.isascii() else "\ufeff" + text  # as Excel needs
+
+
+def _spare_table(folder: Path) -> None:
+    if (folder / TABLE).is_file() and not _is_our_table(folder):
+        raise ownership.in_the_way(folder / TABLE)
 
 
 def _is_our_table(folder: Path) -> bool:

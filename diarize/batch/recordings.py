@@ -1,6 +1,7 @@
 """``diarize run`` as a batch: on many recordings, or to link their speakers."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -33,7 +34,12 @@ def run(
     tasks, failures = _tasks(recordings, options, marks, folder, destination, reporter)
     page_of = {}
     if destination.report is not None:
-        page_of = {uri: pages.path_in(Path(destination.report), uri) for uri in recordings}
+        for uri, audio in recordings.items():
+            path = pages.path_in(Path(destination.report), uri)
+            page_of[uri] = ownership.Place.at(path, ownership.is_beside(path, audio))
+    if destination.writing and len(recordings) > 1 and not options.link:
+        for warning in _numbered_renames(destination.writing.renames):
+            reporter.warn(warning)
 
     def publish(one: Finished, result: Result) -> list[str]:
         said = len(result.notices)
@@ -51,7 +57,8 @@ def run(
         if destination.report is not None:
             store.make_folder(Path(destination.report))
         written = [path for task in tasks for path in task.outputs.paths]
-        written += [*page_of.values(), *([folder / people.TABLE] if options.link else [])]
+        written += [page.path for page in page_of.values()]
+        written += [folder / people.TABLE] if options.link else []
         read = [file for audio in recordings.values() for file in Job(audio, options).files]
         runner.check_outputs(written, [*read, *destination.spared])
         if (folder / "scores.json").exists() and (folder / "settings.yaml").exists():
@@ -78,7 +85,7 @@ def _linking(
     done: list[tuple[Finished, Result]] = []
 
     def keep(one: Finished, result: Result) -> list[str]:
-        done.append((one, replace(result, steps=())))
+        done.append((one, result if result.recognised else replace(result, steps=())))
         return []
 
     failed = runner.run(tasks, execute, reporter, keep)
@@ -86,8 +93,11 @@ def _linking(
     register.add([(one.key, result) for one, result in done], threshold)
     people.save(folder, register)
     for one, result in done:
-        for notice in publish(one, centroids.renamed(result, register.labels(result.uri))):
-            reporter.warn(f"{result.uri}: {notice}")
+        try:
+            for notice in publish(one, centroids.renamed(result, register.labels(result.uri))):
+                reporter.warn(f"{result.uri}: {notice}")
+        except ownership.InTheWay as error:
+            failed.append((one.task, str(error)))
     count = len({one.person for found in register.appearances.values() for one in found})
     reporter.say(f"{count} {'person' if count == 1 else 'people'}; see {folder / people.TABLE}")
     return failed
@@ -136,8 +146,17 @@ def _folder(
     return Path(destination.output)
 
 
-def _spare_others(tasks: Sequence[Task], page_of: Mapping[str, Path]) -> None:
+def _spare_others(tasks: Sequence[Task], page_of: Mapping[str, ownership.Place]) -> None:
     for task in tasks:
         task.outputs.spare_others(task.job.uri)
-        if page_of and ownership.is_beside(page_of[task.job.uri], task.job.audio):
-            ownership.spare(page_of[task.job.uri])
+        if page_of:
+            page_of[task.job.uri].check()
+
+
+def _numbered_renames(renames: Sequence[str]) -> list[str]:
+    return [
+        f"--rename {change}: each recording numbers its own speakers, so {match[1]} may be "
+        "someone else in each; name people with --enroll or --hints, or add --link"
+        for change in renames
+        if (match := re.match(r"\s*(SPEAKER[_ ]\d+)\s*=", change))
+    ]

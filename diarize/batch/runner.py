@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
-from diarize.batch import keys, people, store
+from diarize.batch import keys, ownership, people, store
 from diarize.batch.jobs import Executor, Job, Outcome
 from diarize.batch.outputs import Outputs
 from diarize.errors import DiarizeError
@@ -78,8 +78,12 @@ def run(
                 earlier = f" ({path} is from an earlier run)" if path.exists() else ""
                 failures.append((one.task, one.outcome + earlier))
             else:
-                notices = (*one.outcome.notices, *on_result(one, one.outcome))
-                one = replace(one, outcome=replace(one.outcome, notices=notices))
+                try:
+                    notices = (*one.outcome.notices, *on_result(one, one.outcome))
+                    one = replace(one, outcome=replace(one.outcome, notices=notices))
+                except ownership.InTheWay as error:  # the result is stored, for the next run
+                    failures.append((one.task, str(error)))
+                    one = replace(one, outcome=str(error))
             show(one)
     return failures
 

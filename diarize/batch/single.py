@@ -1,6 +1,7 @@
 """``diarize run`` on one recording, whose result is not kept for resuming."""
 
 import contextlib
+import itertools
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -12,6 +13,7 @@ from diarize.batch import ownership, pages, runner, store
 from diarize.batch.jobs import Executor, Job
 from diarize.batch.outputs import Destination, Outputs
 from diarize.errors import DiarizeError, SettingsError
+from diarize.files import write_atomically
 from diarize.result import Result
 
 
@@ -29,13 +31,13 @@ def run(
     if outputs and _is_folder(destination.output):
         store.make_folder(outputs.path.parent)
     if page and _is_folder(destination.report):
-        store.make_folder(page.parent)
-    written = [*(outputs.paths if outputs else ()), *([page] if page else ())]
+        store.make_folder(page.path.parent)
+    written = [*(outputs.paths if outputs else ()), *([page.path] if page else ())]
     runner.check_outputs(written, [*job.files, *destination.spared])
     if outputs:
         outputs.spare_others(job.uri)
-    if page and _is_folder(destination.report) and ownership.is_beside(page, job.audio):
-        ownership.spare(page)
+    if page:
+        page.check()
 
     with contextlib.ExitStack() as stack:
         if outputs and not outputs.named_by_user and store.is_batch(outputs.path.parent):
@@ -48,14 +50,28 @@ def run(
             pages.write(page, job, result, destination.flags, readable.audio)
 
 
-def _write(outputs: Outputs, result: Result, page: Path | None) -> list[str]:
+def _write(outputs: Outputs, result: Result, page: ownership.Place | None) -> list[str]:
     """Write the files, and return notices."""
     changed = outputs.path.is_file() and not store.holds(outputs.path, outputs.content(result))
-    notices = outputs.write(result)
+    try:
+        notices = outputs.write(result)
+    except ownership.InTheWay as error:
+        # Unlike a batch's, this result is stored nowhere else.
+        aside = _unused_name(outputs.path)
+        write_atomically(aside, outputs.content(result))
+        raise DiarizeError(
+            f"{error.path}: was saved during this run, and is left as it is; "
+            f"the new result is in {aside}"
+        ) from None
     # The user named this page, so it is theirs to remove.
     if changed and page is None and ownership.is_ours(outputs.page):
         notices.append(f"{outputs.page} shows an earlier result; --report renews it")
     return notices
+
+
+def _unused_name(path: Path) -> Path:
+    names = (path.with_stem(f"{path.stem}.new{n if n > 1 else ''}") for n in itertools.count(1))
+    return next(name for name in names if not os.path.lexists(name))
 
 
 def _outputs(job: Job, destination: Destination) -> Outputs | None:
@@ -74,11 +90,14 @@ def _outputs(job: Job, destination: Destination) -> Outputs | None:
     return destination.outputs(path, format, job, named_by_user=not into_folder)
 
 
-def _page(job: Job, destination: Destination) -> Path | None:
+def _page(job: Job, destination: Destination) -> ownership.Place | None:
     if destination.report is None:
         return None
     path = Path(destination.report)
-    return pages.path_in(path, job.uri) if _is_folder(destination.report) else path
+    if not _is_folder(destination.report):
+        return ownership.Place.at(path, guarded=False)
+    path = pages.path_in(path, job.uri)
+    return ownership.Place.at(path, ownership.is_beside(path, job.audio))
 
 
 def _is_folder(output: str | None) -> bool:

@@ -1,15 +1,24 @@
 """Nobody's file is lost, and nothing stale stays beside a result."""
 
+import contextlib
 import json
 import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 from diarize import pipeline
+from diarize.batch import jobs, recordings
+from diarize.batch.outputs import Destination
+from diarize.batch.writing import TranscriptWriter
 from diarize.formats import rttm
+from diarize.settings.options import Options
+from diarize.settings.sections import load_settings
+from diarize.settings.time_marks import TimeMarks
+from diarize.transcripts.documents import Document
 from tests.commands import clip, diarize, stand_in, started
 
 
@@ -55,6 +64,74 @@ def test_a_name_that_we_choose_replaces_only_our_own_file(command, name, calls):
     assert [run(f"{command} --seed {seed}").status for seed in (0, 1)] == [0, 0]
     theirs.write_text("corrected")
     assert run(command).status == 1 and theirs.read_text() == "corrected"
+
+
+def saving_meanwhile(monkeypatch, path):
+    compute = pipeline.run
+
+    def run_and_save(audio, options):
+        Path(path).write_text("an hour's work")
+        return compute(audio, options)
+
+    monkeypatch.setattr(pipeline, "run", run_and_save)
+
+
+@pytest.mark.parametrize("folder", ["in", "out"])
+def test_a_file_saved_during_a_batch_costs_only_its_own_output(folder, monkeypatch):
+    clip(Path("in/b.wav"), 0, 1)
+    run(f"run in -o {folder}")
+    saving_meanwhile(monkeypatch, f"{folder}/a.rttm")
+    ran = run(f"run in -o {folder} --seed 1")
+    assert ran.status == 1 and "a.rttm: was saved during this run" in ran.err
+    assert Path(folder, "a.rttm").read_text() == "an hour's work"
+    assert rttm.read_turns(f"{folder}/b.rttm")["b"][0].end == 3
+
+    Path(folder, "a.rttm").unlink()
+    again = run(f"run in -o {folder} --seed 1")
+    assert (again.status, again.computed) == (0, [])
+
+
+def test_a_named_file_saved_during_the_run_stays_and_the_result_goes_beside_it(monkeypatch):
+    Path("x.new.rttm").write_text("another")
+    saving_meanwhile(monkeypatch, "x.rttm")
+    ran = run("run in/a.wav -o x.rttm")
+    assert ran.status == 1 and "the new result is in x.new2.rttm" in ran.err
+    assert [Path(name).read_text() for name in ("x.rttm", "x.new.rttm")] == [
+        "an hour's work",
+        "another",
+    ]
+    assert rttm.read_turns("x.new2.rttm")["a"]
+
+
+@pytest.mark.parametrize("audio", ["in", "in/a.wav"])
+@pytest.mark.parametrize(
+    ("format", "name", "words"),
+    [
+        ("csv", "a.csv", "start;end;speaker;text\n0;1;Ada;Hello\n"),
+        ("json", "a.json", '{"turns": [], "segments": []}'),
+        ("audacity", "a.txt", "Ada: Hello\n"),
+    ],
+)
+def test_turns_replace_turns_but_not_a_transcript(audio, format, name, words):
+    command = f"run {audio} -o out/ --format {format} --seed"
+    assert [run(f"{command} {seed}").status for seed in (0, 1)] == [0, 0]
+    Path("out", name).write_text(words)
+    assert run(f"{command} 0").status == 1 and Path("out", name).read_text() == words
+
+
+def test_renaming_a_numbered_speaker_in_a_batch_gets_a_notice(monkeypatch):
+    monkeypatch.setattr(TranscriptWriter, "render", lambda *_: b"words")
+    writing = TranscriptWriter(Document("txt"), ["SPEAKER_00=Ada", "Bo=Ben"])
+    files = {"a": ("in/a.wav",), "b": ("corpus/a.wav",)}
+    console = mock.MagicMock()
+
+    def execute(todo):
+        return contextlib.nullcontext(enumerate(jobs.attempt(job, 1) for job in todo))
+
+    destination = Destination("out", None, None, writing=writing)
+    recordings.run(files, Options(load_settings()), TimeMarks(), destination, execute, console)
+    (said,) = (call.args[0] for call in console.warn.mock_calls if "--rename" in call.args[0])
+    assert "SPEAKER_00 may be someone else in each" in said
 
 
 def test_a_named_file_is_replaced_and_a_link_does_not_hide_a_reference():

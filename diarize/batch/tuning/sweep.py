@@ -11,7 +11,6 @@ from diarize.batch.runner import ProgressReporter
 from diarize.batch.setup import Setup
 from diarize.batch.tuning import trial_tables, trials
 from diarize.errors import SettingsError
-from diarize.files import write_atomically
 from diarize.report import plots
 from diarize.scoring import sheets
 from diarize.scoring.sheets import Document
@@ -34,8 +33,9 @@ def sweep(
     store.make_folder(folder)
     runner.check_outputs(paths, setup.corpus.files)
     guarded = ownership.is_beside(paths[0], setup.corpus.files)
-    for path in paths if guarded else ():
-        ownership.spare(path)
+    places = [ownership.Place.at(path, guarded) for path in paths]
+    for place in places:
+        place.check()
     with trials.running(setup, pool, reporter, len(points), len(points)) as tried:
         for warning in space.warnings:
             tried.warn(warning)
@@ -50,10 +50,8 @@ def sweep(
         "failures": tried.failures,
     }
     contents = [render(document, "csv").encode(), plots.sweep(document)]
-    for path, content in zip(paths, contents, strict=True):
-        if guarded:
-            ownership.claim(path, content)
-        write_atomically(path, content)
+    for place, content in zip(places, contents, strict=True):
+        place.write(content)
     return document
 
 
