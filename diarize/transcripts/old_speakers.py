@@ -86,18 +86,17 @@ def note_replaced(cues: Sequence[Segment], source: str) -> None:
         )
 
 
-def begin_with_names(cues: Sequence[Sequence[str]], any_name: bool) -> bool:
+def begin_with_names(cues: Sequence[Sequence[str]], of_meeting: bool) -> bool:
     """Whether the first of each cue's lines is a name, by the habit of the file.
 
-    With ``any_name`` it is known to be of a meeting tool, which people may join under any name.
+    Less is asked of a file that is known to be a meeting's, which people may join under any name.
     """
     firsts = Counter(lines[0] for lines in cues if len(lines) > 1)
-    named = sum(
-        count
-        for first, count in firsts.items()
-        if is_name(first) or (any_name and (count > 1 or len(first.split()) <= _MOST_WORDS))
-    )
-    return 2 * named > len(cues) if any_name else named >= _NEARLY_ALL * len(cues)
+    if of_meeting:
+        return 2 * sum(n for line, n in firsts.items() if n > 1 or is_name(line)) >= len(cues)
+    # In a script without capitals any short line looks like a name, so there it has to recur.
+    named = (n for line, n in firsts.items() if is_name(line) and (n > 1 or line != line.lower()))
+    return sum(named) >= _NEARLY_ALL * len(cues)
 
 
 def is_name(line: str) -> bool:

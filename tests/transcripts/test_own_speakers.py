@@ -97,6 +97,7 @@ FILES = {
         NAMES,
     ),
     "elevenlabs": (elevenlabs(WORDS), ("speaker_0", "speaker_1")),
+    "elevenlabs, bare": ({"words": elevenlabs(WORDS)["words"]}, ("speaker_0", "speaker_1")),
     "elevenlabs, channels": (
         {
             "transcripts": [
@@ -256,9 +257,27 @@ def test_teams_counts_milliseconds_and_takes_any_name():
     assert "are replaced: ada's phone, Li, Bo" in label(text, "d.rttm").err
 
 
-def test_a_first_line_of_speech_is_no_name():
-    text = each("00:00:{a:06.3f} --> 00:00:{b:06.3f}\nAnd so we\n{text}")
-    assert label(text, "d.rttm").out == "X: And so we Is it?\n\nY: And so we Not yet.\n"
+def test_teams_may_have_a_title_and_a_name_with_no_speech():
+    ran = label("Call\n" + FILES["teams"][0] + "\n0:0:5.0 --> 0:0:5.5\nAda L")
+    assert ran.out == "Ada L: Is it?\n\nBo: Not yet.\n" and "title: 'Call'" in ran.err
+
+
+@pytest.mark.parametrize(
+    ("times", "first", "second"),
+    [
+        ("00:00:0{}.000", "And so we", "And so we"),
+        ("00:00:0{}.000", "今天很好", "没有问题"),
+        ("0:0:{}.0", "and so we", "but it was"),
+    ],
+)
+def test_a_first_line_of_speech_is_no_name(times, first, second):
+    cues = ((1, first), (3, second))
+    text = "\n\n".join(f"{times.format(at)} --> {times.format(at + 1)}\n{x}\nok" for at, x in cues)
+    assert label(text, "d.rttm").out == f"X: {first} ok\n\nY: {second} ok\n"
+
+
+def test_a_stamped_line_needs_no_name():
+    assert label("[00:00] Note: it is.\n[00:03] No.", "d.rttm").out == "X: Note: it is.\n\nY: No.\n"
 
 
 def test_paragraphs_keep_speech_that_ends_in_a_time_and_name_their_title():

@@ -17,7 +17,7 @@ def matches(document: Entry) -> bool:
     return any(
         all(holds(channel, "words", 0, key) for key in ("type", "text"))
         and channel["words"][0]["type"] in _TYPES
-        and "language_code" in channel
+        and ("language_code" in channel or _is_spaced(channel["words"]))
         for channel in _channels(document)
     )
 
@@ -30,8 +30,12 @@ def segments(document: Entry) -> Iterator[Entry]:
             word["speaker"] = names.get(word["speaker"]) or word["speaker"]
             if isinstance(word.get("logprob"), int | float):
                 word["probability"] = math.exp(min(word["logprob"], 0))
-        spaced = any(word.get("type") == "spacing" for word in words)
-        yield from passage(words, "".join(word["word"] for word in words) if spaced else None)
+        text = "".join(word["word"] for word in words) if _is_spaced(words) else None
+        yield from passage(words, text)
+
+
+def _is_spaced(entries: list[Entry]) -> bool:
+    return any(entry.get("type") == "spacing" for entry in entries)
 
 
 def _channels(document: Entry) -> list[Entry]:

@@ -25,7 +25,7 @@ _TEXT = r"(?:\s+(?P<text>.*))?"
 _LAYOUTS = (
     (re.compile(rf"(?:{_NAME}(?:\s\s|\t)\s*+)?{_TIME}"), False),
     (re.compile(rf"(?:{_NAME}\s)?[(\[]{_TIME}[)\]]:{_TEXT}"), False),
-    (re.compile(rf"[(\[]{_TIME}[)\]]\s++{_NAME}:{_TEXT}"), False),
+    (re.compile(rf"[(\[]{_TIME}[)\]]{_TEXT}"), False),
     (re.compile(rf"(?:{_NAME}\s++)?{_TIME}"), True),
     (re.compile(rf"{_TIME}(?:\s++{_NAME})?"), True),
 )
@@ -48,17 +48,22 @@ def loads(lines: Sequence[str], name: str, clock: Clock) -> Transcript | None:
                 "correct it, or join the line to the one before if it is speech"
             )
         text = "\n".join(filter(None, [parts.get("text"), *lines[row + 1 : last]]))
-        extra = {"speaker": parts["name"]}
+        extra = {"speaker": parts.get("name")}
         segments.append(Segment(clock.seconds(start, "s"), math.inf, text, extra=extra))
         latest = start
     if not any(segment.text for segment in segments):
         return None
-    if above := list(filter(None, lines[: min(openings)])):
-        logging.getLogger("diarize").warning(
-            "%s: what stands above line %d has no time, and was left out as a title: %.60r",
-            *(name, min(openings) + 1, above[0]),
-        )
+    note_title(lines[: min(openings)], name)
+    if not any(segment.extra["speaker"] for segment in segments):
+        segments = old_speakers.without_names(segments)
     return Transcript("txt", tuple(segments))
+
+
+def note_title(lines: Sequence[str], source: str) -> None:
+    if title := " ".join(filter(None, lines)):
+        logging.getLogger("diarize").warning(
+            "%s: what stands above its first time was left out as a title: %.60r", source, title
+        )
 
 
 def _openings(

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 from diarize.transcripts import old_speakers
 from diarize.transcripts.markup import TIME, seconds
+from diarize.transcripts.services.otter import note_title
 from diarize.transcripts.transcript import Segment, Transcript
 from diarize.transcripts.units import Clock
 
@@ -23,12 +24,15 @@ def loads(lines: Sequence[str], clock: Clock) -> Transcript | None:
     lines = [line.strip() for line in lines if line.strip()]
     rows = [row for row, line in enumerate(lines) if "-->" in line]
     timings = [match for row in rows if (match := _TIMING.fullmatch(lines[row]))]
-    if not rows or rows[0] != 0 or len(timings) < len(rows):
+    if not rows or len(timings) < len(rows):
+        return None
+    title = lines[: rows[0]]
+    if any(line.isdecimal() or line.upper().startswith("WEBVTT") for line in title):
         return None
     bodies = [lines[row + 1 : last] for row, last in itertools.pairwise([*rows, len(lines)])]
     stamps = [stamp for timing in timings for stamp in timing.groups()]
     padded = all(map(_PADDED.fullmatch, stamps))
-    if not old_speakers.begin_with_names(bodies, any_name=not padded):
+    if not old_speakers.begin_with_names(bodies, of_meeting=not padded):
         return None
     fractions = [stamp.partition(".")[2] for stamp in stamps]
     # Only then can ".90" not be a decimal fraction: others have three digits, and none is ".090".
@@ -41,9 +45,10 @@ def loads(lines: Sequence[str], clock: Clock) -> Transcript | None:
         exact = seconds(whole) + int(fraction or 0) / 1000 if counted else seconds(stamp)
         return clock.seconds(exact, "s")
 
-    cues = []
+    note_title(title, clock.source)
+    cues, names = [], {body[0] for body in bodies if len(body) > 1}
     for timing, body in zip(timings, bodies, strict=True):
-        name, text = (body[0], body[1:]) if len(body) > 1 else (None, body)
+        name, text = (body[0], body[1:]) if body and body[0] in names else (None, body)
         extra = {"speaker": name, old_speakers.GUESSED: bool(name)}
         cues.append(Segment(time(timing[1]), time(timing[2]), "\n".join(text), extra=extra))
     return Transcript("srt", tuple(cues))
