@@ -13,7 +13,7 @@ from diarize.batch import ownership, pages, runner, store
 from diarize.batch.jobs import Executor, Job
 from diarize.batch.outputs import Destination, Outputs
 from diarize.errors import DiarizeError, SettingsError
-from diarize.files import write_atomically
+from diarize.files import check_output, write_atomically
 from diarize.result import Result
 
 
@@ -26,6 +26,8 @@ def run(
     """``show`` gets the result and all notices before the page, which takes a while, is made."""
     if cluster and any(map(_is_pipe, job.audio)):
         raise SettingsError("a cluster's workers cannot read a pipe; save the audio to a file")
+    if destination.output is not None and not _is_folder(destination.output):
+        check_output(destination.output, job.files)  # a graver fault than its extension
     outputs, page = _outputs(job, destination), _page(job, destination)
     pipeline.check(job.options)
     if outputs and _is_folder(destination.output):

@@ -75,9 +75,9 @@ def command(
     if rate and (channel or track):
         raise click.UsageError("raw samples are mono; leave out --channel and --track, or --rate")
     if output:
-        format = format_for(output, format)
         clips = [clip for clips in given["enroll"].values() for clip in clips]
         check_output(output, [audio, given["config"], *clips])
+        format = format_for(output, format)
     uri = uri or ("audio" if audio == "-" else recording_id(audio))
     session.prepare(**given)
     screen = _Screen(console, pipes.name_of(audio), given["latency"])
