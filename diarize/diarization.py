@@ -1,8 +1,9 @@
 """Who spoke when in one recording, and how that was found: the value that formats carry."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from diarize.recognised import Recognised
 from diarize.turns import Span, Turn
@@ -67,3 +68,17 @@ class Diarization:
         for turn in sorted(self.turns, key=lambda turn: turn.start):
             seconds[turn.speaker] += turn.duration
         return dict(seconds)
+
+    def renamed(self, names: Mapping[str, str]) -> Self:
+        """From old names to new. They apply at once, so two can be swapped, or merged."""
+        turns, hints, *others = (
+            tuple(replace(turn, speaker=names.get(turn.speaker, turn.speaker)) for turn in listed)
+            for listed in (self.turns, self.hints, *self.alternatives)
+        )
+        shares: dict[str, Any] = {}
+        for old, share in self.step_probabilities.items():
+            new = names.get(old, old)
+            shares[new] = shares.get(new, 0) + share
+        return replace(
+            self, turns=turns, hints=hints, alternatives=tuple(others), step_probabilities=shares
+        )

@@ -7,7 +7,7 @@ from pathlib import Path
 from diarize import transcripts
 from diarize.diarization import Diarization
 from diarize.files import PathLike, check_output, write_atomically
-from diarize.transcripts import from_result, labelling, names
+from diarize.transcripts import from_result, labelling, names, speaker_probability
 from diarize.transcripts.documents import Document, format_named
 from diarize.transcripts.transcript import Segment, Transcript, Word
 
@@ -35,6 +35,7 @@ class Transcription:
 
     @property
     def language(self) -> str | None:
+        """The one that is spoken most. Each segment has its own."""
         return self._labelled.extra["language"]
 
     @property
@@ -48,8 +49,8 @@ class Transcription:
     def renamed(self, changes: dict[str, str]) -> "Transcription":
         """With speakers' new names. They apply at once, so two can be swapped or merged."""
         pairs = [f"{old}={new}" for old, new in changes.items()]
-        turns = tuple(names.renamed(self.diarization.turns, pairs))
-        return replace(self, diarization=replace(self.diarization, turns=turns))
+        new = names.mapping(self.diarization.turns, pairs)
+        return replace(self, diarization=self.diarization.renamed(new))
 
     def write(
         self,
@@ -71,4 +72,5 @@ class Transcription:
     @cached_property
     def _labelled(self) -> Transcript:
         words = from_result.transcript(self.diarization, self.media)
-        return labelling.label(words, self.diarization.turns)
+        labelled = labelling.label(words, self.diarization.turns)
+        return speaker_probability.added(labelled, self.diarization)

@@ -14,6 +14,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 import filelock
+import numpy as np
 
 from diarize.errors import DiarizeError
 from diarize.files import cannot_write, check_output, write_atomically
@@ -96,7 +97,10 @@ def load(folder: Path, uri: str, key: str | None = None) -> Result | None:
             steps = tuple((float(start), float(end)) for start, end in record["steps"])
             stored = json_result.loads(json.dumps(record["result"]), path)
             words = record.get("recognised") and Recognised.from_dict(record["recognised"])
-            return Result(**vars(replace(stored, steps=steps, recognised=words)))
+            listed = record.get("step_probabilities", {})
+            shares = {name: np.array(listed[name], "f4") for name in listed}
+            stored = replace(stored, steps=steps, step_probabilities=shares, recognised=words)
+            return Result(**vars(stored))
     return None
 
 
@@ -109,6 +113,10 @@ def save(folder: Path, key: str, result: Result) -> None:
     }
     if result.recognised:
         record["recognised"] = asdict(result.recognised)
+        record["step_probabilities"] = {
+            name: [float(str(p)) for p in shares]  # the fewest digits that give the same float32
+            for name, shares in result.step_probabilities.items()
+        }
     write_atomically(_record(folder, result.uri), json.dumps(record))
 
 

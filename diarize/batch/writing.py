@@ -37,13 +37,7 @@ class TranscriptWriter:
             else:
                 fitting.append(change)
         new = names.mapping(result.turns, fitting)
-        turns, hints, *others = (
-            tuple(replace(turn, speaker=new.get(turn.speaker, turn.speaker)) for turn in listed)
-            for listed in (result.turns, result.hints, *result.alternatives)
-        )
-        return replace(
-            result, turns=turns, hints=hints, alternatives=tuple(others), notices=tuple(notices)
-        )
+        return replace(result.renamed(new), notices=tuple(notices))
 
     def render(self, result: Diarization, audio: str, folder: Path = Path()) -> bytes:
         media = Path(audio) if audio != "-" and Path(audio).is_file() else None

@@ -8,7 +8,7 @@ from diarize.cli.console import Console
 from diarize.errors import DiarizeError, SettingsError
 
 # Listed here too, so that --help imports no more than click.
-FORMATS = ("json", "srt", "vtt", "csv", "txt", "docx", "eaf")
+FORMATS = ("json", "srt", "vtt", "csv", "txt", "docx", "eaf", "seglst", "stm")
 LAYOUTS = ("turns", "f4", "maxqda", "nvivo")
 
 shift_option = click.option(

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from diarize.transcripts import labelling, markup
+from diarize import text_breaks
+from diarize.transcripts import direction, labelling, markup
 from diarize.transcripts.timed_words import TextSpan, pieces
 from diarize.transcripts.transcript import GENERATOR, Segment, Transcript
 from diarize.transcripts.uncertainty import LOW_WORD_PROBABILITY
@@ -24,7 +25,8 @@ def timed(
     closed = labelling.closed(transcript, turns)
     segments: Timed = []
     words: list[TextSpan] = []
-    channels = []
+    channels, languages = [], []
+    probabilities: list[float | None] = []
     for segment, plain in zip(closed.segments, _plain(closed, turns), strict=True):
         whole = pieces(plain)
         kept = [
@@ -37,15 +39,29 @@ def timed(
             end = segment.end if kept[-1] is whole[-1] else kept[-1].end
             segments.append((start, end, [piece[:4] for piece in kept]))
             channels.append(segment.extra.get("channel"))
+            languages.append(segment.language)
             words += kept
+            known = (piece.word.probability if piece.word else None for piece in kept)
+            probabilities += [0] if plain.inaudible else known  # a mark is the first of all doubts
     about = {key: transcript.extra.get(key) for key in ("audio", "model", "language")}
+    about = {key: value for key, value in about.items() if isinstance(value, str)}
+    codes = sorted(code for code in {*languages, about.get("language")} if code)
     return segments, {
-        "about": {key: value for key, value in about.items() if isinstance(value, str)},
+        "about": about,
         "channels": channels,
-        "probabilities": [piece.word and piece.word.probability for piece in words],
+        "languages": languages,
+        "probabilities": probabilities,
         "doubtful": LOW_WORD_PROBABILITY,
         "held": _held(words),
         "reach": labelling.REACH,
+        "wordTags": {code: direction.word_tags(code) for code in codes},
+        "rightToLeft": [code for code in codes if direction.is_written_from_the_right(code)],
+        "signs": {
+            "sentenceEnds": text_breaks.SENTENCE_ENDS,
+            "clauseEnds": text_breaks.CLAUSE_ENDS,
+            "closing": text_breaks.CLOSING,
+            "abbreviation": text_breaks.ABBREVIATION.pattern,
+        },
     }
 
 

@@ -111,6 +111,8 @@ def dumps(transcript: Transcript, format: str) -> str:
     was_subtitles = transcript.format in SUBTITLES  # whose maker chose the cues and lines
     if format != transcript.format:
         transcript = markup.removed(transcript)
+    if format == "csv" and transcript.multilingual:
+        transcript = writers.with_language_column(transcript)
     if format in SUBTITLES and not was_subtitles:
         transcript = captions.fitted(transcript, named=format == "srt")
     return _WRITERS[format](transcript)

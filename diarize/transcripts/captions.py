@@ -3,24 +3,24 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from diarize.transcripts.splitting import UNSPACED, join
-from diarize.transcripts.timed_words import TextSpan, pieces
+from diarize.text_breaks import breaks, ends_clause, ends_sentence, width
+from diarize.transcripts.splitting import join
+from diarize.transcripts.timed_words import TextSpan
 from diarize.transcripts.transcript import Segment, Transcript
+from diarize.transcripts.whole_words import whole_words
 
 LINE = 42  # characters, the usual limit in broadcasting; a Chinese or Japanese one counts for two
-
-_SENTENCE_ENDS, _CLAUSE_ENDS = ".?!\u3002\uff1f\uff01", ",;:\u3001\uff0c"
 
 
 def fitted(transcript: Transcript, named: bool) -> Transcript:
     """``named`` leaves room for the ``[NAME]: `` with which a cue of SRT begins."""
     cues: list[Segment] = []
     for segment in transcript.segments:
-        indent = min(_width(f"[{segment.speaker}]: "), LINE // 2) if named else 0
+        indent = min(width(f"[{segment.speaker}]: "), LINE // 2) if named else 0
         if (text := _wrapped(segment.text, indent)) is not None:
             cues.append(replace(segment, text=text))
         else:
-            cues += _halved(segment, pieces(segment), indent)
+            cues += _halved(segment, whole_words(segment), indent)
     return replace(transcript, segments=tuple(cues))
 
 
@@ -32,8 +32,8 @@ def _halved(cue: Segment, words: Sequence[TextSpan], indent: int) -> Iterator[Se
         return
 
     def worth(index: int) -> tuple[bool, bool, int]:
-        last = words[index - 1].text[-1]
-        return last in _SENTENCE_ENDS, last in _CLAUSE_ENDS, -abs(2 * index - count)
+        last = words[index - 1].text
+        return ends_sentence(last), ends_clause(last), -abs(2 * index - count)
 
     quarter = max(1, count // 4)  # so that neither half is a scrap
     middle = max(range(quarter, count - quarter + 1), key=worth)
@@ -50,21 +50,12 @@ def _halved(cue: Segment, words: Sequence[TextSpan], indent: int) -> Iterator[Se
 def _wrapped(text: str, indent: int) -> str | None:
     """On one line, or on two of about one length. None if it does not fit."""
     text = join([text])
-    if indent + _width(text) <= LINE:
+    if indent + (whole := width(text)) <= LINE:
         return text
-    if len(text) > 2 * LINE + 1:
+    if whole > 2 * LINE + 1:
         return None
-    splits = [
-        (text[:index].rstrip(), text[index:].lstrip())
-        for index in range(1, len(text))
-        if text[index] == " "
-        or (UNSPACED.match(text[index]) and text[index] not in _SENTENCE_ENDS + _CLAUSE_ENDS)
-    ]
-    widths = [max(indent + _width(first), _width(second)) for first, second in splits]
+    splits = [(text[:index], text[index:].lstrip()) for index in breaks(text)]
+    widths = [max(indent + width(first), width(second)) for first, second in splits]
     if min(widths, default=LINE + 1) > LINE:
         return None
     return "\n".join(splits[widths.index(min(widths))])
-
-
-def _width(text: str) -> int:
-    return len(text) + len(UNSPACED.findall(text))

@@ -8,13 +8,14 @@ from pathlib import Path
 from diarize import transcripts
 from diarize.errors import DiarizeError, SettingsError
 from diarize.files import PathLike
-from diarize.transcripts import layouts, markup, uncertainty
+from diarize.transcripts import layouts, markup, scoring_formats, uncertainty
 from diarize.transcripts.transcript import Transcript
 from diarize.turns import Turn
 
-FORMATS = (*transcripts.FORMATS, "docx", "eaf")
+FORMATS = (*transcripts.FORMATS, "docx", "eaf", "seglst", "stm")
 
 _PACKAGES = {"docx": ("docx", "python-docx"), "eaf": ("pympi", "pympi-ling")}
+_SCORED = {"seglst": scoring_formats.seglst, "stm": scoring_formats.stm}  # never marked
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,13 @@ class Document:
         folder: Path = Path(),
     ) -> bytes:
         """``turns`` gave the labels. ``media`` is the recording, and ``folder`` the file's own."""
+        language = labelled.extra.get("language")
+        language = language if isinstance(language, str) else None
+        if self.format in _SCORED:
+            return _SCORED[self.format](markup.removed(labelled), title).encode("utf-8", "replace")
         if self.format == "docx":
             from diarize.transcripts import word
 
-            language = labelled.extra.get("language")
-            language = language if isinstance(language, str) else None
             marked_turns = turns if self.mark_doubts else None
             return word.dumps(markup.removed(labelled), self.layout, title, language, marked_turns)
         if self.format == "eaf" or self.layout != "turns":
@@ -62,7 +65,7 @@ class Document:
         if self.format == "eaf":
             from diarize.transcripts import elan
 
-            text = elan.dumps(labelled, media, folder)
+            text = elan.dumps(labelled, media, folder, language)
         elif self.layout != "turns":
             text = (layouts.nvivo if self.layout == "nvivo" else layouts.f4)(labelled)
         else:
@@ -72,6 +75,8 @@ class Document:
 
 def format_named(output: PathLike | None) -> str | None:
     """By its extension, if it has one."""
+    if Path(output or "").name.lower().endswith(".seglst.json"):  # as meeteval names them
+        return "seglst"
     extension = Path(output or "").suffix.lower().removeprefix(".")
     if extension and extension not in FORMATS:
         raise SettingsError(

@@ -7,8 +7,9 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, replace
 
-from diarize.transcripts import markup, sentences
-from diarize.transcripts.splitting import cut
+from diarize import text_breaks
+from diarize.transcripts import markup
+from diarize.transcripts.splitting import cut, word_groups
 from diarize.transcripts.transcript import GENERATOR, Segment, Transcript, Word
 from diarize.turns import Turn
 
@@ -37,9 +38,9 @@ class TurnIndex:
         If any of ``likely`` speaks there, nobody else counts.
         """
         end = max(start, end)
-        near = self._near(start, end)
+        near = self.near(start, end)
         if likely:
-            around = self._near(start - REACH, end + REACH)
+            around = self.near(start - REACH, end + REACH)
             theirs = [t for t in around if t.speaker in likely and _overlap(t, start, end) > -REACH]
             near = theirs or near
         scores: dict[str, float] = defaultdict(float)
@@ -51,16 +52,16 @@ class TurnIndex:
         return max(scores, key=lambda name: (round(scores[name], 6), name == previous))
 
     def speaking(self, time: float) -> set[str]:
-        return {turn.speaker for turn in self._near(time, time) if turn.start <= time <= turn.end}
+        return {turn.speaker for turn in self.near(time, time) if turn.start <= time <= turn.end}
 
     def confidence(self, start: float, end: float, speaker: str | None) -> float | None:
         """That of the speaker's turn which has most of the span, or is nearest."""
-        own = [turn for turn in self._near(start, max(start, end)) if turn.speaker == speaker]
+        own = [turn for turn in self.near(start, max(start, end)) if turn.speaker == speaker]
         return max(own, key=lambda turn: _overlap(turn, start, end)).confidence if own else None
 
     def distance(self, start: float, end: float) -> float:
         end = max(start, end)
-        return max(0, -max(_overlap(turn, start, end) for turn in self._near(start, end)))
+        return max(0, -max(_overlap(turn, start, end) for turn in self.near(start, end)))
 
     def end_of_speech(self, time: float) -> float:
         """Where the speech that is going on at ``time``, or next after it, stops for long."""
@@ -70,7 +71,7 @@ class TurnIndex:
                 return self._reach[index]
         return max(time, self._reach[-1])
 
-    def _near(self, start: float, end: float) -> list[Turn]:
+    def near(self, start: float, end: float) -> list[Turn]:
         """The turns that touch the span, and the nearest on either side."""
         last = max(bisect.bisect_right(self._starts, start) - 1, 0)
         return self._open[last] + self._turns[last : bisect.bisect_right(self._starts, end) + 1]
@@ -104,17 +105,27 @@ def label(
                 return stated
         return turn_index.speaker(start, end, previous, on_channel.get(_channel(segment), ()))
 
+    def kept(word: Word) -> bool:
+        stated = word.extra.get("speaker")
+        return isinstance(stated, str) and word.speaker == (renamed or {}).get(stated, stated)
+
     segments: list[Segment] = []
     for segment in closed(transcript, turns).segments:
         previous = segments[-1].speaker if segments else None
         speaker = choose(segment, segment.start, segment.end, previous)
-        words = _label_words(segment.words, choose, speaker)
+        words = _label_words(segment, choose, speaker)
         if is_ours and not on_channel and "speaker" not in segment.extra:
             words = _without_strays(words, turn_index)
+        words = [word if as_stated or kept(word) else _unrated(word) for word in words]
         labelled = replace(segment, words=tuple(words), speaker=speaker)
         segments += _split(labelled, transcript.format) if words else [labelled]
     extra = transcript.extra | ({"turns": [asdict(turn) for turn in turns]} if is_ours else {})
     return replace(transcript, segments=tuple(segments), extra=extra)
+
+
+def _unrated(word: Word) -> Word:
+    """The probability that a file states is of the speaker that it states."""
+    return word if word.speaker_probability is None else replace(word, speaker_probability=None)
 
 
 def _channel(segment: Segment) -> str | None:
@@ -162,18 +173,19 @@ def count_far(transcript: Transcript, turns: Sequence[Turn]) -> int:
 
 
 def _label_words(
-    words: Sequence[Word], choose: Callable[[Word, float, float, str], str], main: str
+    segment: Segment, choose: Callable[[Word, float, float, str], str], main: str
 ) -> list[Word]:
+    words, previous = segment.words, main
     speakers: list[str | None] = []
-    previous = main
-    for index, word in enumerate(words):
-        if word.start is not None and word.end is not None:
-            previous = choose(word, word.start, word.end, previous)
-            speakers.append(previous)
+    for group in word_groups(segment):
+        parts = words[group.start : group.stop]
+        if times := [time for w in parts for time in (w.start, w.end) if time is not None]:
+            previous = choose(parts[0], times[0], times[-1], previous)
+            speakers += [previous] * len(parts)
         else:
             # A word without times belongs with its sentence: the word before, or else after.
-            opens = not index or words[index - 1].text.rstrip().endswith(sentences.ENDS)
-            speakers.append(None if opens else speakers[-1])
+            opens = not speakers or text_breaks.ends_sentence(words[group.start - 1].text)
+            speakers += [None if opens else speakers[-1]] * len(parts)
     following = previous
     for index in reversed(range(len(words))):
         following = speakers[index] = speakers[index] or following
@@ -188,7 +200,7 @@ def _without_strays(words: list[Word], turn_index: TurnIndex) -> list[Word]:
     if len(words) < 3:
         return words
     opens = words[0].text.lstrip()[:1].isupper()
-    closes = words[-1].text.rstrip().endswith(sentences.ENDS)
+    closes = text_breaks.ends_sentence(words[-1].text)
     for edge, inner, whole in ((0, 1, opens), (-1, -2, closes)):
         word, owner = words[edge], words[inner].speaker
         if whole and owner and word.start is not None and word.end is not None:
@@ -205,6 +217,10 @@ def _split(segment: Segment, format: str) -> list[Segment]:
     parts = cut(segment, changes)
     texts = markup.balanced([part.text for part in parts], format)
     return [
-        replace(part, text=text, speaker=part.words[0].speaker)
+        replace(part, text=text, speaker=_first_spoken(part.words).speaker)
         for part, text in zip(parts, texts, strict=True)
     ]
+
+
+def _first_spoken(words: Sequence[Word]) -> Word:
+    return next((word for word in words if word.text.strip()), words[0])

@@ -1,19 +1,12 @@
 """Segments of a length to read, from a recogniser that gives only a run of words."""
 
 import itertools
-import re
 from collections.abc import Iterator, Sequence
 
-from diarize.transcripts.splitting import cut, offsets
+from diarize import text_breaks
+from diarize.transcripts.splitting import cut, offsets, word_groups
 from diarize.transcripts.transcript import Segment, Word
 
-ENDS = tuple(".?!\u3002\uff1f\uff01")
-
-# Also an ellipsis, and the marks of Arabic, Urdu and Devanagari.
-_ALL_ENDS = (*ENDS, *"\u2026\u061f\u06d4\u0964")
-_CLOSING = "\"')]\u00bb\u2019\u201d\u300d\u300f"
-_CLAUSE_ENDS = tuple(",;:\u3001\uff0c\u060c")
-_ABBREVIATION = re.compile(r"\W*(Mrs?|Ms|Dr|Prof|St|Sra?|Mme|vs|[A-HJ-Z]|(\w\.)+\w)\.")
 _PAUSE = 1.5  # seconds between two words, over which no cue stays up
 # What is left too long is halved at its best pause. Subtitlers keep to 7 s and two lines of 42.
 _LONGEST, _MOST_LETTERS = 7.0, 84
@@ -25,18 +18,20 @@ def split(segment: Segment) -> list[Segment]:
     text, words = segment.text, segment.words
     if len(words) < 2:
         return [segment]
+    firsts = [group.start for group in word_groups(segment)] + [len(words)]
+    count = len(firsts) - 1
     # The punctuation may be only in the segment's text.
-    places = [0, *offsets(text, words, list(range(1, len(words)))), len(text)]
-    spelled = [text[left:right].strip() for left, right in itertools.pairwise(places)]
-    pauses = [_pause(*pair) for pair in itertools.pairwise(words)]
+    places = [0, *offsets(text, words, firsts[1:-1]), len(text)]
+    spelled = [text[left:right] for left, right in itertools.pairwise(places)]
+    pauses = [_pause(words[first - 1], words[first]) for first in firsts[1:-1]]
     starts = [
         index + 1
         for index, pause in enumerate(pauses)
-        if pause > _PAUSE or _ends_sentence(spelled[index])
+        if pause > _PAUSE or text_breaks.ends_sentence(spelled[index])
     ]
 
     def halved(first: int, last: int) -> Iterator[int]:
-        lasting = _seconds(words[first:last])
+        lasting = _seconds(words[firsts[first] : firsts[last]])
         if last - first < 2 or (
             lasting <= _LONGEST and places[last] - places[first] <= _MOST_LETTERS
         ):
@@ -45,18 +40,14 @@ def split(segment: Segment) -> list[Segment]:
         middle = max(
             range(first + quarter, last - quarter + 1),
             key=lambda index: (
-                round(pauses[index - 1] + _COMMA * spelled[index - 1].endswith(_CLAUSE_ENDS), 2),
+                round(pauses[index - 1] + _COMMA * text_breaks.ends_clause(spelled[index - 1]), 2),
                 -abs(2 * index - first - last),
             ),
         )
         yield from (*halved(first, middle), middle, *halved(middle, last))
 
-    further = [i for pair in itertools.pairwise([0, *starts, len(words)]) for i in halved(*pair)]
-    return cut(segment, sorted([*starts, *further]))
-
-
-def _ends_sentence(word: str) -> bool:
-    return word.rstrip(_CLOSING).endswith(_ALL_ENDS) and not _ABBREVIATION.fullmatch(word)
+    further = [i for pair in itertools.pairwise([0, *starts, count]) for i in halved(*pair)]
+    return cut(segment, [firsts[index] for index in sorted([*starts, *further])])
 
 
 def _pause(before: Word, after: Word) -> float:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from diarize.transcripts import sentences
+from diarize import text_breaks
 from diarize.transcripts.labelling import closed
 from diarize.transcripts.transcript import Transcript
 from diarize.turns import Span, Turn
@@ -60,7 +60,7 @@ def _phrases(transcript: Transcript) -> Iterator[Span]:
         start = words[0][0]
         starts = [*(word[0] for word in words[1:]), math.inf]
         for (_, end, text), following in zip(words, starts, strict=True):
-            if following - end > _PAUSE or text.rstrip().endswith(sentences.ENDS):
+            if following - end > _PAUSE or text_breaks.ends_sentence(text):
                 yield start, end
                 start = following
 

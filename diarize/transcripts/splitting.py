@@ -3,29 +3,29 @@
 import bisect
 import difflib
 import itertools
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
+from diarize import text_breaks
 from diarize.transcripts.transcript import Segment, Word
 
 _WINDOW = 200  # words aligned at a time, as difflib's work grows with the square
 
-# Chinese and Japanese, with their punctuation. Korean and Thai do put spaces between phrases.
-UNSPACED = re.compile(
-    "[\u2e80-\u2fdf\u3001-\u312f\u31f0-\u9fff\uf900-\ufaff\uff01-\uff9f\U00020000-\U000323af]"
-)
-
 
 def join(texts: Iterable[str]) -> str:
-    """All their lines as one, with a space between two unless they are Chinese or Japanese."""
-    lines = [line.strip() for text in texts for line in text.splitlines() if line.strip()]
-    return "".join(lines[:1] + [glue(*pair) + pair[1] for pair in itertools.pairwise(lines)])
+    """All their lines as one, with a space between two if their script has one there."""
+    lines = [line for text in texts for line in text.splitlines() if line.strip()]
+    rest = (text_breaks.glue(*pair) + pair[1].strip() for pair in itertools.pairwise(lines))
+    return "".join([*(line.strip() for line in lines[:1]), *rest])
 
 
-def glue(left: str, right: str) -> str:
-    unspaced = UNSPACED.search(left) and UNSPACED.search(right)
-    return "" if unspaced and UNSPACED.search(left[-1] + right[0]) else " "
+def word_groups(segment: Segment) -> list[range]:
+    """The indices of the timed pieces that make up each word. Nothing may part them."""
+    text, words = segment.text, segment.words
+    if len(words) < 2 or not text_breaks.UNSPACED.search(text):
+        return [range(index, index + 1) for index in range(len(words))]
+    places = [0, *offsets(text, words, list(range(1, len(words)))), len(text)]
+    return text_breaks.grouped([text[left:right] for left, right in itertools.pairwise(places)])
 
 
 def cut(segment: Segment, indices: list[int]) -> list[Segment]:

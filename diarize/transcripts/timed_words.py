@@ -4,10 +4,11 @@ import itertools
 import re
 from typing import NamedTuple
 
-from diarize.transcripts.splitting import UNSPACED, offsets
+from diarize.text_breaks import CJK
+from diarize.transcripts.splitting import offsets
 from diarize.transcripts.transcript import Segment, Word
 
-_LETTER = UNSPACED.pattern
+_LETTER = CJK.pattern
 _WORD = re.compile(rf"\s*(?:{_LETTER}|(?:(?!{_LETTER})\S)+)")
 
 

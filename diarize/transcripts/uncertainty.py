@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from diarize.text_breaks import CLAUSE_ENDS, SENTENCE_ENDS
 from diarize.transcripts.labelling import TurnIndex
-from diarize.transcripts.timed_words import TextSpan, pieces
+from diarize.transcripts.timed_words import TextSpan
 from diarize.transcripts.transcript import Segment, Transcript, Word
+from diarize.transcripts.whole_words import whole_words
 from diarize.turns import Turn
 
 # A recogniser's probability for a word. The benchmark says how many errors lie under it.
@@ -16,7 +18,7 @@ LOW_SPEAKER_CONFIDENCE = 0.8  # a turn's confidence, as in the summary and on th
 
 _SPEAKER_MARK = "(speaker?)"
 _PARTS = re.compile(
-    r"(\s*[\"\u201c\u00bf\u00a1]?)(.*?)([\s\".,;:?!\u201d\u3001\u3002\uff0c]*)", re.S
+    rf"(\s*[\"\u201c\u00bf\u00a1]?)(.*?)([\s\"\u201d{SENTENCE_ENDS}{CLAUSE_ENDS}]*)", re.S
 )
 
 
@@ -30,11 +32,13 @@ def with_uncertainty(
 ) -> list[tuple[TextSpan, Uncertainty]]:
     """The words of a labelled segment. Without word times, all share one speaker confidence."""
     found = []
-    for piece in pieces(segment):
+    for piece in whole_words(segment):
         span = segment if piece.estimated else piece
         confidence = (
             turn_index.confidence(span.start, span.end, segment.speaker) if turn_index else None
         )
+        if piece.word and piece.word.speaker_probability is not None:
+            confidence = piece.word.speaker_probability
         probability = piece.word.probability if piece.word else None
         uncertain = Uncertainty(
             word=probability is not None and probability < LOW_WORD_PROBABILITY,

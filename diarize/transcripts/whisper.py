@@ -151,7 +151,9 @@ def _segment(entry: dict[str, Any]) -> Segment:
         spaced = any(word.text.startswith(" ") for word in words)
         text = ("".join if spaced else join)([word.text for word in words])
     start, end = json_text.seconds(entry["start"]), _word_time(entry["end"])
-    return Segment(start, math.inf if end is None else end, _text(text), words, extra=entry)
+    language = entry.get("language") if isinstance(entry.get("language"), str) else None
+    end = math.inf if end is None else end
+    return Segment(start, end, _text(text), words, extra=entry, language=language)
 
 
 def _word(entry: Any) -> Word:
@@ -160,9 +162,18 @@ def _word(entry: Any) -> Word:
     text = entry["text"] if "text" in entry and "word" not in entry else entry["word"]
     start, end = _word_time(entry.get("start")), _word_time(entry.get("end"))
     times = end if start is None else start, start if end is None else end
-    stated = (entry.get(key) for key in ("probability", "confidence"))
-    probability = next((p for p in stated if isinstance(p, int | float) and 0 <= p <= 1), None)
-    return Word(_text(text), *times, extra=entry, probability=probability)
+    return Word(
+        _text(text),
+        *times,
+        extra=entry,
+        probability=_probability(entry, "probability", "confidence"),
+        speaker_probability=_probability(entry, "speaker_probability"),
+    )
+
+
+def _probability(entry: dict[str, Any], *keys: str) -> float | None:
+    stated = map(entry.get, keys)
+    return next((p for p in stated if isinstance(p, int | float) and 0 <= p <= 1), None)
 
 
 def _word_time(value: Any) -> float | None:
@@ -230,9 +241,13 @@ def _segment_entry(segment: Segment) -> dict[str, Any]:
         entry.pop("tokens", None)
         entry.pop("chars", None)
     if segment.words:
-        entry["words"] = [
-            (word.extra or {"word": word.text, "start": word.start, "end": word.end})
-            | {"speaker": word.speaker}
-            for word in segment.words
-        ]
+        entry["words"] = list(map(_word_entry, segment.words))
+    return entry
+
+
+def _word_entry(word: Word) -> dict[str, Any]:
+    entry = dict(word.extra or {"word": word.text, "start": word.start, "end": word.end})
+    entry |= {"speaker": word.speaker, "speaker_probability": word.speaker_probability}
+    if word.speaker_probability is None:
+        del entry["speaker_probability"]
     return entry

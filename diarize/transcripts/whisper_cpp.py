@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from diarize.formats import json_text
+from diarize.text_breaks import UNSPACED
 from diarize.transcripts.markup import clock
-from diarize.transcripts.splitting import UNSPACED
 from diarize.transcripts.transcript import Segment, Word
 from diarize.transcripts.units import Clock
 
@@ -17,7 +17,6 @@ _SPECIAL = re.compile(r"\[_\w+\]|<\|[^|]*\|>")
 _CONTINUATION = re.compile("[\udc80-\udcbf]*")
 # A whole character beyond ASCII, or a string that begins in the middle of one.
 _SIGN_OF_UTF8 = re.compile('[^\0-\x7f\udc80-\udcff]|"[\udc80-\udcbf]')
-_THAI_TO_KHMER = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]")  # no spaces between words
 _ASTRAY = 1.0  # seconds outside the segment
 
 
@@ -131,7 +130,7 @@ def _grouped(tokens: list[Entry]) -> list[list[Entry]]:
 def _begins_word(before: str, text: str) -> bool:
     if text[0].isspace() or before[-1].isspace():
         return True
-    unspaced = UNSPACED.search(before[-1] + text[0]) or _THAI_TO_KHMER.match(text)
+    unspaced = UNSPACED.search(before[-1] + text[0])
     opens = text[0].isalnum() or unicodedata.category(text[0]) in ("Ps", "Pi")
     return bool(unspaced) and opens and any(map(str.isalnum, before))
 

@@ -2,11 +2,9 @@
 
 import io
 import itertools
-import re
-import unicodedata
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import docx
 from docx.enum.text import WD_COLOR_INDEX, WD_UNDERLINE
@@ -14,10 +12,11 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Pt, RGBColor
 
-from diarize.transcripts import layouts, uncertainty
+from diarize.text_breaks import glue
+from diarize.transcripts import direction, layouts, uncertainty
 from diarize.transcripts.labelling import TurnIndex
 from diarize.transcripts.layouts import Paragraph
-from diarize.transcripts.splitting import glue
+from diarize.transcripts.splitting import join
 from diarize.transcripts.transcript import Transcript
 from diarize.transcripts.uncertainty import Uncertainty
 from diarize.turns import Turn
@@ -25,7 +24,11 @@ from diarize.turns import Turn
 _GREY = RGBColor(0x59, 0x63, 0x77)
 _COLUMN_INCHES = (1.8, 1.2, 3.5)  # of NVivo's table: the time span, the name and the text
 
-Runs = list[tuple[str, Uncertainty]]
+
+class Run(NamedTuple):
+    text: str
+    uncertain: Uncertainty = Uncertainty()
+    language: str | None = None  # where that is not the document's
 
 
 def dumps(
@@ -39,25 +42,25 @@ def dumps(
     document = _blank(layouts.one_line(title), language)
     turn_index = TurnIndex(marked_turns) if marked_turns else None
     turns = [
-        (one, [(one.text, Uncertainty())] if marked_turns is None else _runs(one, turn_index))
+        (one, _runs(one, language, marked_turns is not None, turn_index))
         for one in layouts.paragraphs(transcript)
     ]
     if layout == "nvivo":
-        _table(document, turns)
+        _table(document, turns, language)
     elif layout == "turns":
         document.add_heading(layouts.one_line(title), 1).paragraph_format.space_after = Pt(10)
-        if any(any(uncertain) for _, runs in turns for _, uncertain in runs):
+        if any(any(run.uncertain) for _, runs in turns for run in runs):
             key = document.add_paragraph()
-            _write(key, [("The word is in doubt.", Uncertainty(word=True)), (" ", Uncertainty())])
-            _write(key, [("The speaker is in doubt.", Uncertainty(speaker=True))])
+            _write(key, [Run("The word is in doubt.", Uncertainty(word=True)), Run(" ")])
+            _write(key, [Run("The speaker is in doubt.", Uncertainty(speaker=True))])
         for one, runs in turns:
-            paragraph = _paragraph(document.add_paragraph(), one)
+            paragraph = _paragraph(document.add_paragraph(), one, language)
             paragraph.add_run(f"[{layouts.whole_seconds(one.start)}] ").font.color.rgb = _GREY
             paragraph.add_run(f"{one.name}: ").bold = True
             _write(paragraph, runs)
     else:  # anything but the turns would be imported as speech
         for one, runs in turns:
-            paragraph = _paragraph(document.add_paragraph(), one)
+            paragraph = _paragraph(document.add_paragraph(), one, language)
             paragraph.add_run(f"{one.f4_name}: ").bold = True
             _write(paragraph, runs, layouts.without_stamps)
             paragraph.add_run(f" {one.f4_stamp}").font.color.rgb = _GREY
@@ -73,16 +76,17 @@ def _blank(title: str, language: str | None) -> Any:
         section.left_margin = section.right_margin = Inches(1)
     about = document.core_properties
     about.title, about.author, about.comments = title[:255], "", ""
-    if language and re.fullmatch(r"[a-z]{2,3}(-\w{2,4})?", language):  # for the spelling checker
-        for default in document.styles.element.iter(qn("w:lang")):
-            default.set(qn("w:val"), language)
+    for default in document.styles.element.iter(qn("w:lang")):  # for the spelling and the fonts
+        default.attrib.update(_language_attributes(language))
     for setting in document.settings.element.iter(qn("w:compatSetting")):
         if setting.get(qn("w:name")) == "compatibilityMode":
             setting.set(qn("w:val"), "15")  # or Word opens it in its compatibility mode
     return document
 
 
-def _table(document: Any, turns: Sequence[tuple[Paragraph, Runs]]) -> None:
+def _table(
+    document: Any, turns: Sequence[tuple[Paragraph, list[Run]]], language: str | None
+) -> None:
     if not turns:
         return  # Word refuses a table with no row
     table = document.add_table(0, len(_COLUMN_INCHES), "Table Grid")
@@ -92,54 +96,60 @@ def _table(document: Any, turns: Sequence[tuple[Paragraph, Runs]]) -> None:
     for one, runs in turns:
         span, name, text = table.add_row().cells
         span.text, name.text = one.nvivo_span, one.name
-        _write(_paragraph(text.paragraphs[0], one), runs)
+        _write(_paragraph(text.paragraphs[0], one, language), runs)
 
 
-def _paragraph(paragraph: Any, turn: Paragraph) -> Any:
-    if _is_right_to_left(turn.text):
+def _paragraph(paragraph: Any, turn: Paragraph, language: str | None) -> Any:
+    if direction.is_right_to_left(turn.text, turn.segments[0].language or language):
         paragraph.paragraph_format.element.get_or_add_pPr().append(OxmlElement("w:bidi"))
     return paragraph
 
 
-def _is_right_to_left(text: str) -> bool:
-    kinds = (kind for kind in map(unicodedata.bidirectional, text) if kind in ("L", "R", "AL"))
-    return next(kinds, "L") != "L"
+def _language_attributes(language: str | None) -> dict[str, str]:
+    return {qn(f"w:{name}"): code for name, code in direction.word_tags(language).items()}
 
 
-def _write(paragraph: Any, runs: Runs, escape: Callable[[str], str] = str) -> None:
-    for text, uncertain in runs:
-        font = paragraph.add_run(escape(text)).font
-        if uncertain.word:
-            font.highlight_color = WD_COLOR_INDEX.YELLOW
-        if uncertain.speaker:
-            font.underline = WD_UNDERLINE.DOTTED_HEAVY
-        if _is_right_to_left(text):
-            font.rtl = True
+def _write(paragraph: Any, runs: Sequence[Run], escape: Callable[[str], str] = str) -> None:
+    from_the_right = bool(paragraph.paragraph_format.element.xpath("w:pPr/w:bidi"))
+    for whole, uncertain, language in runs:
+        for text, right_to_left in direction.runs(escape(whole), from_the_right):
+            run = paragraph.add_run(text)
+            if uncertain.word:
+                run.font.highlight_color = WD_COLOR_INDEX.YELLOW
+            if uncertain.speaker:
+                run.font.underline = WD_UNDERLINE.DOTTED_HEAVY
+            if right_to_left:
+                run.font.rtl = True
+            if attributes := _language_attributes(language):
+                run.element.get_or_add_rPr().append(OxmlElement("w:lang", attributes))
 
 
-def _runs(turn: Paragraph, turn_index: TurnIndex | None) -> Runs:
-    def words() -> Iterator[tuple[str, Uncertainty]]:
-        last, before = "", Uncertainty()
+def _runs(
+    turn: Paragraph, usual: str | None, marked: bool, turn_index: TurnIndex | None
+) -> list[Run]:
+    """``usual`` is the document's language."""
+
+    def words() -> Iterator[Run]:
+        last = Run("")
         for segment in turn.segments:
-            for index, (piece, uncertain) in enumerate(
-                uncertainty.with_uncertainty(segment, turn_index)
-            ):
-                text = layouts.printable(piece.text)
+            language = None if segment.language == usual else segment.language
+            parts = [(join([segment.text]), Uncertainty())]
+            if marked:
+                found = uncertainty.with_uncertainty(segment, turn_index)
+                parts = [(piece.text, uncertain) for piece, uncertain in found]
+            for index, (given, uncertain) in enumerate(parts):
+                text = layouts.printable(given)
                 if not (word := text.strip()):
                     continue
-                if last and (text[0] == " " if index else glue(last, word)):
+                if last.text and (text[0] == " " if index else glue(last.text, segment.text)):
                     # The space between two words is marked only as both are.
-                    yield (
-                        " ",
-                        Uncertainty(
-                            uncertain.word and before.word, uncertain.speaker and before.speaker
-                        ),
-                    )
-                yield word, uncertain
-                last, before = text, uncertain
+                    both = Uncertainty(*map(min, uncertain, last.uncertain))
+                    yield Run(" ", both, language)
+                yield Run(word, uncertain, language)
+                last = Run(segment.text, uncertain)
 
-    groups = itertools.groupby(words(), lambda word: word[1])
-    return [("".join(text for text, _ in group), uncertain) for uncertain, group in groups]
+    groups = itertools.groupby(words(), lambda word: word[1:])
+    return [Run("".join(word.text for word in group), *style) for style, group in groups]
 
 
 def _packed(document: Any) -> bytes:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from diarize.transcripts import markup, old_speakers
+from diarize.transcripts import direction, markup, old_speakers
 from diarize.transcripts.splitting import join
 from diarize.transcripts.transcript import Segment, Transcript
 
@@ -27,7 +27,7 @@ def srt(transcript: Transcript) -> str:
 
 def vtt(transcript: Transcript) -> str:
     blocks = ["WEBVTT" + transcript.extra.get("header", "")]
-    cues = playable(transcript.segments)
+    cues, multilingual = playable(transcript.segments), transcript.multilingual
     # The pieces of one cue share its identifier and the comment after it.
     last = {id(cue.extra): cue for cue in cues}
     first = {id(cue.extra): cue for cue in reversed(cues)}
@@ -35,6 +35,8 @@ def vtt(transcript: Transcript) -> str:
         text = _lines(cue.text)
         if transcript.format != "vtt":
             text = html.escape(text, quote=False)
+            if multilingual and (language := direction.tag(cue.language)):
+                text = f"<lang {language}>{text}</lang>"
         elif leading := markup.WORD_TIME.match(text):
             needless = markup.seconds(leading[1]) <= cue.start
             text = text[leading.end() :] if needless else text
@@ -66,6 +68,11 @@ def paragraphs(transcript: Transcript) -> str:
         f"{name}: {join(segment.text for segment in segments)}\n"
         for name, segments in itertools.groupby(spoken, _name)
     )
+
+
+def with_language_column(transcript: Transcript) -> Transcript:
+    segments = (replace(s, extra={"language": s.language or ""}) for s in transcript.segments)
+    return replace(transcript, segments=tuple(segments))
 
 
 def _name(segment: Segment) -> str:

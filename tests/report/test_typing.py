@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 
 from diarize.diarization import Diarization
-from diarize.recognised import Passage, Recognised, TimedWord
+from diarize.recognised import Gap, Passage, Recognised, TimedWord
 from diarize.transcripts import from_result
 from diarize.turns import Turn
 from tests import needs
@@ -169,3 +169,38 @@ def test_typed_words_reach_the_page_of_the_next_round_of_hints(show, tmp_path):
     write_report(path, hinted, open_audio(babble(20), 16000), transcript=words)
     editor.page.goto(path.as_uri())
     assert editor.ready().saved("txt").startswith("AA: Ask Jon Smith about")
+
+
+def test_the_inaudible_is_a_doubt_and_other_scripts_are_saved_as_label_saves_them(show, tmp_path):
+    def letters(start, text, language):
+        times = [round(start + n / 25, 2) for n in range(len(text) + 1)]
+        return Passage(
+            None, tuple(map(TimedWord, text, times, times[1:], [0.9] * len(text))), language
+        )
+
+    passages = (
+        letters(1, "อากาศดีมากเราไปโรงเรียน" * 3, "th"),
+        letters(4, "今天我们讨论学校教育问题" * 5, "zh"),
+        passage(None, 8, "Teams لا يفتح")._replace(language="ar"),
+    )
+    turns = (Turn(1, 4.13, "A", 1), Turn(4.13, 7, "B", 1), Turn(8, 18, "A", 1))
+    heard = Recognised("model", "zh", passages, (Gap(None, 13, 17, "ar"),))
+    editor = opened(show, Diarization("talk", 20, turns, recognised=heard))
+    assert "[inaudible]" in editor.page.locator("#doubts button").inner_text()
+    editor.download("words").save_as(tmp_path / "page.json")
+    for kind in ("srt", "vtt", "csv", "txt"):
+        assert editor.saved(kind) == diarize("label", tmp_path / "page.json", "--format", kind).out
+
+    editor.download("docx").save_as(tmp_path / "page.docx")
+    diarize("label", tmp_path / "page.json", "-o", tmp_path / "cli.docx")
+    ours, theirs = (
+        [
+            (
+                bool(one.paragraph_format.element.xpath("w:pPr/w:bidi")),
+                [(r.text, r.font.rtl, r.element.xpath("w:rPr/w:lang/@*")) for r in one.runs],
+            )
+            for one in needs.module("docx").Document(tmp_path / name).paragraphs[1:]
+        ]
+        for name in ("page.docx", "cli.docx")
+    )
+    assert ours == theirs and [from_the_right for from_the_right, _ in ours] == [False, False, True]

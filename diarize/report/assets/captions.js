@@ -1,25 +1,31 @@
 // Cues as subtitles that can be read, by the rules of transcripts/captions.py.
 
 const LINE = 42; // characters; a Chinese or Japanese one counts for two
-const SENTENCE_ENDS = ".?!\u3002\uff1f\uff01";
-const CLAUSE_ENDS = ",;:\u3001\uff0c";
 
-const widthOf = (text) => [...text].reduce((sum, letter) => sum + 1 + UNSPACED.test(letter), 0);
+const widthOf = (text) => [...text].reduce((sum, letter) => sum + !/\p{Mn}/u.test(letter) + UNSPACED.test(letter), 0);
+
+// As transcripts/whole_words.py gives them.
+function wholeWords(list) {
+  if (!NO_SPACES.test(textOf(list))) return list;
+  return wordGroups(list).flatMap((group) => {
+    const [text, { start }, { end }] = [textOf(group), group[0], group.at(-1)];
+    const [cuts, estimated] = [[0, ...breaksIn(text), text.length], group.some((word) => word.estimated)];
+    const time = (cut) => toMs(start + ((end - start) * cut) / text.length);
+    return cuts.slice(1).map((cut, i) => ({ text: text.slice(cuts[i], cut), start: time(cuts[i]), end: time(cut), estimated }));
+  });
+}
 
 // On one line, or on two of about one length. Null if it does not fit.
 function wrapped(whole, indent) {
   const text = flowing([whole]);
-  const letters = [...text];
   if (indent + widthOf(text) <= LINE) return text;
-  if (letters.length > 2 * LINE + 1) return null;
+  if (widthOf(text) > 2 * LINE + 1) return null;
   let [best, least] = [null, LINE + 1];
-  letters.forEach((letter, i) => {
-    const breaks = letter === " " || (UNSPACED.test(letter) && !(SENTENCE_ENDS + CLAUSE_ENDS).includes(letter));
-    if (!i || !breaks) return;
-    const lines = [letters.slice(0, i).join("").trimEnd(), letters.slice(i).join("").trimStart()];
+  for (const i of breaksIn(text)) {
+    const lines = [text.slice(0, i), text.slice(i).trimStart()];
     const width = Math.max(indent + widthOf(lines[0]), widthOf(lines[1]));
     if (width < least) [best, least] = [lines.join("\n"), width];
-  });
+  }
   return best;
 }
 
@@ -27,8 +33,8 @@ function halved(cue, list, indent) {
   const [text, count] = [wrapped(textOf(list), indent), list.length];
   if (text !== null || count < 2) return [{ ...cue, text: text ?? textOf(list) }];
   const worth = (i) => {
-    const last = list[i - 1].text.at(-1);
-    return count * (4 * SENTENCE_ENDS.includes(last) + 2 * CLAUSE_ENDS.includes(last)) - Math.abs(2 * i - count);
+    const last = list[i - 1].text;
+    return count * (4 * endsSentence(last) + 2 * endsClause(last)) - Math.abs(2 * i - count);
   };
   const quarter = Math.max(1, count >> 2); // so that neither half is a scrap
   let middle = quarter;
@@ -43,6 +49,6 @@ function halved(cue, list, indent) {
 // `named` leaves room for the "[NAME]: " with which a cue of SRT begins.
 function captions(named) {
   return cues().flatMap((cue) => (
-    halved(cue, cue.words, named ? Math.min(widthOf(`[${cue.speaker}]: `), LINE / 2) : 0)
+    halved(cue, wholeWords(cue.words), named ? Math.min(widthOf(`[${cue.speaker}]: `), LINE / 2) : 0)
   ));
 }

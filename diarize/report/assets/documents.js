@@ -2,7 +2,11 @@
 
 const XML = '<?xml version="1.0" encoding="UTF-8"?>\n';
 const OFFICE = "http://schemas.openxmlformats.org";
-const RIGHT_TO_LEFT = /^\P{L}*[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]/u;
+const FROM_THE_RIGHT = "[\\u0590-\\u08ff\\ufb1d-\\ufdff\\ufe70-\\ufefc]";
+const RIGHT_TO_LEFT = new RegExp(`^\\P{L}*${FROM_THE_RIGHT}`, "u");
+const LEFT_LETTER = `(?!${FROM_THE_RIGHT})\\p{L}`;
+// What runs against its paragraph: in one from the left, and in one from the right.
+const AGAINST = [FROM_THE_RIGHT, LEFT_LETTER].map((letter) => new RegExp(`(${letter}(?:\\P{L}*${letter})*)`, "u"));
 
 const printable = (text) => text.replace(/[\0-\x20\x85\u2028\u2029\ufffe\uffff]+/g, " ");
 const xmlText = (text) => printable(text).replace(/[&<>"]/g, (sign) => `&#${sign.charCodeAt(0)};`);
@@ -11,13 +15,27 @@ function wordRun(text, style = "") {
   return `<w:r><w:rPr>${style}</w:rPr><w:t xml:space="preserve">${xmlText(text)}</w:t></w:r>`;
 }
 
+// The rules are those of transcripts/direction.py.
+function wordLanguage(code) {
+  const tags = Object.entries(data.words.wordTags[code] ?? {});
+  return tags.length ? `<w:lang ${tags.map(([name, tag]) => `w:${name}="${xmlText(tag)}"`).join(" ")}/>` : "";
+}
+
 function wordParagraph(turn) {
-  const text = flowing(turn.map((cue) => cue.text));
-  const [bidi, rtl] = RIGHT_TO_LEFT.test(text) ? ["<w:bidi/>", "<w:rtl/>"] : ["", ""];
+  const usual = data.words.about.language;
+  const ways = flowing(turn.map((cue) => cue.text)).split(/\s+/).filter((word) => /\p{L}/u.test(word)).map((word) => RIGHT_TO_LEFT.test(word));
+  const count = ways.filter(Boolean).length;
+  const fromRight = count > 0 && (data.words.rightToLeft.includes(turn[0].segment.language ?? usual) || 2 * count >= ways.length);
+  const bidi = fromRight ? "<w:bidi/>" : "";
+  const said = runs(turn, (cue) => cue.segment.language ?? usual).flatMap((run, i, all) => {
+    const text = (i ? glue(all[i - 1].at(-1).text, run[0].text) : "") + flowing(run.map((cue) => cue.text));
+    const language = (run[0].segment.language ?? usual) === usual ? "" : wordLanguage(run[0].segment.language);
+    return text.split(AGAINST[+fromRight]).map((part, n) => part && wordRun(part, (n % 2 === +fromRight ? "" : "<w:rtl/>") + language));
+  });
   const second = Math.floor(Math.max(0, turn[0].start));
   const time = [second / 3600, (second / 60) % 60, second % 60].map((part) => padded(Math.floor(part))).join(":");
   return `<w:p><w:pPr>${bidi}</w:pPr>${wordRun(`[${time}] `, '<w:color w:val="596377"/>')}` +
-    `${wordRun(`${oneLine(turn[0].speaker)}: `, "<w:b/>")}${wordRun(text, rtl)}</w:p>`;
+    `${wordRun(`${oneLine(turn[0].speaker)}: `, "<w:b/>")}${said.join("")}</w:p>`;
 }
 
 function transcriptDocx() {
@@ -28,8 +46,7 @@ function transcriptDocx() {
     )).join("")}</Relationships>`;
   const override = (name, kind) => `<Override PartName="/word/${name}.xml" ` +
     `ContentType="application/vnd.openxmlformats-officedocument.wordprocessingml.${kind}+xml"/>`;
-  const { language } = data.words.about;
-  const spelling = /^[a-z]{2,3}(-\w{2,4})?$/.test(language) ? `<w:lang w:val="${language}"/>` : "";
+  const spelling = wordLanguage(data.words.about.language);
   const title = `<w:p><w:pPr><w:pStyle w:val="Heading1"/></w:pPr>${wordRun(data.uri)}</w:p>`;
   const turns = runs(cues(), (cue) => cue.speaker).map(wordParagraph).join("");
   return zipped({
@@ -55,6 +72,7 @@ function tierOf(list) {
   const tier = [];
   for (const cue of list) {
     const one = { start: Math.round(1000 * cue.start), end: Math.round(1000 * cue.end), text: flowing([cue.text]) };
+    one.language = tagOf(cue.segment.language ?? data.words.about.language);
     const last = tier.at(-1);
     if (last?.start === one.start) {
       Object.assign(last, { end: Math.max(last.end, one.end), text: flowing([last.text, one.text]) });
@@ -69,18 +87,22 @@ function tierOf(list) {
 function transcriptEaf() {
   const slots = [];
   const slot = (time) => `ts${slots.push(`<TIME_SLOT TIME_SLOT_ID="ts${slots.length + 1}" TIME_VALUE="${time}"/>\n`)}`;
-  const annotation = ({ start, end, text }) => (
+  const spoken = new Set();
+  const tagged = (language) => (language && spoken.add(language) ? ` LANG_REF="${language}"` : "");
+  const annotation = ({ start, end, text, language }) => (
     `<ANNOTATION><ALIGNABLE_ANNOTATION ANNOTATION_ID="a${slots.length / 2 + 1}" TIME_SLOT_REF1="${slot(start)}" ` +
-    `TIME_SLOT_REF2="${slot(end)}"><ANNOTATION_VALUE>${xmlText(text)}</ANNOTATION_VALUE></ALIGNABLE_ANNOTATION></ANNOTATION>\n`
+    `TIME_SLOT_REF2="${slot(end)}"${tagged(language)}><ANNOTATION_VALUE>${xmlText(text)}</ANNOTATION_VALUE></ALIGNABLE_ANNOTATION></ANNOTATION>\n`
   );
   const tiers = [...grouped(playable(cues()), (cue) => xmlText(oneLine(cue.speaker)))].map(([name, list]) => (
     `<TIER TIER_ID="${name}" PARTICIPANT="${name}" LINGUISTIC_TYPE_REF="default-lt">\n${tierOf(list).map(annotation).join("")}</TIER>\n`
   ));
   const { audio } = data.words.about;
-  const media = audio ? `<MEDIA_DESCRIPTOR MEDIA_URL="file:///${xmlText(audio)}" RELATIVE_MEDIA_URL="./${xmlText(audio)}" ` +
+  const address = audio && encodeURIComponent(audio.toWellFormed());
+  const media = audio ? `<MEDIA_DESCRIPTOR MEDIA_URL="file:///${address}" RELATIVE_MEDIA_URL="./${address}" ` +
     `MIME_TYPE="${/\.wav$/i.test(audio) ? "audio/x-wav" : "audio/*"}"/>` : "";
   return `${XML}<ANNOTATION_DOCUMENT AUTHOR="" DATE="${new Date().toISOString()}" FORMAT="2.8" VERSION="2.8" ` +
     'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:noNamespaceSchemaLocation="http://www.mpi.nl/tools/elan/EAFv2.8.xsd">\n' +
     `<HEADER TIME_UNITS="milliseconds">${media}</HEADER>\n<TIME_ORDER>\n${slots.join("")}</TIME_ORDER>\n${tiers.join("")}` +
-    '<LINGUISTIC_TYPE LINGUISTIC_TYPE_ID="default-lt" TIME_ALIGNABLE="true" GRAPHIC_REFERENCES="false"/>\n</ANNOTATION_DOCUMENT>\n';
+    '<LINGUISTIC_TYPE LINGUISTIC_TYPE_ID="default-lt" TIME_ALIGNABLE="true" GRAPHIC_REFERENCES="false"/>\n' +
+    `${[...spoken].map((code) => `<LANGUAGE LANG_ID="${code}" LANG_LABEL="${code}"/>\n`).join("")}</ANNOTATION_DOCUMENT>\n`;
 }

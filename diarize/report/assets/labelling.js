@@ -71,9 +71,10 @@ function labelWords() {
 // A word without times belongs with its sentence: the word before, or else after.
 function labelTimed(list, speakerOf, main) {
   let previous = main;
-  list.forEach((word, i) => {
-    if (!word.estimated) word.speaker = previous = speakerOf(word, previous);
-    else word.speaker = !i || /[.?!。？！]\s*$/.test(list[i - 1].text) ? null : list[i - 1].speaker;
+  wordGroups(list).forEach((group, i, groups) => {
+    const [timed, before] = [group.filter((word) => !word.estimated), groups[i - 1]?.at(-1)];
+    if (timed.length) previous = speakerOf({ start: timed[0].start, end: timed.at(-1).end }, previous);
+    for (const word of group) word.speaker = timed.length ? previous : !i || endsSentence(before.text) ? null : before.speaker;
   });
   for (const word of [...list].reverse()) previous = word.speaker ??= previous;
 }

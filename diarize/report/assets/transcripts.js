@@ -9,10 +9,12 @@ const oneLine = (text) => text.trim().replace(/\s+/g, " ");
 const linesOf = (text) => text.split(/[\r\n]/).map((line) => line.trim()).filter(Boolean);
 
 function flowing(texts) {
-  const lines = texts.flatMap(linesOf);
-  return lines.map((line, i) => (i ? glue(lines[i - 1], line) : "") + line).join("");
+  const lines = texts.flatMap((text) => text.split(/[\r\n]/)).filter((line) => line.trim());
+  return lines.map((line, i) => (i ? glue(lines[i - 1], line) : "") + line.trim()).join("");
 }
 
+const multilingual = new Set(sources.map((source) => source.language).filter(Boolean)).size > 1;
+const tagOf = (code) => (/^[a-z]{2,3}(-\w{2,4})?$/.test(code ?? "") ? code.replace(/^jw$/, "jv") : null);
 const textOf = (list) => list.map((word) => word.text).join("");
 
 // The segments, split where the speaker changes.
@@ -63,8 +65,9 @@ function transcriptSrt() {
 
 function transcriptVtt() {
   const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+  const tagged = (text, code) => (multilingual && code ? `<lang ${code}>${text}</lang>` : text);
   return "WEBVTT\n" + playable(captions(false)).map((cue) => (
-    `\n${timing(cue, ".")}\n<v ${escaped(oneLine(cue.speaker))}>${escaped(linesOf(cue.text).join("\n"))}\n`
+    `\n${timing(cue, ".")}\n<v ${escaped(oneLine(cue.speaker))}>${tagged(escaped(linesOf(cue.text).join("\n")), tagOf(cue.segment.language))}\n`
   )).join("");
 }
 
@@ -73,8 +76,9 @@ function transcriptCsv() {
     const inert = /^\s*[=+@-]|^[\t\r]/.test(text) ? `'${text}` : text; // or it runs as a formula
     return /[",\r\n]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
   };
-  const table = "start,end,speaker,text\r\n" + cues().map(({ start, end, speaker, text }) => (
-    `${start.toFixed(3)},${end.toFixed(3)},${cell(speaker)},${cell(flowing([text]))}\r\n`
+  const last = (text) => `${multilingual ? `,${cell(text ?? "")}` : ""}\r\n`;
+  const table = `start,end,speaker,text${last("language")}` + cues().map(({ start, end, speaker, text, segment }) => (
+    `${start.toFixed(3)},${end.toFixed(3)},${cell(speaker)},${cell(flowing([text]))}${last(segment.language)}`
   )).join("");
   return /[^\0-\x7f]/.test(table) ? `\ufeff${table}` : table; // Excel needs the mark for accents
 }
@@ -85,7 +89,10 @@ function transcriptJson() {
     { word: text, ...(estimated ? {} : { start, end }), probability: probability ?? undefined, speaker: nameOf(speaker) }
   );
   const list = cues().map(({ segment, words: part, ...cue }) => (
-    { ...cue, channel: segment.channel ?? undefined, words: segment.timed ? part.map(entry) : undefined }
+    {
+      ...cue, channel: segment.channel ?? undefined, language: segment.language ?? undefined,
+      words: segment.timed ? part.map(entry) : undefined,
+    }
   ));
   const { uri, duration, excerpt } = data;
   const text = flowing(list.map((cue) => cue.text));

@@ -5,6 +5,7 @@
 
 const UNSPACED = /[\u2e80-\u2fdf\u3001-\u312f\u31f0-\u9fff\uf900-\ufaff\uff01-\uff9f\u{20000}-\u{323af}]/u;
 const TOKEN = new RegExp(`\\s*(?:${UNSPACED.source}|(?:(?!${UNSPACED.source})\\S)+)`, "gu");
+const NO_SPACES = new RegExp(`${UNSPACED.source}|[\\u0e00-\\u0eff\\u1000-\\u109f\\u1780-\\u17ff]`, "u");
 const ADDED_WORD = 0.3; // seconds that a word is given, if nothing says how long it is
 
 const hasWords = Boolean(data.transcript);
@@ -16,23 +17,54 @@ const sources = (data.transcript ?? []).map(([start, end, pieces], source) => {
     const probability = data.words.probabilities[place];
     originals.push({ place, source, text: piece[0], start: piece[1], end: piece[2], estimated: Boolean(piece[3]), probability });
   }
-  return { start, end, first, last: originals.length - 1, channel: data.words.channels[source] };
+  return { start, end, first, last: originals.length - 1, channel: data.words.channels[source], language: data.words.languages[source] };
 });
 let words = [];
 let segments = [];
 let builtFrom = null;
 
-// Chinese and Japanese have no space between segments.
+// These five follow text_breaks.py, which also gives the signs.
+const { sentenceEnds, clauseEnds, closing, abbreviation } = data.words?.signs ?? {};
+const SENTENCE_END = new RegExp(`[${sentenceEnds}][${closing?.replace("]", "\\]")}]*\\s*$`, "u");
+const ABBREVIATION = new RegExp(`^\\s*(?:${abbreviation})\\s*$`, "u");
+const endsSentence = (text) => SENTENCE_END.test(text) && !ABBREVIATION.test(text);
+const endsClause = (text) => [...clauseEnds].some((sign) => text.trimEnd().endsWith(sign));
+
+function breaksIn(text) {
+  const found = [...text.matchAll(/(?<=\S)\s+(?=\S)/g)].map((match) => match.index);
+  if (!NO_SPACES.test(text)) return found;
+  for (const { index } of new Intl.Segmenter("und", { granularity: "word" }).segment(text)) {
+    const [before, after] = [[...text.slice(Math.max(0, index - 2), index)].at(-1), [...text.slice(index, index + 2)][0]];
+    const fits = index && NO_SPACES.test(before + after) && !/[\s\p{Ps}\p{Pi}]/u.test(before);
+    if (fits && /[\p{L}\p{N}\p{Ps}\p{Pi}]/u.test(after)) found.push(index);
+  }
+  return found.sort((a, b) => a - b);
+}
+
+function wordGroups(list) {
+  const text = list.map((word) => word.text).join("");
+  if (!NO_SPACES.test(text)) return list.map((word) => [word]);
+  const [starts, groups] = [new Set(breaksIn(text)), []];
+  let place = 0;
+  for (const word of list) {
+    if (!place || starts.has(place) || /\s/.test(text[place - 1])) groups.push([]);
+    groups.at(-1).push(word);
+    place += word.text.length;
+  }
+  return groups;
+}
+
 function glue(left, right) {
   const unspaced = UNSPACED.test(left) && UNSPACED.test(right);
-  return unspaced && UNSPACED.test([...left].at(-1) + [...right][0]) ? "" : " ";
+  if (unspaced && UNSPACED.test([...left.trimEnd()].at(-1) + [...right.trimStart()][0])) return "";
+  return [[...left].at(-1), [...right][0]].every((letter) => NO_SPACES.test(letter)) ? "" : " ";
 }
 
 // With the space that parts it from the word before.
 function spaced(word) {
   const before = words[word.number - 1];
   if (!before || before.segment === word.segment) return word.text;
-  return glue(before.text, word.text.trim()) + word.text.trimStart();
+  return glue(before.text, word.text) + word.text.trimStart();
 }
 
 const wordingOf = (first, last) => words.slice(first, last + 1).map(spaced).join("");
@@ -48,7 +80,7 @@ function buildWords() {
   words.forEach((word, number) => { word.number = number; });
   segments = runs(words, (word) => word.source).map((list) => {
     const [head, tail, source] = [list[0], list.at(-1), sources[list[0].source]];
-    const segment = { start: head.start, end: tail.end, channel: source?.channel, words: list };
+    const segment = { start: head.start, end: tail.end, channel: source?.channel, language: source?.language, words: list };
     if (Math.floor(head.place) === source?.first) segment.start = Math.min(source.start, head.item ? head.start : Infinity);
     if (Math.floor(tail.place) === source?.last) segment.end = Math.max(source.end, tail.item ? tail.end : 0);
     segment.timed = list.some((word) => !word.estimated);

@@ -123,7 +123,7 @@ function watchWords() {
   blocks.push({ place: -Infinity, words: [], node: element("div") });
   originals.forEach((word, i) => {
     const size = blocks.at(-1).words.length;
-    const breaks = i && (word.source !== originals[i - 1].source || /[.?!。？！]\s*$/.test(originals[i - 1].text));
+    const breaks = i && (word.source !== originals[i - 1].source || endsSentence(originals[i - 1].text));
     if (size >= 3 * BLOCK || (size >= BLOCK && breaks)) blocks.push({ place: i, words: [], node: element("div") });
     blocks.at(-1).words.push(word);
   });
