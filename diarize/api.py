@@ -90,24 +90,29 @@ def transcribe(
     sample_rate: float | None = None,
     *,
     model: FileName = DEFAULT_MODEL,
-    language: str | None = None,
+    language: str | Sequence[str] | None = None,
     terms: str | Sequence[str] = (),
     beam_size: int = DEFAULT_BEAM,
     cache: bool = True,
+    device: str = "cpu",
     **options: Any,
 ) -> "Transcription":
     """Say who said what. ``options`` are the keywords of ``run``.
 
     ``model`` is a Whisper model's name on Hugging Face, or its folder. Its first use downloads it,
-    and says so on standard error. ``terms`` are names and words to spell as given. With ``cache``,
-    recognised speech is kept on disk and not recognised again.
+    and says so on standard error. ``language`` is a code, or several to choose from. ``terms`` are
+    names and words to spell as given. With ``cache``, recognised speech is kept on disk and not
+    recognised again. Without ``config`` or ``overrides``, the neural preset is used if installed.
     """
-    from diarize.recognition import models
+    from diarize.recognition import devices, extra, models, preset
     from diarize.transcription import Transcription
 
-    wanted = Recognition(model, language, terms, beam_size, bool(cache))  # type: ignore[arg-type]
+    wanted = Recognition(model, language, terms, beam_size, bool(cache), device=device)  # type: ignore[arg-type]
+    extra.require()
+    devices.check(wanted.device)
     bar = bool(options.get("progress"))
     wanted = models.prepared(wanted, lambda line: print(line, file=sys.stderr), bar)
+    options["config"] = preset.for_transcribing(options.get("config"), options.get("overrides", ()))
     result = run(audio, sample_rate, **options, _recognition=wanted)
     files = map(Path, arguments.file_names(_sources(audio, True)[:1]))
     return Transcription(result, next((file for file in files if file.is_file()), None))

@@ -1,6 +1,5 @@
 """The stages in order: audio, front end, observations, sticky HDP-HMM, turns, and perhaps words."""
 
-import itertools
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -23,11 +22,22 @@ from diarize.speakers import hints
 from diarize.turns import Span
 
 if TYPE_CHECKING:
+    from diarize.recognition.recogniser import Tick
+    from diarize.recognition.whisper import Whisper
     from diarize.speakers.inference import SpeakerPosterior
 
 
-def run(audio: Sequence[Any], options: Options, sample_rate: float | None = None) -> Result:
-    """``audio`` holds one file or array, or with ``options.combine`` one for each microphone."""
+def run(
+    audio: Sequence[Any],
+    options: Options,
+    sample_rate: float | None = None,
+    whisper: "Whisper | None" = None,
+    tick: "Tick | None" = None,
+) -> Result:
+    """``audio`` holds one file or array, or with ``options.combine`` one for each microphone.
+
+    ``whisper`` is a model that is already loaded, and ``tick`` is called after each of its chunks.
+    """
     check(options)
     hints.check(options)
     with extraction.open_recording(audio, options, sample_rate) as recording:
@@ -38,7 +48,10 @@ def run(audio: Sequence[Any], options: Options, sample_rate: float | None = None
             return result
         speech = _speech(observations) if result.turns else []
         del observations  # they grow with the recording, and Whisper needs the room
-        return _with_words(result, recording, speech, options)
+        from diarize.recognition.recogniser import recognise
+
+        recognised, notices = recognise(recording, options, speech, result, whisper, tick)
+        return replace(result, recognised=recognised, notices=(*result.notices, *notices))
 
 
 def _diarize(recording: Recording, options: Options) -> tuple[Result, Observations]:
@@ -92,17 +105,6 @@ def _speech(observations: Observations) -> list[Span]:
     """As the front end found it, so that hints and counts do not change Whisper's input."""
     steps = np.zeros(len(observations.spans), int)
     return [turn[:2] for turn in observations.turns(steps)] if len(steps) else []
-
-
-def _with_words(
-    result: Result, recording: Recording, speech: Sequence[Span], options: Options
-) -> Result:
-    from diarize.recognition.recogniser import recognise
-
-    pairs = itertools.pairwise(result.turns)
-    changes = [b.start - options.excerpt[0] for a, b in pairs if a.speaker != b.speaker]
-    recognised, notices = recognise(recording, options, speech, changes, result.channels)
-    return replace(result, recognised=recognised, notices=(*result.notices, *notices))
 
 
 def _enrol(options: Options) -> Callable[[Any, np.ndarray], dict[int, str]]:

@@ -44,6 +44,22 @@ def execute(
     jobs: Sequence[Job], address: str, notify: Callable[[str], None]
 ) -> Iterator[Iterator[tuple[int, Outcome]]]:
     """An ``Executor`` that gives each job one thread of a worker."""
+    with _connected(address) as client:
+        yield _outcomes(_Cluster(client, address, notify), jobs)
+
+
+def all_run_neural(address: str) -> bool:
+    """Whether every worker that has joined so far has the neural preset's models."""
+    from diarize.recognition.preset import can_run_neural
+
+    check(address)
+    with _connected(address) as client:
+        answers = client.run(can_run_neural, on_error="return")
+    return all(answer is True for answer in answers.values())
+
+
+@contextlib.contextmanager
+def _connected(address: str) -> Iterator[Any]:
     from distributed import Client
 
     # Whatever matters comes back as an outcome or an exception; the log would add tracebacks.
@@ -57,7 +73,7 @@ def execute(
         ) from None
     with client:
         _check_installed(client, address)
-        yield _outcomes(_Cluster(client, address, notify), jobs)
+        yield client
 
 
 def _check_installed(client: Any, address: str) -> None:

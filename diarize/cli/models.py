@@ -22,7 +22,8 @@ def command() -> None:
 @click.option(
     "--whisper",
     metavar="NAME",
-    help="Install this model for `transcribe` instead, such as openai/whisper-small.",
+    help="Install this model for `transcribe`, such as openai/whisper-small, or check and repair "
+    "it. A download brings the neural preset's models along.",
 )
 def install(source: Path | None, whisper: str | None) -> None:
     """Download the models once (34 MB), convert them and check them on an example.

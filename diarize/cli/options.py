@@ -12,7 +12,15 @@ COUNT = click.IntRange(min=1)
 _REPEATED = (
     *("config", "overrides", "seed", "num_speakers", "min_speakers", "max_speakers"),
     *("speech", "uem", "track", "combine", "offsets", "enroll"),
-    *("model", "language", "terms", "terms_file", "beam_size", "no_cache"),  # of transcribe
+    *(
+        "model",
+        "language",
+        "terms",
+        "terms_file",
+        "beam_size",
+        "no_cache",
+        "device",
+    ),  # of transcribe
 )
 
 

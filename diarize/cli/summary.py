@@ -1,5 +1,9 @@
 """A result in a few lines for the terminal: who spoke, for how long, and what is in doubt."""
 
+import itertools
+from collections import Counter
+
+from diarize.recognised import Recognised
 from diarize.result import Result
 from diarize.settings.time_marks import speech_of
 from diarize.turns import clock
@@ -32,9 +36,29 @@ def describe(result: Result) -> str:
     if result.channels:
         lines.append(f"{result.channels}.")
     if result.recognised and result.recognised.language:
-        count = sum(len(passage.words) for passage in result.recognised.passages)
-        lines.append(f"{count} word{'s' * (count != 1)}, language {result.recognised.language}.")
+        lines.append(_words(result.recognised))
+    if result.recognised:
+        lines.append(_preset(result))
     return "\n  ".join([f"{result.uri}: {headline(result)}", *lines, *_uncertainty(result)])
+
+
+def _words(recognised: Recognised) -> str:
+    counts: Counter[str | None] = Counter()
+    for passage in recognised.passages:
+        counts[passage.language or recognised.language] += len(passage.words)
+    total = f"{counts.total()} word{'s' * (counts.total() != 1)}"
+    if len(counts) < 2:
+        return f"{total}, language {recognised.language}."
+    return f"{total}, languages {', '.join(f'{code} ({n})' for code, n in counts.most_common())}."
+
+
+def _preset(result: Result) -> str:
+    pairs = itertools.pairwise(result.options or ())
+    if name := next((value for flag, value in pairs if flag == "-c"), None):
+        return f"Speakers by the {name} preset." if name.isidentifier() else f"Speakers by {name}."
+    if "--set" in (result.options or ()):
+        return "Speakers by the default preset, with your changes."
+    return "Speakers by the default preset; neural does better, after `diarize models install`."
 
 
 def _uncertainty(result: Result) -> list[str]:

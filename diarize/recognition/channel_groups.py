@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from diarize.audio import RATE, Recording
+from diarize.diarization import Diarization
 from diarize.frontend.microphones import description
-from diarize.recognition import ranges
+from diarize.recognition import overlooked, ranges
 from diarize.recognition.ranges import Range
 from diarize.settings.options import Options
 from diarize.turns import Span
@@ -21,31 +22,36 @@ _SHORTEST_UNCLAIMED = RATE  # of sound that is no microphone's own; less is a br
 @dataclass(frozen=True)
 class ChannelGroup:
     channels: tuple[int, ...]  # those that are mixed, counted from 0
-    speech: list[Range]  # from the start of the excerpt
+    speech: list[Range]  # with its margins, from the start of the excerpt
+    spoken: list[Range]  # without them
     close: bool = False  # whether it is one of several close microphones
 
 
 def find(
-    recording: Recording, options: Options, speech: Sequence[Span], taken_for: str | None
+    recording: Recording, options: Options, speech: Sequence[Span], diarization: Diarization
 ) -> list[ChannelGroup]:
-    """``speech`` and ``taken_for`` are the front end's speech and account of the channels."""
-    found = _samples(speech)
-    allowed = _samples(options.in_excerpt(options.uem) or [])
+    """``speech`` is the front end's."""
+    use = description.parse(diarization.channels, recording.labels)
+    found = ranges.of_seconds(speech)
+    end = round((diarization.duration - options.excerpt[0]) * RATE)
+    found = ranges.union(found + overlooked.find(recording.only(use.channels), options, found, end))
+    allowed = ranges.of_seconds(options.in_excerpt(options.uem) or [])
 
     def padded(parts: Sequence[Range], margin: int = _CLOSE_MARGIN) -> list[Range]:
         wider = ranges.union((max(0, start - margin), end + margin) for start, end in parts)
         return ranges.intersection(wider, allowed) if allowed else wider
 
-    use = description.parse(taken_for, recording.labels)
     active = _activity(recording, options, use.channels) if use.close else {}
     if not active:
-        return [ChannelGroup(use.channels, padded(found, _MARGIN))]
+        return [ChannelGroup(use.channels, padded(found, _MARGIN), padded(found, 0))]
     own = {channel: ranges.intersection(active[channel], found) for channel in active}
     sources = [
-        ChannelGroup((c,), padded(parts), close=True) for c, parts in own.items() if c is not None
+        ChannelGroup((c,), padded(parts), padded(parts, 0), close=True)
+        for c, parts in own.items()
+        if c is not None
     ]
     unclaimed = [(start, end) for start, end in own[None] if end - start >= _SHORTEST_UNCLAIMED]
-    return [*sources, ChannelGroup(use.channels, padded(unclaimed))]
+    return [*sources, ChannelGroup(use.channels, padded(unclaimed), padded(unclaimed, 0))]
 
 
 def blocks(
@@ -80,7 +86,3 @@ def _activity(
         channel: [(start * levels.HOP, end * levels.HOP) for start, end in runs(row).tolist()]
         for channel, row in zip([*close.channels, None], rows, strict=True)
     }
-
-
-def _samples(spans: Sequence[Span]) -> list[Range]:
-    return ranges.union((round(start * RATE), round(end * RATE)) for start, end in spans)

@@ -12,6 +12,9 @@ from typing import Any
 import numpy as np
 
 from diarize.errors import DiarizeError
+from diarize.recognition import converted
+
+TOKENIZER = "tokenizer.json"
 
 _TIMESTAMP_SECONDS = 0.02  # between two of Whisper's timestamp tokens
 
@@ -23,15 +26,20 @@ def weight_files(folder: Path) -> list[Path]:
 
 
 def convert(source: Path, target: Path, name: str, quantization: str = "int8_float32") -> None:
-    """Fill the existing folder ``target``. ``name`` is what errors call the model."""
+    """Fill the existing folder ``target``. ``name`` is what errors call the model.
+
+    A ``tokenizer.json`` that is already in ``target`` stands for one that ``source`` lacks.
+    """
     from safetensors import SafetensorError
 
     try:
         config = json.loads((source / "config.json").read_bytes())
         if config.get("model_type") != "whisper":
             raise DiarizeError(f"{name}: is not a Whisper model; choose one that is")
+        if (source / TOKENIZER).is_file():
+            shutil.copyfile(source / TOKENIZER, target / TOKENIZER)
         spec = _specification(config, dict(_tensors(source)))
-        _describe(spec, source, config)
+        _describe(spec, source, config, json.loads((target / TOKENIZER).read_bytes()))
         spec.validate()
     except FileNotFoundError as error:
         missing = Path(error.filename or "a file").name
@@ -41,7 +49,6 @@ def convert(source: Path, target: Path, name: str, quantization: str = "int8_flo
         raise DiarizeError(f"{name}: cannot be converted ({cause:.120}); get it again") from None
     spec.optimize(quantization)
     spec.save(str(target))
-    shutil.copyfile(source / "tokenizer.json", target / "tokenizer.json")
     features = {"feature_size": config["num_mel_bins"]}  # the rest is the same in every Whisper
     (target / "preprocessor_config.json").write_text(json.dumps(features))
 
@@ -99,9 +106,8 @@ def _specification(config: Mapping[str, Any], tensors: dict[str, np.ndarray]) ->
     return spec
 
 
-def _describe(spec: Any, source: Path, config: Mapping[str, Any]) -> None:
+def _describe(spec: Any, source: Path, config: Mapping[str, Any], tokenizer: Any) -> None:
     """Give it its vocabulary, its special tokens, and the heads that give word times."""
-    tokenizer = json.loads((source / "tokenizer.json").read_bytes())
     ids = tokenizer["model"]["vocab"] | {t["content"]: t["id"] for t in tokenizer["added_tokens"]}
     first_time = ids["<|notimestamps|>"] + 1
     tokens = sorted(ids, key=ids.__getitem__)[:first_time]
@@ -113,12 +119,11 @@ def _describe(spec: Any, source: Path, config: Mapping[str, Any]) -> None:
     spec.config.suppress_ids = generation.get("suppress_tokens") or []
     spec.config.suppress_ids_begin = generation.get("begin_suppress_tokens") or []
     spec.config.lang_ids = list(range(ids["<|startoftranscript|>"] + 1, ids["<|translate|>"]))
-    layers, heads = config["decoder_layers"], config["decoder_attention_heads"]
-    # A distilled model may list its teacher's heads. Whisper's own fallback is the upper layers.
-    listed = generation.get("alignment_heads") or []
-    if not listed or any(layer >= layers or head >= heads for layer, head in listed):
-        listed = [(layer, head) for layer in range(layers // 2, layers) for head in range(heads)]
-    spec.config.alignment_heads = listed
+    spec.config.alignment_heads = converted.alignment_heads(
+        generation.get("alignment_heads"),
+        config["decoder_layers"],
+        config["decoder_attention_heads"],
+    )
 
 
 def _specs() -> ModuleType:

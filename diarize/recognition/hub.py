@@ -11,6 +11,7 @@ from typing import Any
 from tqdm import tqdm
 
 from diarize.errors import DiarizeError, unexpected
+from diarize.recognition import cards
 
 _SHARED = ("config.json", "tokenizer.json", "preprocessor_config.json")
 # In order of preference: a converted model, the publisher's in one file, and that in shards.
@@ -23,8 +24,13 @@ _LAYOUTS = (
 _TIMEOUT_SECONDS = 30
 
 
-def download(name: str, folder: Path, say: Callable[[str], None], bar: bool) -> Path:
-    """Returns where the files are. Those already whole in ``folder`` are not fetched again."""
+def download(
+    name: str, folder: Path, say: Callable[[str], None], bar: bool, only: str | None = None
+) -> Path:
+    """Returns where the files are. Those already whole in ``folder`` are not fetched again.
+
+    ``only`` names one file, in place of the whole model.
+    """
     os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
     import huggingface_hub as hub
 
@@ -34,18 +40,19 @@ def download(name: str, folder: Path, say: Callable[[str], None], bar: bool) -> 
         # Mirrors leave sizes and digests out of the listing, but give them for each file.
         files = {
             file: hub.get_hf_file_metadata(hub.hf_hub_url(name, file, revision=listing.sha))
-            for file in _wanted(name, listing)
+            for file in ([only] if only else _wanted(name, listing))
         }
     except DiarizeError:
         raise
     except Exception as error:  # its HTTP library, and so the classes, differ between releases
-        for weights in ("model.bin", "model.safetensors"):  # another program may have fetched it
-            if isinstance(cached := hub.try_to_load_from_cache(name, weights), str):
-                return Path(cached).parent
+        for file in [only] if only else ["model.bin", "model.safetensors"]:
+            if isinstance(cached := hub.try_to_load_from_cache(name, file), str):
+                return Path(cached).parent  # another program has fetched it
         raise _failed(name, error) from None
     total = sum(listed.size or 0 for listed in files.values())
     size = f"{total / 1e6:,.0f}" if total > 1e7 else f"{total / 1e6:.1f}"
-    say(f"Downloading {name} from Hugging Face ({size} MB), this once...")
+    what = f"{only} of {name}" if only else name
+    say(f"Downloading {what} from Hugging Face ({size} MB), this once...")
     with tqdm(total=total, unit="B", unit_scale=True, disable=not bar, leave=False) as progress:
         done = 0
         for file, listed in files.items():
@@ -58,7 +65,7 @@ def download(name: str, folder: Path, say: Callable[[str], None], bar: bool) -> 
                         revision=listing.sha,
                         local_dir=folder,
                         force_download=path.exists(),
-                        tqdm_class=_forwarding_bar(progress),
+                        tqdm_class=_forwarding_bar(progress, done),
                     )
                 except Exception as error:
                     raise _failed(name, error) from None
@@ -67,6 +74,7 @@ def download(name: str, folder: Path, say: Callable[[str], None], bar: bool) -> 
                     raise DiarizeError(f"{name}: {file} arrived damaged; run the command again")
             done += listed.size or 0
             progress.update(done - progress.n)
+    (folder / cards.CARD).write_text(cards.of_listing(listing))
     return folder
 
 
@@ -76,8 +84,6 @@ def _wanted(name: str, listing: Any) -> list[str]:
         raise DiarizeError(f"{name}: is not a Whisper model; choose one that is")
     for layout in _LAYOUTS:
         if fnmatch.filter(files, layout[0]):
-            if "tokenizer.json" not in files:
-                raise DiarizeError(f"{name}: has no tokenizer.json; choose another model")
             return [file for kind in _SHARED + layout for file in fnmatch.filter(files, kind)]
     raise DiarizeError(
         f"{name}: has neither CTranslate2's model.bin nor safetensors; choose another model"
@@ -95,16 +101,22 @@ def _is_intact(path: Path, listed: Any) -> bool:
         return hashlib.file_digest(file, lambda: digest).hexdigest() == listed.etag
 
 
-def _forwarding_bar(whole: tqdm) -> type[tqdm]:
-    """A class for the client's bar of one file, which moves ours instead."""
+def _forwarding_bar(whole: tqdm, before: int) -> type[tqdm]:
+    """A class for the client's bars of one file, which move ours on from ``before`` instead.
+
+    On Xet storage the client has two, of the bytes received and the bytes written. Ours follows
+    whichever is ahead.
+    """
 
     class Silent(tqdm):
         def __init__(self, *_: Any, initial: float = 0, **ignored: Any) -> None:
             super().__init__(disable=True)
-            whole.update(initial)
+            self._bytes: float = before
+            self.update(initial)
 
         def update(self, n: float | None = 1) -> None:
-            whole.update(n or 0)
+            self._bytes += n or 0
+            whole.update(max(0, min(self._bytes, whole.total) - whole.n))
 
     return Silent
 

@@ -3,6 +3,9 @@
 import bisect
 from collections.abc import Iterable, Sequence
 
+from diarize.audio import RATE
+from diarize.turns import Span
+
 Range = tuple[int, int]
 
 
@@ -14,6 +17,10 @@ def union(ranges: Iterable[Range]) -> list[Range]:
         elif end > start:
             joined.append((start, end))
     return joined
+
+
+def of_seconds(spans: Iterable[Span]) -> list[Range]:
+    return union((round(start * RATE), round(end * RATE)) for start, end in spans)
 
 
 def within(ranges: Sequence[Range], start: int, end: int) -> list[Range]:
@@ -32,6 +39,14 @@ def difference(ours: Sequence[Range], theirs: Sequence[Range]) -> list[Range]:
         edges = [start, *(edge for hole in within(theirs, start, end) for edge in hole), end]
         left += [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if b > a]
     return left
+
+
+def connected(lists: Iterable[Sequence[Range]]) -> list[list[Range]]:
+    """Those whose extents overlap, as one."""
+    found: list[list[Range]] = []
+    for one in sorted(map(list, filter(None, lists))):
+        found.append(union(found.pop() + one) if found and one[0][0] < found[-1][-1][1] else one)
+    return found
 
 
 def length(ranges: Iterable[Range]) -> int:

@@ -1,173 +1,235 @@
-"""A recording's speech to words: use what is kept, recognise the rest, and keep it as it comes."""
+"""A recording's speech to words: use what is kept, recognise the rest, and check it all.
+
+1. Chunks of the journal's first version are checked for their language.
+2. Speech that the journal lacks is recognised.
+3. Speech that has too few words, new or kept, is recognised again.
+
+Each chunk goes into the journal as it ends, and Whisper is loaded only if there is one to do.
+"""
 
 import hashlib
-import itertools
 import json
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from functools import cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from diarize.audio import RATE, Recording
+from diarize.diarization import Diarization
+from diarize.errors import SettingsError
 from diarize.frontend.chunks import ordered_map
-from diarize.recognised import Passage, Recognised, TimedWord
-from diarize.recognition import channel_groups, chunking, heap, journal, models, ranges
+from diarize.recognised import Recognised
+from diarize.recognition import channel_groups, chunking, gaps, heap, models, passages, ranges
 from diarize.recognition.channel_groups import ChannelGroup
-from diarize.recognition.chunking import Chunk
 from diarize.recognition.journal import Journal, JournalEntry
+from diarize.recognition.languages import Speakers
 from diarize.recognition.ranges import Range
 from diarize.settings.options import Options
 from diarize.settings.recognition import Recognition
 from diarize.turns import Span
 
 if TYPE_CHECKING:
-    from diarize.recognition.whisper import Encoded, Whisper
+    from diarize.recognition.session import Heard, Session
+    from diarize.recognition.whisper import Whisper
 
-_CONFIDENT_LANGUAGE, _UNCERTAIN_LANGUAGE = 0.9, 0.7
-_LANGUAGE_CHUNKS = 4  # encoded at most, to find the language
+Tick = Callable[[float], None]  # is given the share that is done, after each chunk; it may raise
+
+_KEY_VERSION = 1
 _SLIVER = RATE  # other settings move the edges of speech by less, which is not worth a new word
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
+
+
+def load(wanted: Recognition, cores: int, workers: int = 1) -> "Whisper":
+    """The model that ``models.prepared`` chose, for ``workers`` chunks at once on the cores."""
+    model = models.pinned(wanted)
+    from diarize.recognition.whisper import Whisper
+
+    heap.release_freed()
+    return Whisper(model, wanted.device, workers, max(1, cores // workers))
 
 
 def recognise(
     recording: Recording,
     options: Options,
     speech: Sequence[Span],
-    changes: Sequence[float],
-    taken_for: str | None,
+    diarization: Diarization,
+    whisper: "Whisper | None" = None,
+    tick: Tick | None = None,
 ) -> tuple[Recognised, list[str]]:
-    """The words and notices. ``speech`` and ``changes`` of speaker count from the excerpt's start.
+    """The words and notices. ``speech`` counts from the excerpt's start.
 
-    ``taken_for`` is the front end's account of the channels.
+    ``whisper`` is from ``load``, for a caller that keeps it between recordings.
     """
     wanted = options.recognition or Recognition()
+    if whisper and whisper.weights != wanted.weights:
+        raise SettingsError(f"the model that is loaded is not {wanted.model}")
     if not speech:
-        return Recognised(wanted.model, wanted.language, ()), []
+        return passages.recognised(wanted, [], [], 0), []
     with threadpool_limits(1, "blas"):
-        groups = channel_groups.find(recording, options, speech, taken_for)
-        kept = Journal(_key(recording, options, wanted) if wanted.cache else None)
-        notices = _recognise_missing(recording, options, wanted, groups, changes, kept)
-    language = _language(wanted, kept)
-    if not wanted.language and kept.found_language and kept.found_language[1] < _UNCERTAIN_LANGUAGE:
-        notices.append(
-            f"the language was taken for {language}, with a probability of only "
-            f"{kept.found_language[1]:.0%}; give --language if that is wrong"
-        )
-    passages = [
-        Passage(source.channels[0] + 1 if source.close else None, words)
-        for source in groups
-        for entry in kept.entries(language, source.channels)
-        if (words := _in_speech(entry.words, source.speech, options.excerpt[0]))
-    ]
-    passages.sort(key=lambda passage: passage.words[0].start)
-    return Recognised(wanted.model, language, tuple(passages)), [*notices, *kept.notices]
+        groups = channel_groups.find(recording, options, speech, diarization)
+        kept = _journal(recording, options, wanted)
+        shown = {"disable": not options.progress, "leave": False, "bar_format": _BAR}
+        with tqdm(desc="recognising", total=1, smoothing=0, **shown) as bar:
+
+            def advance(share: float) -> None:
+                bar.update(share - bar.n)
+                if tick:
+                    tick(share)
+
+            work = _Work(recording, options, diarization, groups, kept, whisper, advance)
+            work.check_first_version()
+            work.recognise_missing()
+            work.retry_sparse()
+    found = passages.recognised(wanted, groups, kept.entries, options.excerpt[0])
+    return found, [*work.notices, *passages.notices(wanted, found, kept.entries), *kept.notices]
 
 
-def _recognise_missing(
-    recording: Recording,
-    options: Options,
-    wanted: Recognition,
-    groups: Sequence[ChannelGroup],
-    changes: Sequence[float],
-    kept: Journal,
-) -> list[str]:
-    """Add to the journal whatever it lacks, and return notices."""
-    language = _language(wanted, kept)
-    todo = [_uncovered(source, kept, language) for source in groups]
-    if not (left := sum(map(ranges.length, todo))):
-        return []
-    folder = models.pinned(wanted).folder
-    from diarize.recognition.whisper import Whisper
+class _Work:
+    def __init__(
+        self,
+        recording: Recording,
+        options: Options,
+        diarization: Diarization,
+        groups: Sequence[ChannelGroup],
+        kept: Journal,
+        whisper: "Whisper | None",
+        advance: Tick,
+    ) -> None:
+        self.notices: list[str] = []
+        self._recording, self._options, self._turns = recording, options, diarization.turns
+        self._groups, self._kept, self._whisper, self._advance = groups, kept, whisper, advance
+        pairs, offset = pairwise(diarization.turns), options.excerpt[0]
+        self._changes = [
+            round((b.start - offset) * RATE) for a, b in pairs if a.speaker != b.speaker
+        ]
 
-    heap.release_freed()
-    # One encodes ahead while the other decodes, which takes about as long.
-    workers = 2 if options.cores % 2 == 0 and left > chunking.WINDOW else 1
-    whisper = Whisper(folder, wanted.terms, wanted.beam_size, workers, options.cores // workers)
-    cuts = sorted(round(time * RATE) for time in changes)
-    stream = chunking.pack(channel_groups.blocks(recording, options, groups), todo, cuts)
-    total = sum(ranges.length(source.speech) for source in groups)
-    shown = {"disable": not options.progress, "leave": False, "bar_format": _BAR, "smoothing": 0}
-    with tqdm(desc="recognising", total=total, initial=total - left, **shown) as bar:
-        encoded: dict[Chunk, Encoded] = {}
-        if language is None:
-            language, probability = _detect_language(whisper, stream, encoded)
-            kept.add_language(language, probability)
+    def check_first_version(self) -> None:
+        """A chunk keeps its words if it is all in the language that they were written in."""
+        places = {group.channels: group for group in self._groups}
+        old = [entry for entry in self._kept.unchecked() if entry.channels in places]
+        with closing(self._heard([(places[e.channels], e.parts) for e in old])) as stream:
+            for heard in stream:
+                self._add(heard, places[old[heard.chunk.source].channels], old[heard.chunk.source])
 
-        def encode(chunk: Chunk) -> tuple[Chunk, "Encoded"]:
-            return chunk, encoded.pop(chunk, None) or whisper.encode(chunk.samples)
+    def recognise_missing(self) -> None:
+        while any(todo := [self._missing(group) for group in self._groups]):
+            window = self._session.window
+            with closing(self._heard(list(zip(self._groups, todo, strict=True)), window)) as stream:
+                for heard in stream:
+                    self._add(heard, self._groups[heard.chunk.source])
+                    if self._session.window != window:
+                        break  # to cut what is left anew
+                else:
+                    self._kept.complete()
+                    return
 
-        for chunk, states in ordered_map(encode, itertools.chain(list(encoded), stream), workers):
-            channels = groups[chunk.source].channels
-            words = whisper.words(
-                states, language, kept.before(language, channels, chunk.parts[0][0])
+    def retry_sparse(self) -> None:
+        todo = [(group, parts) for group in self._groups for parts in self._sparse(group)]
+        if not todo:
+            return
+        from diarize.recognition import retrying
+
+        with closing(self._heard(todo, self._session.window, levelled=True)) as stream:
+            for heard in stream:
+                group = todo[heard.chunk.source][0]
+                words = [word for word, _ in passages.standing(self._kept.entries, group)]
+                self._kept.add(retrying.again(self._session, heard, group, words))
+                self._tick()
+
+    def _add(self, heard: "Heard", group: ChannelGroup, old: JournalEntry | None = None) -> None:
+        entries = []
+        for piece, language, probability in self._session.by_language(heard):
+            if old and (old.language, old.parts) == (language, piece.parts):
+                words = old.words
+            else:
+                before = self._kept.before(language, group.channels, piece.parts[0][0])
+                words = self._session.words(heard, piece, language, before)
+            entries.append(JournalEntry(language, group.channels, piece.parts, words, probability))
+        self._kept.add(entries)
+        self._session.note(entries)
+        self._tick()
+
+    def _tick(self) -> None:
+        left = (ranges.intersection(self._missing(group), group.spoken) for group in self._groups)
+        total = sum(ranges.length(group.spoken) for group in self._groups)
+        self._advance(round(1 - sum(map(ranges.length, left)) / max(total, 1), 3))
+
+    def _missing(self, group: ChannelGroup) -> list[Range]:
+        """What is left of its speech; but after a complete run, no slivers beside what that did."""
+        covered = self._kept.covered(group.channels)
+        left = ranges.difference(group.speech, covered)
+        if not self._kept.completed:
+            return left
+        return [
+            (a, b) for a, b in left if b - a >= _SLIVER or not ranges.within(covered, a - 1, b + 1)
+        ]
+
+    def _sparse(self, group: ChannelGroup) -> Iterator[list[Range]]:
+        """The sound of each run that has too few words, and has not had its second try."""
+        words = [word for word, _ in passages.standing(self._kept.entries, group)]
+        retried = self._kept.covered(group.channels, retried=True)
+        runs = [gaps.around(run, words, group.speech) for run in gaps.sparse(words, group.spoken)]
+        for entry in self._kept.entries:
+            # The few words of a chunk that mostly failed are suspect too, such as a stock phrase.
+            spoken = ranges.length(ranges.intersection(entry.parts, group.spoken))
+            if (
+                entry.channels == group.channels
+                and 2 * gaps.accounted(entry.words) < spoken - gaps.LOST
+            ):
+                runs.append(ranges.intersection(entry.parts, group.speech))
+        for parts in ranges.connected(runs):
+            untried = ranges.difference(ranges.intersection(parts, group.spoken), retried)
+            if ranges.length(untried) >= _SLIVER:
+                yield parts
+
+    def _heard(
+        self,
+        todo: Sequence[tuple[ChannelGroup, list[Range]]],
+        window: int = chunking.WINDOW,
+        levelled: bool = False,
+    ) -> "Generator[Heard, None, None]":
+        """The chunks of each of ``todo``, which is their ``source``, encoded a little ahead."""
+        if not todo:
+            return
+        session, places = self._session, [self._groups.index(group) for group, _ in todo]
+        blocks = channel_groups.blocks(self._recording, self._options, self._groups)
+        sources = ([signals[place] for place in places] for signals in blocks)
+        chunks = chunking.pack(sources, [parts for _, parts in todo], self._changes, window)
+        ahead = ordered_map(lambda chunk: session.hear(chunk, levelled), chunks, session.workers)
+        with closing(cast("Generator[Heard, None, None]", ahead)):  # which stops its threads
+            yield from session.with_main_language(ahead)
+
+    @cached_property
+    def _session(self) -> "Session":
+        from diarize.recognition.decoding import Decoder
+        from diarize.recognition.session import Session
+
+        wanted, cores = self._options.recognition or Recognition(), self._options.cores
+        # One encodes ahead while the other decodes, which takes about as long.
+        several = sum(ranges.length(group.speech) for group in self._groups) > chunking.WINDOW
+        whisper = self._whisper or load(wanted, cores, 2 if cores % 2 == 0 and several else 1)
+        decoder = Decoder(whisper, wanted.terms, wanted.beam_size)
+        if len(decoder.terms) < len(wanted.terms):
+            self.notices.append(
+                f"Whisper has room for only the first {len(decoder.terms)} of the terms"
             )
-            placed = tuple(_placed(words, chunk, options.excerpt[0]))
-            kept.add(JournalEntry(language, channels, chunk.parts, placed))
-            bar.update(len(chunk.samples))
-    kept.complete(language)
-    if len(whisper.terms) < len(wanted.terms):
-        return [f"Whisper has room for only the first {len(whisper.terms)} of the terms"]
-    return []
+        speakers = Speakers(self._turns, self._options.excerpt[0])
+        return Session(decoder, speakers, wanted.languages, self._kept.entries)
 
 
-def _language(wanted: Recognition, kept: Journal) -> str | None:
-    return wanted.language or (kept.found_language[0] if kept.found_language else None)
-
-
-def _detect_language(
-    whisper: "Whisper", stream: Iterator[Chunk], encoded: dict[Chunk, "Encoded"]
-) -> tuple[str, float]:
-    """From the first chunks, which go into ``encoded`` so that their work is not done twice."""
-    votes: Counter[str] = Counter()
-    language, probability = "en", 0.0
-    for chunk in itertools.islice(stream, _LANGUAGE_CHUNKS):
-        encoded[chunk] = whisper.encode(chunk.samples)
-        found = whisper.languages(encoded[chunk])
-        votes.update({code: share * len(chunk.samples) for code, share in found.items()})
-        ((language, most),) = votes.most_common(1)
-        if (probability := most / votes.total()) >= _CONFIDENT_LANGUAGE:
-            break
-    return language, round(probability, 3)
-
-
-def _uncovered(source: ChannelGroup, kept: Journal, language: str | None) -> list[Range]:
-    """What is left of its speech; but after a complete run, no slivers beside what that covered."""
-    covered = kept.covered(language, source.channels)
-    left = ranges.difference(source.speech, covered)
-    if language not in kept.completed:
-        return left
-    return [(a, b) for a, b in left if b - a >= _SLIVER or not ranges.within(covered, a - 1, b + 1)]
-
-
-def _placed(words: Iterable[TimedWord], chunk: Chunk, offset: float) -> Iterator[TimedWord]:
-    earliest = 0
-    for word in words:
-        start, end = (max(earliest, sample) for sample in chunk.place(word.start, word.end))
-        times = (round(offset + sample / RATE, 3) for sample in (start, end))
-        yield TimedWord(word.text, next(times), next(times), round(word.probability, 3))
-        earliest = end
-
-
-def _in_speech(
-    words: Iterable[TimedWord], speech: Sequence[Range], offset: float
-) -> tuple[TimedWord, ...]:
-    """An earlier run, with other settings, may have taken more for speech."""
-
-    def touches(word: TimedWord) -> bool:
-        start, end = (round((time - offset) * RATE) for time in (word.start, word.end))
-        rounding = RATE // 1000
-        return bool(ranges.within(speech, start - rounding, end + rounding))
-
-    return tuple(filter(touches, words))
-
-
-def _key(recording: Recording, options: Options, wanted: Recognition) -> str:
-    """By the samples, so that it holds for a renamed file, a pipe or an array."""
-    described = journal.VERSION, wanted.weights, wanted.terms, wanted.beam_size, options.excerpt[0]
+def _journal(recording: Recording, options: Options, wanted: Recognition) -> Journal:
+    """Found by the samples, so that it serves a renamed file, a pipe or an array."""
+    if not wanted.cache:
+        return Journal(None, wanted.languages)
+    offset = options.excerpt[0]
+    described = _KEY_VERSION, wanted.weights, wanted.terms, wanted.beam_size, offset
     digest = hashlib.sha256(json.dumps([*described, recording.channels]).encode())
     for block in recording.channel_blocks(*options.excerpt):
         digest.update(np.ascontiguousarray(block).data)
-    return digest.hexdigest()
+    # The first version was written without a check of the weights, perhaps by the damaged ones.
+    return Journal(digest.hexdigest(), wanted.languages, None if wanted.repaired else offset)

@@ -1,12 +1,15 @@
-"""`diarize transcribe` beside faster-whisper alone, with one model, as whole processes.
+"""`diarize transcribe` against its targets, and beside faster-whisper alone with the same model.
 
 From scripts/: python -m benchmarks.transcribing PART
 
-calls       the time on real calls
-speakers    the share of their words with the right speaker
-silence     the time on a call that is half silence
+lost        speech with neither words nor a mark, and speech that is marked, on the cases and calls
+languages   speech in its own language: on two-language cases, on English, and on Sarawak Malay
+speakers    words with the wrong speaker, and how many are marked, on real recordings
 words       word error on synthesised voices in noise; needs `pip install piper-tts jiwer`
-music       words found in five minutes of music, of everyday noise and of silence
+calls       the time on real calls, as whole processes
+silence     the time on a call that is half silence
+music       words found in music, in everyday noise and in silence
+scored      whether meeteval reads our STM and SegLST; needs `pip install meeteval simplejson`
 memory      peak memory on ten minutes and on two hours
 conversion  tokens beside the original under Transformers; needs `pip install transformers torch`
 """
@@ -14,8 +17,10 @@ conversion  tokens beside the original under Transformers; needs `pip install tr
 import argparse
 import itertools
 import json
+import os
 import re
 import shutil
+import subprocess
 import sys
 import tempfile
 from collections import Counter
@@ -28,13 +33,16 @@ import numpy as np
 import soundfile
 import soxr
 
+import diarize
 from benchmarks.run import ROOT, Cost, measure
 from diarize.assignment import best_sparse_pairs
-from diarize.audio import RATE, open_audio
+from diarize.audio import EXTENSIONS, RATE, open_audio
 from diarize.formats import rttm
-from diarize.recognition import conversion, models
+from diarize.recognition import conversion, models, ranges
+from diarize.transcription import Transcription
 from diarize.transcripts.labelling import TurnIndex
-from diarize.transcripts.uncertainty import LOW_WORD_PROBABILITY
+from diarize.transcripts.uncertainty import LOW_SPEAKER_CONFIDENCE, LOW_WORD_PROBABILITY
+from diarize.turns import Turn
 
 SHARED = ROOT.parent / "shared"
 CALLS = sorted((SHARED / "corpus/calls").glob("*.flac"))
@@ -60,14 +68,33 @@ class TranscriptionBench:
     jobs: int
     beam: int
     folder: Path
+    seconds: float | None  # of each recording, where the whole would take too long
 
-    def ours(self, audio: Path, *options: str, afresh: bool = True) -> tuple[Words, Cost]:
+    def transcribed(self, audio: Path) -> Transcription:
+        """In this process. With --keep, a second run recognises nothing again."""
+        os.environ["DIARIZE_CACHE"] = str(self.folder / "cache")
+        uem = [(0, self.seconds)] if self.seconds else None
+        options = {"beam_size": self.beam, "jobs": self.jobs, "uem": uem}
+        return diarize.transcribe(audio, model=self.model, **options)
+
+    def reference(self, audio: Path) -> list[Turn]:
+        (turns,) = rttm.read_turns(audio.with_suffix(".rttm")).values()
+        end = self.seconds or np.inf
+        return [Turn(t.start, min(t.end, end), t.speaker) for t in turns if t.start < end]
+
+    def cases(self, *names: str) -> list[Path]:
+        """Simulated: they are spliced from real voices."""
+        if not (self.folder / "cases").exists():
+            make = [sys.executable, SHARED / "cases/0.3/make.py", self.folder / "cases"]
+            subprocess.run(make, check=True)
+        return [self.folder / f"cases/{name}.flac" for name in names]
+
+    def ours(self, audio: Path) -> tuple[Words, Cost]:
         out, cache = self.folder / f"{audio.stem}.ours.json", self.folder / f"{audio.stem}.cache"
-        if afresh:
-            shutil.rmtree(cache, ignore_errors=True)
+        shutil.rmtree(cache, ignore_errors=True)
         command = ["env", f"DIARIZE_CACHE={cache}", sys.executable, "-m", "diarize"]
         command += ["transcribe", str(audio), "--model", self.model, "-j", str(self.jobs)]
-        cost = measure([*command, "--beam-size", str(self.beam), "-q", "-o", out, *options])
+        cost = measure([*command, "--beam-size", str(self.beam), "-q", "-o", out])
         return _words(out), cost
 
     def alone(self, audio: Path) -> tuple[Words, Cost]:
@@ -93,6 +120,16 @@ def sound(path: Path) -> np.ndarray:
         return np.concatenate(list(recording.blocks()))
 
 
+def corpus(name: str) -> list[Path]:
+    return sorted(
+        path for path in (SHARED / "corpus" / name).iterdir() if path.suffix in EXTENSIONS
+    )
+
+
+def milliseconds(spans: Iterable[Any]) -> list[ranges.Range]:
+    return ranges.union((round(1000 * one.start), round(1000 * one.end)) for one in spans)
+
+
 def times(ours: Cost, alone: Cost) -> str:
     cpu = [cost.seconds * cost.cores for cost in (ours, alone)]
     return (
@@ -103,25 +140,108 @@ def times(ours: Cost, alone: Cost) -> str:
 
 def calls(bench: TranscriptionBench) -> None:
     for call in CALLS:
-        audio = bench.save(call.stem, [sound(call)])
+        audio = bench.save(
+            call.stem, [sound(call)[: bench.seconds and round(bench.seconds * RATE)]]
+        )
         print(f"{call.stem}: {times(bench.ours(audio)[1], bench.alone(audio)[1])}", flush=True)
 
 
-def speakers(bench: TranscriptionBench) -> None:
-    """A word's true speaker is the reference's at the word's time. Names are paired one to one."""
-    for call, options in itertools.product(CALLS, ("", "--num-speakers 2", "-c neural")):
-        found, _ = bench.ours(bench.save(call.stem, [sound(call)]), *options.split(), afresh=False)
-        (turns,) = rttm.read_turns(call.with_suffix(".rttm")).values()
-        truth = TurnIndex(turns)
-        pairs = [(w["speaker"], truth.speaker(w["start"], w["end"], None)) for w in found]
-        ids = {name: number for number, name in enumerate({n for pair in pairs for n in pair})}
-        counts = Counter((ids[ours], ids[true]) for ours, true in pairs)
-        right = sum(counts[pair] for pair in best_sparse_pairs(counts))
+def lost(bench: TranscriptionBench) -> None:
+    """Speech is the reference's. The targets are no gap of 3 s, and at most 2% marked."""
+    marked = whole = 0
+    for audio in (*bench.cases("mixed", "intro", "chinese", "quiet", "plain"), *CALLS):
+        found, speech = bench.transcribed(audio), milliseconds(bench.reference(audio))
+        marks = milliseconds(segment for segment in found.segments if segment.inaudible)
+        written = ranges.union(marks + milliseconds(found.words))
+        between = ranges.difference([(0, speech[-1][1])], written)
+        start, end = max(between, key=lambda gap: ranges.length(ranges.within(speech, *gap)))
+        marked += (own := ranges.length(ranges.intersection(marks, speech)))
+        whole += ranges.length(speech)
+        longest = ranges.length(ranges.within(speech, start, end)) / 1000
         print(
-            f"{call.stem} {options:16}  {right} of {len(found)} words ({right / len(found):.1%}), "
-            f"{len({word['speaker'] for word in found})} speakers",
+            f"{audio.stem}: gap of {longest:.1f} s at {start // 1000}, {own / 1000:.1f} s marked",
             flush=True,
         )
+    print(f"{marked / whole:.1%} of {whole / 1000:.0f} s of speech is marked")
+
+
+def languages(bench: TranscriptionBench, corpora: list[str]) -> None:
+    """The targets are 90% on the cases, 99% on English, and no change within Sarawak Malay."""
+    for audio in bench.cases("mixed", "intro") if "cases" in corpora else ():
+        turns, segments = bench.reference(audio), bench.transcribed(audio).segments
+        right = 0
+        for code in ("en", "de"):  # the German is VoxLingua107's clips
+            own = milliseconds(t for t in turns if t.speaker.startswith("clip") == (code == "de"))
+            said = milliseconds(s for s in segments if s.language == code and not s.inaudible)
+            wrong = milliseconds(s for s in segments if s.language != code or s.inaudible)
+            right += ranges.length(
+                ranges.difference(ranges.intersection(own, _bridged(said)), wrong)
+            )
+        print(
+            f"{audio.stem}: {right / ranges.length(milliseconds(turns)):.1%} in its own language",
+            flush=True,
+        )
+    for name in (name for name in corpora if name != "cases"):
+        seconds: Counter[str | None] = Counter()
+        changes = 0
+        for audio in corpus(name):
+            segments = bench.transcribed(audio).segments
+            changes += sum(a.language != b.language for a, b in itertools.pairwise(segments))
+            for segment in segments:
+                seconds[segment.language] += round(1000 * (segment.end - segment.start))
+        shares = ", ".join(f"{code} {n / seconds.total():.1%}" for code, n in seconds.most_common())
+        print(f"{name}: {shares} of {seconds.total() / 1000:.0f} s; {changes} changes", flush=True)
+
+
+def _bridged(spans: list[ranges.Range]) -> list[ranges.Range]:
+    """With the pauses of under 3 s between sentences, which a reference counts as speech."""
+    return ranges.union(
+        [*spans, *((a[1], b[0]) for a, b in itertools.pairwise(spans) if b[0] - a[1] < 3000)]
+    )
+
+
+def speakers(bench: TranscriptionBench) -> None:
+    """The targets are at most 2.5% wrong, half of those marked, and at most 8% of all marked."""
+    everything = []
+    for name in ("real", "talk", "calls"):
+        own = [
+            row for a in corpus(name) for row in judged(bench.transcribed(a), bench.reference(a))
+        ]
+        everything += own
+        print(f"{name}: {_shares(own)}", flush=True)
+    print(f"all: {_shares(everything)}")
+
+
+def judged(found: Transcription, reference: list[Turn]) -> list[tuple[bool, bool]]:
+    """Whether each word's speaker is wrong, and whether it is marked as doubtful.
+
+    Right is anyone whom the reference has speaking at the word's middle, or else whoever has most
+    of the word or is nearest. Names are paired one to one.
+    """
+    index, words = TurnIndex(reference), found.words
+    true = [
+        index.speaking((w.start + w.end) / 2) or {index.speaker(w.start, w.end, None)}
+        for w in words
+    ]
+    ours, theirs = sorted({w.speaker for w in words}), sorted({t.speaker for t in reference})
+    counts = Counter(
+        (ours.index(word.speaker), theirs.index(name))
+        for word, names in zip(words, true, strict=True)
+        for name in names
+    )
+    paired = {ours[a]: theirs[b] for a, b in best_sparse_pairs(counts)} if counts else {}
+    return [
+        (paired.get(word.speaker) not in names, word.speaker_probability < LOW_SPEAKER_CONFIDENCE)
+        for word, names in zip(words, true, strict=True)
+    ]
+
+
+def _shares(rows: list[tuple[bool, bool]]) -> str:
+    wrong, marked = np.array(rows).T
+    return (
+        f"{wrong.sum()} of {len(rows)} words wrong ({wrong.mean():.1%}), "
+        f"{(wrong & marked).sum()} of those marked; {marked.mean():.1%} of all marked"
+    )
 
 
 def silence(bench: TranscriptionBench) -> None:
@@ -181,6 +301,21 @@ def words(bench: TranscriptionBench) -> None:
             )
 
 
+def scored(bench: TranscriptionBench) -> None:
+    """One transcript in both formats, with a word changed in the reference."""
+    import meeteval
+
+    found = bench.transcribed(ROOT / "examples/meeting.ogg")
+    found.write(reference := bench.folder / "reference.stm")
+    reference.write_text(reference.read_text().replace(" morning", " evening", 1))
+    for name in ("words.stm", "words.seglst", "words.seglst.json"):
+        found.write(bench.folder / name)
+        (rate,) = meeteval.wer.tcpwer(reference, bench.folder / name, collar=1).values()
+        print(f"{name}: tcpWER finds {rate.errors} error in {rate.length} words")
+        if rate.errors != 1:
+            raise SystemExit(1)
+
+
 def music(bench: TranscriptionBench) -> None:
     voiceless = [
         path
@@ -193,8 +328,8 @@ def music(bench: TranscriptionBench) -> None:
         "silence": np.zeros(RATE),
     }
     for name, samples in sounds.items():
-        found, _ = bench.ours(bench.save(name, [np.resize(samples, 300 * RATE)]))
-        print(f"{name}: {len(found)} words", "".join(word["word"] for word in found), flush=True)
+        found = bench.transcribed(bench.save(name, [np.resize(samples, 300 * RATE)]))
+        print(f"{name}: {len(found.words)} words", found.text.strip(), flush=True)
 
 
 def memory(bench: TranscriptionBench, share: float) -> None:
@@ -247,18 +382,22 @@ def converted(bench: TranscriptionBench) -> None:
 
 def main() -> None:
     parts = {
+        "lost": lost,
         "calls": calls,
         "speakers": speakers,
         "silence": silence,
         "words": words,
         "music": music,
+        "scored": scored,
     }
     parts["conversion"] = converted
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("part", choices=[*parts, "memory"])
-    parser.add_argument("--model", default="openai/whisper-tiny")
+    parser.add_argument("part", choices=[*parts, "languages", "memory"])
+    parser.add_argument("--model", default="openai/whisper-base")
+    parser.add_argument("--seconds", type=float, help="use only the start of each recording")
+    parser.add_argument("--corpus", action="append", help="for languages: only this one")
     parser.add_argument("--jobs", type=int, default=1, help="threads, for both")
     parser.add_argument("--beam", type=int, default=1, help="for both")
     parser.add_argument("--speech", type=float, default=1, help="for memory: the share of speech")
@@ -268,11 +407,13 @@ def main() -> None:
     models.install(name, print, sys.stderr.isatty())
     with tempfile.TemporaryDirectory() as scratch:
         bench = TranscriptionBench(
-            name, given.jobs, given.beam, (given.keep or Path(scratch)).resolve()
+            name, given.jobs, given.beam, (given.keep or Path(scratch)).resolve(), given.seconds
         )
         bench.folder.mkdir(exist_ok=True)
         if given.part == "memory":
             memory(bench, given.speech)
+        elif given.part == "languages":
+            languages(bench, given.corpus or ["cases", "calls", "real", "replayed", "talk"])
         else:
             parts[given.part](bench)
 

@@ -14,7 +14,7 @@ import soundfile
 import diarize as api
 from diarize.audio import RATE
 from diarize.cli import label
-from diarize.recognition import chunking
+from diarize.recognition import chunking, preset
 from diarize.transcripts import documents, layouts
 from diarize.transcripts.labelling import TurnIndex
 from tests import commands, needs
@@ -32,12 +32,13 @@ def encoded_chunks(tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("DIARIZE_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(preset, "can_run_neural", lambda: False)  # as on any machine
     clip(tmp_path / "talk.wav", 0, 12.4)
     lengths, encode = [], Whisper.encode
 
-    def counted(self, samples):
+    def counted(self, samples, *levelled):
         lengths.append(len(samples) / RATE)
-        return encode(self, samples)
+        return encode(self, samples, *levelled)
 
     monkeypatch.setattr(Whisper, "encode", counted)
     return lengths
@@ -68,7 +69,7 @@ def example(start, end):
 def test_one_command_gives_a_document_and_nothing_is_recognised_twice(encoded_chunks):
     ran = transcribe("talk.wav -o talk.docx --num-speakers 2 --report talk.html")
     title, host, gardener = paragraphs("talk.docx")
-    assert title == "talk" and "language en" in ran.err
+    assert title == "talk" and "language en" in ran.err and "the default preset" in ran.err
     assert host.startswith("[00:00:01] SPEAKER_00: Good morning") and share(host, HOST) > 0.85
     assert gardener.startswith("[00:00:07] SPEAKER_01: ") and share(gardener, GARDENER) > 0.7
     page = Path("talk.html").read_text("utf-8")
@@ -152,41 +153,60 @@ def test_terms_change_the_spelling_and_too_many_get_a_notice(encoded_chunks):
     assert "room for only the first" in transcribe("talk.wav --terms-file terms.txt").err
 
 
-def test_a_loop_an_early_stop_or_no_words_at_all_is_decoded_again(encoded_chunks, monkeypatch):
+def test_a_loop_or_an_early_stop_is_decoded_again(encoded_chunks, monkeypatch):
     from diarize.recognition.whisper import Whisper
 
-    generate = Whisper._generate
-    for fault in (lambda tokens: tokens[:3] * 70, lambda tokens: tokens[:18], lambda _: []):
+    generate = Whisper.generate
+    for fault in (lambda tokens: tokens[:3] * 70, lambda tokens: tokens[:18]):
 
-        def faulty(self, encoded, tokenizer, context, fault=fault):
-            tokens, *scores = generate(self, encoded, tokenizer, context)
-            return fault(tokens) if len(encoded.samples) > 10 * RATE else tokens, *scores
+        def faulty(self, encoded, *rest, fault=fault):
+            found = generate(self, encoded, *rest)
+            return found._replace(tokens=fault(found.tokens)) if len(encoded_chunks) == 1 else found
 
-        monkeypatch.setattr(Whisper, "_generate", faulty)
+        encoded_chunks.clear()
+        monkeypatch.setattr(Whisper, "generate", faulty)
         text = transcribe("talk.wav --no-cache --language en").out
         assert text.count("morning") == 1 and share(text, f"{HOST} {GARDENER}") > 0.75
-    assert max(encoded_chunks) <= chunking.WINDOW / RATE
+        assert len(encoded_chunks) == 2 and max(encoded_chunks) <= chunking.WINDOW / RATE
 
 
-def test_a_piece_is_prompted_with_whole_sentences_and_an_echo_is_not_believed(
-    encoded_chunks, monkeypatch
-):
-    from diarize.recognition import models
-    from diarize.recognition.whisper import Whisper
+def test_a_loaded_model_serves_two_languages_in_one_chunk(encoded_chunks):
+    from diarize import pipeline
+    from diarize.recognition import models, recogniser
+    from diarize.settings.options import Options
+    from diarize.settings.recognition import Recognition
+    from diarize.settings.sections import load_settings
 
-    generate, prompts = Whisper._generate, []
+    german = soundfile.read(needs.shared("voices/wide/voxlingua/0209.ogg"))[0][: 8 * RATE]
+    sound = np.concatenate([example(0, 7), german])
+    wanted = models.prepared(Recognition(WHISPER), print, False)
+    options, shares = Options(load_settings(), recognition=wanted, jobs=1), []
+    result = pipeline.run([sound], options, RATE, recogniser.load(wanted, 1), shares.append)
+    english, *rest = result.recognised.passages
+    assert (english.language, {passage.language for passage in rest}) == ("en", {"de"})
+    assert share("".join(word.text for word in english.words), HOST) > 0.85
+    assert english.words[-1].end < 7 < rest[0].words[0].start + 0.3 and shares[-1] == 1
 
-    def echoing(self, encoded, tokenizer, context):
-        prompts.append(tokenizer.decode(context))
-        return (context, -0.1, 0.0) if context else generate(self, encoded, tokenizer, context)
 
-    monkeypatch.setattr(Whisper, "_generate", echoing)
-    whisper = Whisper(models.install(WHISPER).folder, (), 1, 1, 1)
-    encoded = whisper.encode(example(0.8, 7.1).astype(np.float32))
-    for before in (" Shall we begin?", " shall we begin"):
-        text = "".join(word.text for word in whisper.words(encoded, "en", before))
-        assert "begin" not in text and share(text, HOST) > 0.85
-    assert prompts == [" Shall we begin?", "", ""]
+def test_neural_finds_the_speakers_unless_the_user_chose(encoded_chunks, monkeypatch):
+    commands.needs_models()
+    monkeypatch.setattr(preset, "can_run_neural", lambda: True)
+    ran = transcribe("talk.wav --format json")
+    assert "the neural preset" in ran.err and json.loads(ran.out)["options"] == ["-c", "neural"]
+    found = api.transcribe("talk.wav", model=WHISPER).diarization
+    assert (found.options, found.settings["front_end"]) == (("-c", "neural"), "neural")
+
+    choose = preset.for_transcribing
+    assert [choose("paper", ()), choose(None, ["seed=1"]), choose({}, ())] == ["paper", None, {}]
+    assert choose(None, (), on_workers=lambda: False) is None
+    monkeypatch.setenv("DIARIZE_CONFIG", "default")
+    assert choose(None, ()) is None
+
+
+def test_cuda_without_a_gpu_is_one_line_before_the_work(encoded_chunks, monkeypatch):
+    monkeypatch.setattr(needs.module("ctranslate2"), "get_cuda_device_count", lambda: 0)
+    ran = diarize("transcribe", "talk.wav", "--model", "maker/absent", "--device", "cuda")
+    assert (ran.status, ran.err.count("\n")) == (2, 1) and "no CUDA GPU" in ran.err
 
 
 def test_a_batch_resumes_and_spares_a_corrected_document(encoded_chunks):
@@ -227,6 +247,7 @@ def test_a_cluster_does_the_work(encoded_chunks):
         ("talk.wav -o gone/talk.docx", 1, "does not exist"),
         ("talk.wav --language German", 2, "such as en"),
         ("talk.wav --language xx", 2, " en "),
+        ("talk.wav --language en,xx", 2, "--language xx"),
         ("talk.wav --rename Ada", 2, "OLD=NEW"),
         ("talk.wav --terms-file gone.txt", 1, "no such file"),
         ("talk.wav --alternatives 2", 2, "give -o"),

@@ -72,6 +72,21 @@ def test_a_word_gives_up_the_pause_that_it_was_given():
 
 
 @pytest.mark.parametrize(
+    ("tokens", "words"),
+    [
+        (" A| follow|-|up| of| 3|.|5|%|.", " A| follow-up| of| 3.5%."),
+        (" «| Oui| ?| »| Non", " « Oui ? »| Non"),
+        ("我|们|学|习|中|文|。|「|你|好|」", "我们|学习|中文。|「你好」"),
+        ("อา|กา|ศ|ด|ี|มา|ก| คร|ับ", "อากาศ|ดี|มาก| ครับ"),
+        (" .|..", ""),
+    ],
+)
+def test_tokens_become_whole_words(tokens, words):
+    pieces = [TimedWord(text, n, n + 1, 0.5) for n, text in enumerate(tokens.split("|"))]
+    assert "|".join(word.text for word in timing.whole_words(pieces)) == words
+
+
+@pytest.mark.parametrize(
     ("tokens", "kept"),
     [
         ([7, 8, *[1, 2, 3] * 40, 1], [7, 8, 1, 2, 3]),
@@ -91,13 +106,13 @@ def test_the_journal_survives_a_torn_line_and_forgets_after_a_month(tmp_path, mo
         JournalEntry("en", (0,), [(n, n + 5)], (TimedWord(" é", n, 9, 0.5),)) for n in (0, 5)
     )
     key, path = "a" * 64, tmp_path / "recognition" / f"{'a' * 64}.jsonl"
-    Journal(key).add(one)
+    Journal(key).add([one])
     line = path.read_text()
-    newer = json.dumps(json.loads(line) | {"version": 2, "parts": [[50, 60]]})
+    newer = json.dumps(json.loads(line) | {"version": journal.VERSION + 1})
     path.write_text(f"{line}{line}\n{newer}{line[:40]}")
-    Journal(key).add(two)
-    assert Journal(key).entries("en", (0,)) == [one, two]
-    assert Journal(key).covered("de", (0,)) == []
+    Journal(key).add([two])
+    assert Journal(key).entries == [one, two]
+    assert Journal(key, ["de"]).covered((0,)) == []
     assert os.name == "nt" or path.parent.stat().st_mode & 0o077 == 0
 
     os.utime(path, (time.time() - (journal.KEPT_DAYS + 1) * 86400,) * 2)
@@ -109,6 +124,6 @@ def test_a_cache_that_cannot_be_written_costs_only_a_notice(tmp_path, monkeypatc
     (tmp_path / "file").touch()
     monkeypatch.setenv("DIARIZE_CACHE", str(tmp_path / "file"))
     kept, entry = Journal("a" * 64), JournalEntry("en", (0,), [(0, 5)], ())
-    kept.add(entry)
-    assert kept.entries("en", (0,)) == [entry]
+    kept.add([entry])
+    assert kept.entries == [entry]
     assert len(kept.notices) == 1 and "DIARIZE_CACHE" in kept.notices[0]

@@ -20,7 +20,7 @@ class _WrongFile(Exception):
     """The server answered, but not with the pinned file."""
 
 
-def download(file: HubFile, folder: Path, bar: bool) -> bytes:
+def download(file: HubFile, folder: Path, bar: bool, timeout: float | None = None) -> bytes:
     """The verified content. It is kept in ``folder``, and so is the start of it after a failure."""
     path = folder / f"{file.name}.partial"
     path.touch()
@@ -37,7 +37,7 @@ def download(file: HubFile, folder: Path, bar: bool) -> bytes:
     ) as progress:
         while (before := _size(path)) < file.size:
             try:
-                _fetch_rest(file, path, progress)
+                _fetch_rest(file, path, progress, timeout or _TIMEOUT_SECONDS)
                 break
             except (requests.RequestException, urllib3.exceptions.HTTPError, _WrongFile) as error:
                 if _size(path) <= before:  # Otherwise the connection works, and merely dropped.
@@ -53,7 +53,7 @@ def _size(path: Path) -> int:
     return path.stat().st_size
 
 
-def _fetch_rest(file: HubFile, path: Path, progress: tqdm) -> None:
+def _fetch_rest(file: HubFile, path: Path, progress: tqdm, timeout: float) -> None:
     if file.hub.is_offline():
         raise DiarizeError(
             f"{file.model}: cannot be downloaded while {file.hub.offline_variable} is set; unset it"
@@ -66,12 +66,12 @@ def _fetch_rest(file: HubFile, path: Path, progress: tqdm) -> None:
         file.url(file.hub.mirror()),
         headers=headers,
         stream=True,
-        timeout=_TIMEOUT_SECONDS,
+        timeout=timeout,
         verify=_certificates(),
     ) as response:
         if held and response.status_code == requests.codes.range_not_satisfiable:
             path.write_bytes(b"")
-            return _fetch_rest(file, path, progress)
+            return _fetch_rest(file, path, progress, timeout)
         response.raise_for_status()
         start = _first_byte(response, file, held)
         progress.update(start - progress.n)

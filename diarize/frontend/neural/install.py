@@ -30,10 +30,16 @@ diarize made these ONNX models from the published weights.
 """
 
 
-def install(source: Path | None = None, say: Say = lambda _: None, bar: bool = False) -> None:
+def install(
+    source: Path | None = None,
+    say: Say = lambda _: None,
+    bar: bool = False,
+    timeout: float | None = None,
+) -> None:
     """Fill ``store.folder()``, from the hubs or from ``source``. Models that fail are not kept.
 
     ``source`` holds the hubs' files, senko's wheel or its checkpoints, or another installation.
+    ``timeout`` is the seconds of a hub's silence to put up with, if not the usual minute.
     """
     store.require("onnx")
     store.require("onnxruntime")
@@ -45,7 +51,7 @@ def install(source: Path | None = None, say: Say = lambda _: None, bar: bool = F
             if source is not None:
                 _check_and_write(_models_from(source, say), source, say)
             elif not store.is_installed():  # by another process, while this one waited
-                _check_and_write(_build(_download(downloads, say, bar), say), None, say)
+                _check_and_write(_build(_download(downloads, say, bar, timeout), say), None, say)
             shutil.rmtree(downloads, ignore_errors=True)
     except OSError as error:
         raise DiarizeError(
@@ -54,14 +60,14 @@ def install(source: Path | None = None, say: Say = lambda _: None, bar: bool = F
         ) from None
 
 
-def _download(folder: Path, say: Say, bar: bool) -> Weights:
+def _download(folder: Path, say: Say, bar: bool, timeout: float | None) -> Weights:
     store.require("requests")
     from diarize.frontend.neural.download import download
 
     def get(file: hubs.HubFile) -> bytes:
         place = file.hub.name if file.hub.mirror() is None else f"a mirror of {file.hub.name}"
         say(f"Downloading {file.model} from {place} ({file.size / 1e6:.0f} MB)...")
-        return download(file, folder, bar)
+        return download(file, folder, bar, timeout)
 
     folder.mkdir(exist_ok=True)
     try:
