@@ -2,24 +2,28 @@
 
 from typing import TYPE_CHECKING, Any
 
-from diarize.errors import DiarizeError, SettingsError
+from diarize.errors import Cancelled, DiarizeError, SettingsError
 from diarize.result import Result
 from diarize.turns import Turn
 
 if TYPE_CHECKING:
-    from diarize.api import run, transcribe
+    from diarize.api import Pipeline, features, run, transcribe
     from diarize.corpus_api import evaluate, score, tune
     from diarize.live.session import Live
-    from diarize.transcription import Transcription
+    from diarize.transcription import Transcription, label
 
 __all__ = [
+    "Cancelled",
     "DiarizeError",
     "Live",
+    "Pipeline",
     "Result",
     "SettingsError",
     "Transcription",
     "Turn",
     "evaluate",
+    "features",
+    "label",
     "run",
     "score",
     "transcribe",
@@ -29,7 +33,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # Deferred, so that `diarize --help` loads no numerical library.
-    if name in ("run", "transcribe"):
+    if name in ("Pipeline", "features", "run", "transcribe"):
         from diarize import api
 
         return getattr(api, name)
@@ -37,10 +41,10 @@ def __getattr__(name: str) -> Any:
         from diarize import corpus_api
 
         return getattr(corpus_api, name)
-    if name == "Transcription":
-        from diarize.transcription import Transcription
+    if name in ("Transcription", "label"):
+        from diarize import transcription
 
-        return Transcription
+        return getattr(transcription, name)
     if name == "Live":
         from diarize.live.session import Live
 

@@ -79,7 +79,7 @@ def evaluate(
         for file, one in zip(files, configs, strict=True)
     ]
     names = list(experiment.named(labels))
-    reporter = _LoggingReporter(progress)
+    reporter = _LoggingReporter(_bar(progress))
     execute = executors.executor(options.get("jobs"), scheduler, reporter.warn)
     setup = Setup.of(corpus, configs[0], overrides, seed, **options)
     # What a page needs to repeat the run. A file is named by the experiment itself.
@@ -140,7 +140,7 @@ def tune(
         raise SettingsError("report is the name of the page to write, such as 'trials.html'")
     reporter, limits = _LoggingReporter(), Limits(trials, minutes)
     pool = executors.pool(options.get("jobs"), scheduler, reporter.warn)
-    setup = Setup.of(corpus, config, overrides, seed, **options, progress=progress)
+    setup = Setup.of(corpus, config, overrides, seed, **options, progress=_bar(progress))
     fixed = keys_set(overrides)
     searched = load_space(setup.options.settings, space, (), fixed, setup.oracle.speech)
     tuner.check_outputs(setup, config, [path for path in (output, report) if path], space)
@@ -151,6 +151,12 @@ def tune(
     if report:
         found.write_report(report)
     return found
+
+
+def _bar(progress: Any) -> bool:
+    if callable(progress):
+        raise SettingsError("progress takes a function only for one recording; give True for a bar")
+    return bool(progress)
 
 
 @dataclass

@@ -19,6 +19,10 @@ class SettingsError(DiarizeError):
     """A setting or option is unknown or impossible."""
 
 
+class Cancelled(DiarizeError):
+    """The call was stopped, because its ``cancel`` event was set."""
+
+
 def unexpected(error: Exception) -> str:
     """The cause and remedy of a failure that no check foresaw."""
     if isinstance(error, MemoryError) or _NO_MEMORY.search(str(error)):

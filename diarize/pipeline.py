@@ -1,5 +1,6 @@
 """The stages in order: audio, front end, observations, sticky HDP-HMM, turns, and perhaps words."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -7,13 +8,16 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from diarize import blas
 from diarize.audio import Recording
 from diarize.frontend import extraction
 from diarize.frontend.extraction import check
+from diarize.frontend.features import Features
+from diarize.frontend.microphones.dispatch import Extraction
 from diarize.frontend.observations import Observations
-from diarize.progress import progress_bar
+from diarize.progress import stage
+from diarize.recognition.keeper import WhisperKeeper
 from diarize.result import Result
 from diarize.settings import extent
 from diarize.settings.options import Options
@@ -22,8 +26,6 @@ from diarize.speakers import hints
 from diarize.turns import Span
 
 if TYPE_CHECKING:
-    from diarize.recognition.recogniser import Tick
-    from diarize.recognition.whisper import Whisper
     from diarize.speakers.inference import SpeakerPosterior
 
 
@@ -31,18 +33,16 @@ def run(
     audio: Sequence[Any],
     options: Options,
     sample_rate: float | None = None,
-    whisper: "Whisper | None" = None,
-    tick: "Tick | None" = None,
+    whisper: WhisperKeeper | None = None,
+    so_far: Callable[[Result], object] | None = None,
 ) -> Result:
     """``audio`` holds one file or array, or with ``options.combine`` one for each microphone.
 
-    ``whisper`` is a model that is already loaded, and ``tick`` is called after each of its chunks.
+    ``whisper`` keeps the model between runs. ``so_far`` is given the result now and then, with
+    those of its first words that can no longer change.
     """
-    check(options)
     hints.check(options)
-    with extraction.open_recording(audio, options, sample_rate) as recording:
-        if options.cores > 1 and not options.excerpt[0] and not options.cache_key:
-            recording.start_decoding()
+    with _opened(audio, options, sample_rate) as recording:
         result, observations = _diarize(recording, options)
         if options.recognition is None:
             return result
@@ -50,23 +50,48 @@ def run(
         del observations  # they grow with the recording, and Whisper needs the room
         from diarize.recognition.recogniser import recognise
 
-        recognised, notices = recognise(recording, options, speech, result, whisper, tick)
+        load = (whisper or WhisperKeeper()).load
+        settled = (lambda words: so_far(replace(result, recognised=words))) if so_far else None
+        recognised, notices = recognise(recording, options, speech, result, load, settled)
         return replace(result, recognised=recognised, notices=(*result.notices, *notices))
 
 
+def features(
+    audio: Sequence[Any], options: Options, sample_rate: float | None = None
+) -> tuple[Features, list[str]]:
+    """The stages before the model, and their notices."""
+    with _opened(audio, options, sample_rate) as recording, blas.single_threaded():
+        extracted, notices = _extract(recording, options)
+    found = Features.of(extracted.observations, options.excerpt[0], extracted.seconds)
+    return found, [*notices, *extracted.observations.notices]
+
+
+@contextmanager
+def _opened(audio: Sequence[Any], options: Options, rate: float | None) -> Iterator[Recording]:
+    check(options)
+    with extraction.open_recording(audio, options, rate) as recording:
+        if options.cores > 1 and not options.excerpt[0] and not options.cache_key:
+            recording.start_decoding()
+        yield recording
+
+
+def _extract(recording: Recording, options: Options) -> tuple[Extraction, list[str]]:
+    extracted = extraction.extract(recording, options)
+    warnings = extent.check(
+        options, recording.name, extracted.seconds, lambda: extraction.length(recording)
+    )
+    return extracted, [*recording.notices, *warnings]
+
+
 def _diarize(recording: Recording, options: Options) -> tuple[Result, Observations]:
-    # Chains and chunks are the parallel work; threads inside them would only compete.
-    with threadpool_limits(1):
+    with blas.single_threaded():
         with _loading_the_model(options.settings):
             recognise = _enrol(options)
-            extracted = extraction.extract(recording, options)
+            extracted, notices = _extract(recording, options)
         from diarize.speakers import centroids
         from diarize.speakers.results import build_result
 
         observations, duration = extracted.observations, options.excerpt[0] + extracted.seconds
-        warnings = extent.check(
-            options, recording.name, extracted.seconds, lambda: extraction.length(recording)
-        )
         known, hinted = hints.hinted_steps(observations.spans, options)
         speakers = _infer(observations, options, known)
     names = recognise(observations.embeddings, speakers.labels) if speakers else {}
@@ -74,12 +99,12 @@ def _diarize(recording: Recording, options: Options) -> tuple[Result, Observatio
         names = {label: name for label, name in names.items() if name not in hinted}
         names |= hints.named(speakers.labels, known, hinted)
     result = build_result(observations, speakers, options, duration, names)
-    if options.link and speakers and observations.embeddings is not None:
+    if speakers and observations.embeddings is not None:
         found = centroids.of_speakers(result, observations.embeddings, speakers.labels)
         result = replace(result, voices=found)
     result = replace(
         result,
-        notices=(*recording.notices, *warnings, *result.notices),
+        notices=(*notices, *result.notices),
         excerpt=extent.diarized(options, duration),
         channels=extracted.summary,
     )
@@ -129,12 +154,12 @@ def _infer(
         return None
     schedule = options.settings.sampler
     one_round = schedule.chains * schedule.sweeps
-    with progress_bar("sampling", one_round, "sweep", options.progress) as bar:
+    with stage("sampling", one_round, options.progress, unit="sweep") as sampling:
 
         def advance(sweeps: int) -> None:
-            if bar.n + sweeps > bar.total:  # the chains disagreed, and go another round
-                bar.total += one_round
-            bar.update(sweeps)
+            # Chains that disagree go another round.
+            sampling.total = one_round * max(1, math.ceil((sampling.done + sweeps) / one_round))
+            sampling.advance(sweeps)
 
         return infer(
             observations,
@@ -142,6 +167,6 @@ def _infer(
             options.allowed,
             options.alternatives,
             options.cores,
-            advance if options.progress else None,
+            advance,
             known,
         )

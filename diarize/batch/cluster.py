@@ -7,6 +7,7 @@ import os
 import pickle
 import pkgutil
 import queue
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
@@ -16,6 +17,7 @@ from diarize.batch import keys
 from diarize.batch.jobs import Job, Outcome, attempt
 from diarize.errors import DiarizeError, SettingsError
 from diarize.progress import Abandoned, stopping_when
+from diarize.recognition.keeper import WhisperKeeper
 
 CONNECT_SECONDS = 10
 POLL_SECONDS = 2.0  # between polls for workers, while nothing ends
@@ -212,9 +214,15 @@ def _work(job: Job, ours: tuple[str, dict[str, str]]) -> Outcome:
         )
     try:
         with stopping_when(_cancellation()):
-            return attempt(job, cores=1)
+            return attempt(job, 1, _whisper(threading.get_ident()))
     except Abandoned:
         return f"{job.name}: was stopped, since nobody waited for it"
+
+
+@functools.cache
+def _whisper(thread: int) -> WhisperKeeper:
+    """Each of a worker's threads keeps its own, since a model on one core serves one at a time."""
+    return WhisperKeeper()
 
 
 def _cancellation() -> Callable[[], bool]:

@@ -3,9 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 from diarize.errors import DiarizeError, unexpected
+from diarize.recognition.keeper import WhisperKeeper
 from diarize.result import Result
+from diarize.settings.clips import file_of
 from diarize.settings.options import Options
 
 
@@ -26,7 +30,7 @@ class Job:
     @property
     def files(self) -> list[str]:
         """All that it reads."""
-        clips = [clip for group in self.options.enroll.values() for clip in group]
+        clips = [file_of(clip) for group in self.options.enroll.values() for clip in group]
         return [*self.audio, *clips, *filter(None, [self.options.settings.neural.embedder])]
 
 
@@ -40,14 +44,26 @@ Outcome = Result | str
 Executor = Callable[[Sequence[Job]], AbstractContextManager[Iterator[tuple[int, Outcome]]]]
 
 
-def attempt(job: Job, cores: int | None) -> Outcome:
-    """Run the job. Whatever goes wrong costs only this recording."""
+def attempt(job: Job, cores: int | None, whisper: WhisperKeeper | None = None) -> Outcome:
+    """Run the job. Whatever goes wrong costs only this recording. ``whisper`` is the worker's."""
     from diarize import pipeline
 
+    run = pipeline.run if whisper is None else partial(pipeline.run, whisper=whisper)
     try:
-        return pipeline.run(job.audio, replace(job.options, jobs=cores, progress=False))
+        result = run(job.audio, replace(job.options, jobs=cores, progress=False))
+        return _slimmed(result, job.options)
     except DiarizeError as error:
         named = any(audio in str(error) for audio in job.audio)
         return str(error) if named else f"{job.name}: {error}"
     except Exception as error:
         return f"{job.name}: {unexpected(error)}"
+
+
+def _slimmed(result: Result, options: Options) -> Result:
+    """With only those of its arrays that the batch will use: it is pickled, and may be held."""
+    unused: dict[str, Any] = {"posterior": None}
+    if not options.link:
+        unused["voices"] = {}
+    if not options.recognition:
+        unused["step_probabilities"] = {}
+    return replace(result, **{name: unused[name] for name in unused.keys() & vars(result)})

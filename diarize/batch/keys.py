@@ -15,6 +15,7 @@ from diarize.batch.jobs import Job
 from diarize.cache import key_of
 from diarize.errors import DiarizeError
 from diarize.frontend.neural import store as models
+from diarize.settings.clips import file_of
 from diarize.settings.options import Options
 from diarize.settings.sections import Settings
 
@@ -27,6 +28,7 @@ _AFTERWARDS = {
     "corpus_api.py",
     "report",
     "scoring",
+    "server",
     "transcription.py",
     "transcripts",
 }
@@ -44,7 +46,7 @@ def key(job: Job) -> str:
     del options["settings"]["neural"]["link_threshold"]  # applied afterwards
     described = {field.name: options[field.name] for field in fields(Options) if field.compare} | {
         "audio": list(map(_file_digest, job.audio)),
-        "enroll": [[name, list(map(digest, paths))] for name, paths in options["enroll"].items()],
+        "enroll": [[name, list(map(_clip, given))] for name, given in options["enroll"].items()],
         "networks": networks(job.options.settings),
         "package": package(),
         "libraries": _libraries(),
@@ -95,6 +97,12 @@ def digest(path: str | Path) -> str:
     except OSError as error:
         cause = (error.strerror or str(error)).lower()
         raise DiarizeError(f"{path}: cannot be read ({cause}); check the file") from None
+
+
+def _clip(clip: str) -> str:
+    """Its file's digest, and the stretch if it has one."""
+    path = file_of(clip)
+    return digest(path) + clip.removeprefix(path)
 
 
 def _file_digest(path: str) -> str:

@@ -20,6 +20,7 @@ from tqdm import tqdm
 
 from diarize.batch.jobs import Died, Executor, Job, Outcome, attempt
 from diarize.cores import available_cores
+from diarize.recognition.keeper import WhisperKeeper
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 
@@ -153,9 +154,10 @@ def _serve(pipe: Connection, cores: int) -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     # tqdm's own lock is a system semaphore, which a killed process would be scolded for leaking.
     tqdm.set_lock(threading.RLock())
+    whisper = WhisperKeeper()
     with contextlib.suppress(EOFError, OSError):
         while True:
-            pipe.send(attempt(pipe.recv(), cores))
+            pipe.send(attempt(pipe.recv(), cores, whisper))
 
 
 def _exit_with_parent() -> None:

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from diarize.diarization import Diarization
 from diarize.errors import SettingsError
+from diarize.result import Result
 from diarize.transcription import Transcription
 from diarize.transcripts import names
 from diarize.transcripts.documents import Document
@@ -41,4 +42,4 @@ class TranscriptWriter:
 
     def render(self, result: Diarization, audio: str, folder: Path = Path()) -> bytes:
         media = Path(audio) if audio != "-" and Path(audio).is_file() else None
-        return Transcription(result, media).render(self.document, folder)
+        return Transcription(Result(**vars(result)), media).render(self.document, folder)

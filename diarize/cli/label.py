@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from diarize.cli.console import Console
-from diarize.errors import DiarizeError, SettingsError
+from diarize.errors import SettingsError
 
 # Listed here too, so that --help imports no more than click.
 FORMATS = ("json", "srt", "vtt", "csv", "txt", "docx", "eaf", "seglst", "stm")
@@ -83,10 +83,8 @@ def command(
     in any format that `run` writes. With word times, a segment is split where the speaker changes.
     Without DIARIZATION, a transcript that has speakers keeps them, and only changes its form.
     """
-    from diarize import transcripts
     from diarize.files import check_output, write_atomically
-    from diarize.formats import diarizations
-    from diarize.transcripts import labelling, mismatch, names
+    from diarize.transcripts import labelling, mismatch, names, pairs
     from diarize.transcripts.documents import Document, format_named
 
     console = Console(quiet)
@@ -97,38 +95,14 @@ def command(
     else:
         check_printable(format)
     gaps = gaps_in(gaps_of, console)
-    if diarization is None:
-        words, turns = transcripts.read_with_speakers(transcript, shift, time_unit, gaps, uri)
-    else:
-        try:
-            turns = diarizations.read(diarization, uri, transcript).turns
-        except DiarizeError:
-            transcripts.read(
-                transcript, shift, unit="s", uri=uri
-            )  # which tells if they are swapped
-            raise
-        words = transcripts.read(transcript, shift, turns, time_unit, gaps, uri)
-    if words.segments and not turns and diarization is None:
-        raise SettingsError(f"{transcript}: has no speakers; give a diarization after it")
-    if words.segments and not turns:
-        raise DiarizeError(
-            f"{diarization}: has no turns, so no speaker can be given; "
-            "check that it is the diarization of this recording"
-        )
+    words, turns, title, media = pairs.read(transcript, diarization, uri, shift, time_unit, gaps)
     document = Document(
         format or (words.format if layout == "turns" else "txt"), layout, mark_doubts
     )
     renames = renames if turns else ()
     named = names.renamed(turns, renames)
     labelled = labelling.label(words, named, names.mapping(turns, renames), diarization is None)
-    title, audio = (words.extra.get(key) for key in ("uri", "audio"))
-    content = document.render(
-        labelled,
-        named,
-        title if isinstance(title, str) else Path(transcript).stem,
-        Path(transcript).parent / Path(audio).name if isinstance(audio, str) else None,
-        Path(output or "").parent,
-    )
+    content = document.render(labelled, named, title, media, Path(output or "").parent)
     if output is None:
         console.result(content.decode())
     else:

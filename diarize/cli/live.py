@@ -68,6 +68,7 @@ def command(
     from diarize.files import check_output
     from diarize.formats.ids import recording_id
     from diarize.live import pipes, session
+    from diarize.settings.clips import file_of
 
     console, stop = Console(quiet), Stop()
     if output == "-" or (format and not output):
@@ -75,7 +76,7 @@ def command(
     if rate and (channel or track):
         raise click.UsageError("raw samples are mono; leave out --channel and --track, or --rate")
     if output:
-        clips = [clip for clips in given["enroll"].values() for clip in clips]
+        clips = [file_of(clip) for clips in given["enroll"].values() for clip in clips]
         check_output(output, [audio, given["config"], *clips])
         format = format_for(output, format)
     uri = uri or ("audio" if audio == "-" else recording_id(audio))

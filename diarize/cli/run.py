@@ -16,11 +16,16 @@ MOST_ALTERNATIVES = 100
 
 
 def _enrolments(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> Any:
+    from diarize.settings.clips import file_of
+
+    def exists(clip: str) -> bool:
+        return os.path.exists(file_of(clip))
+
     clips = defaultdict(list)
     for value in values:
         name, _, audio = value.partition("=")
         # A name may itself hold "=", if the file says so by existing.
-        while not os.path.exists(audio) and os.path.exists(audio.partition("=")[2]):
+        while not exists(audio) and exists(audio.partition("=")[2]):
             more, _, audio = audio.partition("=")
             name += f"={more}"
         if not name.strip() or not audio:
@@ -91,7 +96,7 @@ def _offsets(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]
     multiple=True,
     callback=_enrolments,
     metavar="NAME=AUDIO",
-    help="Give this name to the speaker heard in this clip. May be repeated.",
+    help="Give this name to the speaker heard in this clip, or in FILE#t=12,25. May be repeated.",
 )
 @click.option(
     "--link", is_flag=True, help="Give each person one label in all recordings; needs -c neural."

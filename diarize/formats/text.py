@@ -9,6 +9,7 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 from diarize.errors import DiarizeError
 
@@ -31,6 +32,19 @@ _CODE_PAGES = (
 _GZIP = b"\x1f\x8b"
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class InMemory:
+    """Text that a program holds, for the readers that take a path. Errors call it ``name``."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    def __fspath__(self) -> str:
+        return self.name
+
+    __str__ = __fspath__
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -79,6 +93,8 @@ def seconds(field: str, meaning: str) -> float:
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """The content of a file that should be text, and may be compressed with gzip."""
+    if isinstance(path, InMemory):
+        return path.content
     data = bytearray()
     try:
         with open(path, "rb") as raw:

@@ -10,14 +10,15 @@ from diarize.errors import DiarizeError
 from diarize.frontend import microphones
 from diarize.frontend.microphones.dispatch import Extraction, Extractor
 from diarize.frontend.observations import Observations
-from diarize.progress import progress_bar
+from diarize.progress import stage
+from diarize.settings import clips
 from diarize.settings.options import Options
 
 
 def check(options: Options) -> None:
     """Refuse, before any work, options whose clips or models are missing."""
-    for name, paths in options.enroll.items():
-        for path in paths:
+    for name, given in options.enroll.items():
+        for path, _, _ in map(clips.parse, given):
             if not os.path.isfile(path):
                 raise DiarizeError(f"{path}: no such file to enrol {name} from; check the path")
     if options.settings.front_end == "neural":
@@ -51,14 +52,7 @@ def extract(
     start, end = options.excerpt
     expected = min(end or math.inf, recording.expected_duration or math.inf) - start
     total = int(expected) if 0 < expected < math.inf else None
-    done = 0.0
-    with progress_bar("listening", total, "s", options.progress) as bar:
-
-        def advance(seconds: float) -> None:
-            nonlocal done
-            bar.update(int(done + seconds) - int(done))
-            done += seconds
-
+    with stage("listening", total, options.progress, unit="s") as listening:
         return microphones.extract(
             recording,
             _extractor(options),
@@ -67,7 +61,7 @@ def extract(
             options.in_excerpt(options.speech),
             options.in_excerpt(options.uem),
             options.cores,
-            advance,
+            listening.advance,
             mix,
         )
 

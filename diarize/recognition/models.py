@@ -14,7 +14,7 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -66,14 +66,19 @@ def prepared(recognition: Recognition, say: Say, bar: bool) -> Recognition:
     name = full_name(recognition.model)
     model = install(name, say, bar)
     known = model.languages()
-    for code in recognition.languages:
-        if code not in known:
-            raise SettingsError(
-                f"--language {code}: {name} does not know it; choose from {' '.join(known)}"
-            )
+    check_languages(replace(recognition, model=name), known)
     if known == ["en"] and not recognition.language and not name.endswith(".en"):
         say(f"{name} knows only English, so all speech is taken for English.")
     return replace(recognition, model=name, weights=model.weights, repaired=model.repaired)
+
+
+def check_languages(recognition: Recognition, known: Sequence[str]) -> None:
+    for code in recognition.languages:
+        if code not in known:
+            raise SettingsError(
+                f"--language {code}: {recognition.model} does not know it; "
+                f"choose from {' '.join(known)}"
+            )
 
 
 def pinned(recognition: Recognition) -> InstalledModel:

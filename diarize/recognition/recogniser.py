@@ -9,22 +9,24 @@ Each chunk goes into the journal as it ends, and Whisper is loaded only if there
 
 import hashlib
 import json
+import math
+import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
-from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
+from diarize import blas
 from diarize.audio import RATE, Recording
 from diarize.diarization import Diarization
-from diarize.errors import SettingsError
 from diarize.frontend.chunks import ordered_map
+from diarize.progress import Stage, stage
 from diarize.recognised import Recognised
-from diarize.recognition import channel_groups, chunking, gaps, heap, models, passages, ranges
+from diarize.recognition import channel_groups, chunking, gaps, passages, ranges
 from diarize.recognition.channel_groups import ChannelGroup
 from diarize.recognition.journal import Journal, JournalEntry
 from diarize.recognition.languages import Speakers
@@ -37,20 +39,13 @@ if TYPE_CHECKING:
     from diarize.recognition.session import Heard, Session
     from diarize.recognition.whisper import Whisper
 
-Tick = Callable[[float], None]  # is given the share that is done, after each chunk; it may raise
+Load = Callable[[Recognition, int, int], "Whisper"]  # as ``WhisperKeeper.load``
 
 _KEY_VERSION = 1
 _SLIVER = RATE  # other settings move the edges of speech by less, which is not worth a new word
+# Settling goes over all the words so far, so it waits this many times as long as it last took.
+_SETTLING_REST = 20
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
-
-
-def load(wanted: Recognition, cores: int, workers: int = 1) -> "Whisper":
-    """The model that ``models.prepared`` chose, for ``workers`` chunks at once on the cores."""
-    model = models.pinned(wanted)
-    from diarize.recognition.whisper import Whisper
-
-    heap.release_freed()
-    return Whisper(model, wanted.device, workers, max(1, cores // workers))
 
 
 def recognise(
@@ -58,32 +53,24 @@ def recognise(
     options: Options,
     speech: Sequence[Span],
     diarization: Diarization,
-    whisper: "Whisper | None" = None,
-    tick: Tick | None = None,
+    load: Load,
+    settled: Callable[[Recognised], object] | None = None,
 ) -> tuple[Recognised, list[str]]:
     """The words and notices. ``speech`` counts from the excerpt's start.
 
-    ``whisper`` is from ``load``, for a caller that keeps it between recordings.
+    ``settled`` is given, after some chunks, all of the first words that can no longer change.
     """
     wanted = options.recognition or Recognition()
-    if whisper and whisper.weights != wanted.weights:
-        raise SettingsError(f"the model that is loaded is not {wanted.model}")
     if not speech:
         return passages.recognised(wanted, [], [], 0), []
-    with threadpool_limits(1, "blas"):
+    with blas.single_threaded():
         groups = channel_groups.find(recording, options, speech, diarization)
         kept = _journal(recording, options, wanted)
-        shown = {"disable": not options.progress, "leave": False, "bar_format": _BAR}
-        with tqdm(desc="recognising", total=1, smoothing=0, **shown) as bar:
-
-            def advance(share: float) -> None:
-                bar.update(share - bar.n)
-                if tick:
-                    tick(share)
-
-            work = _Work(recording, options, diarization, groups, kept, whisper, advance)
+        with stage("recognising", 1, options.progress, smoothing=0, bar_format=_BAR) as progress:
+            work = _Work(recording, options, diarization, groups, kept, load, progress)
             work.check_first_version()
-            work.recognise_missing()
+            # Whose a close microphone is, and so who gets its words, depends on them all.
+            work.recognise_missing(None if any(group.close for group in groups) else settled)
             work.retry_sparse()
     found = passages.recognised(wanted, groups, kept.entries, options.excerpt[0])
     return found, [*work.notices, *passages.notices(wanted, found, kept.entries), *kept.notices]
@@ -97,12 +84,12 @@ class _Work:
         diarization: Diarization,
         groups: Sequence[ChannelGroup],
         kept: Journal,
-        whisper: "Whisper | None",
-        advance: Tick,
+        load: Load,
+        progress: Stage,
     ) -> None:
         self.notices: list[str] = []
         self._recording, self._options, self._turns = recording, options, diarization.turns
-        self._groups, self._kept, self._whisper, self._advance = groups, kept, whisper, advance
+        self._groups, self._kept, self._load, self._progress = groups, kept, load, progress
         pairs, offset = pairwise(diarization.turns), options.excerpt[0]
         self._changes = [
             round((b.start - offset) * RATE) for a, b in pairs if a.speaker != b.speaker
@@ -116,12 +103,16 @@ class _Work:
             for heard in stream:
                 self._add(heard, places[old[heard.chunk.source].channels], old[heard.chunk.source])
 
-    def recognise_missing(self) -> None:
+    def recognise_missing(self, settled: Callable[[Recognised], object] | None) -> None:
+        due = 0.0
         while any(todo := [self._missing(group) for group in self._groups]):
             window = self._session.window
             with closing(self._heard(list(zip(self._groups, todo, strict=True)), window)) as stream:
                 for heard in stream:
                     self._add(heard, self._groups[heard.chunk.source])
+                    if settled and (began := time.monotonic()) >= due:
+                        settled(self._settled())
+                        due = began + (1 + _SETTLING_REST) * (time.monotonic() - began)
                     if self._session.window != window:
                         break  # to cut what is left anew
                 else:
@@ -157,7 +148,19 @@ class _Work:
     def _tick(self) -> None:
         left = (ranges.intersection(self._missing(group), group.spoken) for group in self._groups)
         total = sum(ranges.length(group.spoken) for group in self._groups)
-        self._advance(round(1 - sum(map(ranges.length, left)) / max(total, 1), 3))
+        share = 1 - sum(map(ranges.length, left)) / max(total, 1)
+        self._progress.advance(share - self._progress.done)
+
+    def _settled(self) -> Recognised:
+        """What lies before all speech that is still to be tried, and out of a retry's reach."""
+        offset, wanted = self._options.excerpt[0], self._options.recognition or Recognition()
+        todo = [parts for g in self._groups for parts in (self._missing(g), *self._sparse(g))]
+        first = min((parts[0][0] for parts in todo if parts), default=math.inf)
+        until = offset + (first - gaps.LOST) / RATE
+        found = passages.recognised(wanted, self._groups, self._kept.entries, offset)
+        said = tuple(takewhile(lambda passage: passage.words[-1].end < until, found.passages))
+        end = said[-1].words[-1].end if said else 0
+        return replace(found, passages=said, gaps=tuple(g for g in found.gaps if g.end <= end))
 
     def _missing(self, group: ChannelGroup) -> list[Range]:
         """What is left of its speech; but after a complete run, no slivers beside what that did."""
@@ -212,7 +215,7 @@ class _Work:
         wanted, cores = self._options.recognition or Recognition(), self._options.cores
         # One encodes ahead while the other decodes, which takes about as long.
         several = sum(ranges.length(group.speech) for group in self._groups) > chunking.WINDOW
-        whisper = self._whisper or load(wanted, cores, 2 if cores % 2 == 0 and several else 1)
+        whisper = self._load(wanted, cores, 2 if cores % 2 == 0 and several else 1)
         decoder = Decoder(whisper, wanted.terms, wanted.beam_size)
         if len(decoder.terms) < len(wanted.terms):
             self.notices.append(

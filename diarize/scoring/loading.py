@@ -4,10 +4,10 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
-from diarize.diarization import Diarization
 from diarize.errors import DiarizeError, SettingsError
 from diarize.formats import diarizations, folders
 from diarize.formats import uem as uem_format
+from diarize.formats.annotations import turns_of
 from diarize.formats.diarizations import FileName
 from diarize.formats.ids import as_field
 from diarize.formats.rttm import Labels
@@ -64,11 +64,8 @@ def _sorted_out(given: Any, side: str) -> tuple[list[Any], list[tuple[str, list[
 
 
 def _turns(given: Any, side: str) -> list[Turn]:
-    if isinstance(given, Diarization):
-        return list(given.turns)
-    if hasattr(given, "itertracks"):  # an Annotation, without the time that its import takes
-        tracks = given.itertracks(yield_label=True)
-        return [Turn(float(span.start), float(span.end), str(name)) for span, _, name in tracks]
+    if (turns := turns_of(given)) is not None:
+        return turns
     raise SettingsError(
         f"the {side} cannot be of type {type(given).__name__}; give files, folders, Results or "
         "pyannote Annotations, or a mapping from ids to Results or Annotations"

@@ -47,7 +47,7 @@ class Options:
     alternatives: int = 0
     enroll: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each person's clips
     recognition: Recognition | None = None  # how words are recognised, if they are
-    link: bool = field(default=False, compare=False)  # keep the speakers' voices in the result
+    link: bool = field(default=False, compare=False)  # whether a batch keeps the speakers' voices
     # Of the audio, the code and the weights. With it, the front end's work is kept for other runs.
     cache_key: str | None = field(default=None, compare=False)
     jobs: int | None = field(default=None, compare=False)

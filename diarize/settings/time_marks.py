@@ -7,10 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from diarize.errors import DiarizeError
+from diarize.errors import DiarizeError, SettingsError
 from diarize.formats import diarizations, folders, rttm
 from diarize.formats import hints as hints_format
 from diarize.formats import uem as uem_format
+from diarize.formats.annotations import turns_of
 from diarize.formats.ids import candidates, meeting_of
 from diarize.settings.options import Options
 from diarize.turns import Span, Turn
@@ -23,6 +24,7 @@ class TimeMarks:
 
     def __init__(self, speech: Any = None, uem: Any = None, hints: Any = None) -> None:
         self.files: list[Path] = []
+        speech, uem, hints = _as_spans(speech), _as_spans(uem), _as_turns(hints)
         self._speech = _lookup_any(speech, self._read(speech, diarizations.expand, _read_speech))
         self._uem = _lookup(uem, self._read(uem, _uem_files, uem_format.read))
         self._hints_source = hints
@@ -92,6 +94,27 @@ class TimeMarks:
 def speech_of(turns: Iterable[Turn]) -> list[Span]:
     """When anyone speaks. Some references start a little before zero."""
     return uem_format.joined((max(turn.start, 0.0), turn.end) for turn in turns)
+
+
+def _as_spans(given: Any) -> Any:
+    """An Annotation stands for the time in which anyone speaks. A Timeline already is pairs."""
+    turns = turns_of(given)
+    return given if turns is None else speech_of(turns)
+
+
+def _as_turns(hints: Any) -> Any:
+    """From an Annotation, or from a mapping of names to Timelines or pairs."""
+    if hasattr(hints, "to_annotation") and hasattr(hints, "support"):
+        raise SettingsError(
+            'hints need names, and a Timeline has none; give {"Ada": timeline}, or an Annotation'
+        )
+    if isinstance(hints, Mapping):
+        try:
+            return [(*span, name) for name, spans in hints.items() for span in spans]
+        except TypeError:
+            raise SettingsError("hints must map each name to (start, end) pairs") from None
+    turns = turns_of(hints)
+    return hints if turns is None else turns
 
 
 def _lookup(given: Any, entries: Mapping[str, Any] | None) -> _Lookup:

@@ -1,4 +1,4 @@
-"""A result's speakers: their mean embeddings, for linking, and renaming them."""
+"""A result's speakers: their mean embeddings, and renaming them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -29,11 +29,11 @@ def renamed(result: Result, names: Mapping[str, str]) -> Result:
     def rename(turns: Sequence[Turn], new: Mapping[str, str]) -> tuple[Turn, ...]:
         return tuple(replace(turn, speaker=new.get(turn.speaker, turn.speaker)) for turn in turns)
 
-    turns = rename(result.turns, names)
+    whole = result.renamed(names)
     alternatives = []
     for other in result.alternatives:
         # A name that the user gave stays where it is.
         given = {turn.speaker for turn in other} & set(names.values())
-        pairs = speaker_mapping(turns, other).items()
+        pairs = speaker_mapping(whole.turns, other).items()
         alternatives.append(rename(other, {a: b for a, b in pairs if not {a, b} & given}))
-    return replace(result, turns=turns, alternatives=tuple(alternatives))
+    return replace(whole, hints=result.hints, alternatives=tuple(alternatives))

@@ -172,7 +172,8 @@ def test_a_loop_or_an_early_stop_is_decoded_again(encoded_chunks, monkeypatch):
 
 def test_a_loaded_model_serves_two_languages_in_one_chunk(encoded_chunks):
     from diarize import pipeline
-    from diarize.recognition import models, recogniser
+    from diarize.progress import reporting_to
+    from diarize.recognition import models
     from diarize.settings.options import Options
     from diarize.settings.recognition import Recognition
     from diarize.settings.sections import load_settings
@@ -181,11 +182,13 @@ def test_a_loaded_model_serves_two_languages_in_one_chunk(encoded_chunks):
     sound = np.concatenate([example(0, 7), german])
     wanted = models.prepared(Recognition(WHISPER), print, False)
     options, shares = Options(load_settings(), recognition=wanted, jobs=1), []
-    result = pipeline.run([sound], options, RATE, recogniser.load(wanted, 1), shares.append)
+    with reporting_to(lambda *report: shares.append(report)):
+        result = pipeline.run([sound], options, RATE)
     english, *rest = result.recognised.passages
     assert (english.language, {passage.language for passage in rest}) == ("en", {"de"})
     assert share("".join(word.text for word in english.words), HOST) > 0.85
-    assert english.words[-1].end < 7 < rest[0].words[0].start + 0.3 and shares[-1] == 1
+    assert english.words[-1].end < 7 < rest[0].words[0].start + 0.3
+    assert shares[-1] == ("recognising", 1)
 
 
 def test_neural_finds_the_speakers_unless_the_user_chose(encoded_chunks, monkeypatch):

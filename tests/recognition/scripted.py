@@ -13,6 +13,7 @@ import numpy as np
 from diarize.audio import RATE, open_audio
 from diarize.diarization import Diarization
 from diarize.frontend.speech import runs
+from diarize.progress import reporting_to
 from diarize.recognised import TimedWord
 from diarize.recognition import recogniser
 from diarize.settings.options import Options
@@ -57,12 +58,15 @@ class Talk:
         self.samples = np.concatenate(sounds).astype(np.float32)
         self.text = "".join(map(spelled, self.tokens))
 
-    def recognise(self, whisper, tick=None, **wanted):
+    def recognise(self, whisper, tick=None, settled=None, **wanted):
         options = Options(SETTINGS, recognition=Recognition(weights="w", **wanted), jobs=1)
         who = Diarization("talk", len(self.samples) / RATE, tuple(self.turns))
         speech = [(turn.start, turn.end) for turn in self.turns]
-        with open_audio(self.samples, RATE) as recording:
-            found, notices = recogniser.recognise(recording, options, speech, who, whisper, tick)
+        report = tick and (lambda _, share: tick(share))
+        with reporting_to(report), open_audio(self.samples, RATE) as recording:
+            found, notices = recogniser.recognise(
+                recording, options, speech, who, lambda *_: whisper, settled
+            )
         text = "".join(word.text for passage in found.passages for word in passage.words)
         return SimpleNamespace(found=found, notices=notices, text=text)
 

@@ -1,12 +1,13 @@
 """Speech has words or a mark, whatever Whisper drops, and through the cache too."""
 
+import itertools
 import json
 
 import pytest
 
 from diarize.audio import RATE
 from diarize.recognised import Gap, TimedWord
-from diarize.recognition import gaps, journal
+from diarize.recognition import gaps, journal, recogniser
 from tests.recognition.scripted import STOCK, Scripted, Talk, spelled
 
 TALK = Talk(("A", "en", 8), ("B", "en", 6), ("A", "en", 8))
@@ -118,7 +119,18 @@ def test_chunks_shrink_for_a_dense_script_and_a_resumed_run_cuts_alike():
 def test_each_chunk_ticks():
     shares = []
     Talk(*[("A", "en", 14)] * 6).recognise(Scripted(), shares.append)
-    assert shares == pytest.approx([1 / 3, 2 / 3, 1], abs=0.01)
+    assert shares == pytest.approx([0, 1 / 3, 2 / 3, 0.99, 1], abs=0.01)
+
+
+@pytest.mark.parametrize("failing", [None, 2])
+def test_settled_words_come_early_and_are_never_taken_back(failing, monkeypatch):
+    monkeypatch.setattr(recogniser, "_SETTLING_REST", 0)
+    talk, early, calls = Talk(*[("A", "en", 14)] * 7), [], itertools.count()
+    whisper = Scripted(fault=lambda tokens, call: tokens[:9] if next(calls) == failing else tokens)
+    heard = talk.recognise(whisper, settled=lambda found: early.append(found.passages))
+    assert heard.text == talk.text
+    assert all(passages == heard.found.passages[: len(passages)] for passages in early)
+    assert list(map(len, early)) == ([0, 1, 2, 4] if failing is None else [0, 1, 1, 1])
 
 
 def as_first_version(talk, change):

@@ -8,6 +8,7 @@ from diarize.audio import open_audio
 from diarize.errors import DiarizeError
 from diarize.frontend.neural.analysis import voiceprint
 from diarize.frontend.neural.embedding import analyse_audio
+from diarize.settings.clips import parse
 from diarize.settings.sections import NeuralSettings
 from diarize.vectors import unit
 
@@ -19,15 +20,16 @@ def voiceprints(
 ) -> dict[str, np.ndarray]:
     """Each person's mean direction over all their clips."""
     enrolled = {}
-    for name, paths in clips.items():
+    for name, given in clips.items():
         sums = []
-        for path in paths:
+        for clip in given:
+            path, start, end = parse(clip)
             with open_audio(path) as recording:
-                analysis = analyse_audio(recording.blocks(), settings, None, jobs)
+                analysis = analyse_audio(recording.blocks(start, end), settings, None, jobs)
             direction = voiceprint(analysis)
             if direction is None or analysis.seconds.sum() < _LEAST_SPEECH:
                 raise DiarizeError(
-                    f"{path}: has under {_LEAST_SPEECH:g} s of speech, too little to enrol {name}; "
+                    f"{clip}: has under {_LEAST_SPEECH:g} s of speech, too little to enrol {name}; "
                     "give a clip of 10 s or more"
                 )
             sums.append(analysis.seconds.sum() * direction)

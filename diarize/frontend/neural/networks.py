@@ -1,6 +1,7 @@
 """The two networks, as functions of 16 kHz samples. Both may be called from many threads."""
 
 import os
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -15,8 +16,13 @@ from diarize.frontend.neural.inputs import centred_filterbanks, normalise_level
 from diarize.frontend.neural.int8.cached import converted
 from diarize.frontend.neural.int8.runtime import Segmenter, open_embedder, open_segmenter
 
+Embed = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
 # Other embedders shrink time by up to eight before they pool.
 _FEWEST_FRAMES = 32
+_REMEDY = "give a WeSpeaker or 3D-Speaker ONNX model that takes (batch, frames, 80) filterbanks"
+
+_loading = threading.Lock()  # or calls that start together would each load the models
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,7 @@ class Networks:
     """
 
     segment: Segmenter
-    embed: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    embed: Embed
     dimension: int
 
 
@@ -40,7 +46,8 @@ def check_networks(embedder: str | os.PathLike[str] | None) -> None:
     if embedder is None:
         store.verify(store.EMBEDDER)
     else:
-        _open_custom(Path(embedder).expanduser())
+        with _loading:
+            _custom_embedder(Path(embedder).expanduser())
 
 
 def load_networks(embedder: str | os.PathLike[str] | None = None, exact: bool = False) -> Networks:
@@ -49,10 +56,11 @@ def load_networks(embedder: str | os.PathLike[str] | None = None, exact: bool = 
     ``exact`` keeps them in floats, at half the speed.
     """
     store.require("onnxruntime")
-    segment = _installed_segmenter(store.verify(store.SEGMENTATION), exact)
-    if embedder is None:
-        return Networks(segment, _installed_embedder(store.verify(store.EMBEDDER), exact), 192)
-    return Networks(segment, *_open_custom(Path(embedder).expanduser()))
+    with _loading:
+        segment = _installed_segmenter(store.verify(store.SEGMENTATION), exact)
+        if embedder is None:
+            return Networks(segment, _installed_embedder(store.verify(store.EMBEDDER), exact), 192)
+        return Networks(segment, *_custom_embedder(Path(embedder).expanduser()))
 
 
 def open_networks(segmentation: bytes, embedder: bytes) -> Networks:
@@ -69,7 +77,7 @@ def _installed_segmenter(digest: str, exact: bool) -> Segmenter:
 
 
 @lru_cache(maxsize=1)
-def _installed_embedder(digest: str, exact: bool) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+def _installed_embedder(digest: str, exact: bool) -> Embed:
     if not exact and (parts := converted(store.EMBEDDER)):
         return partial(_embed, open_embedder(parts))
     return partial(_embed, store.open_session(store.read(store.EMBEDDER)))
@@ -97,10 +105,16 @@ def _embed_custom(session: Any, window: str, samples: np.ndarray, cuts: np.ndarr
     return np.array(rows, np.float32)
 
 
-def _open_custom(path: Path) -> tuple[Callable[[np.ndarray, np.ndarray], np.ndarray], int]:
-    remedy = "give a WeSpeaker or 3D-Speaker ONNX model that takes (batch, frames, 80) filterbanks"
+def _custom_embedder(path: Path) -> tuple[Embed, int]:
+    """And its dimension. It is opened again only if its file changes."""
     if not path.is_file():
-        raise SettingsError(f"{path}: the embedder is not a file; {remedy}")
+        raise SettingsError(f"{path}: the embedder is not a file; {_REMEDY}")
+    status = path.stat()
+    return _open_custom(path, status.st_ino, status.st_size, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=1)
+def _open_custom(path: Path, *stamps: int) -> tuple[Embed, int]:
     try:
         session = store.open_session(str(path))
         # WeSpeaker trains on Hamming windows. Its exports call their input `feats`.
@@ -111,7 +125,7 @@ def _open_custom(path: Path) -> tuple[Callable[[np.ndarray, np.ndarray], np.ndar
         trial = embed(np.random.default_rng(0).normal(size=24_000), np.array([0, 8000, 24_000]))
     except Exception as error:  # onnxruntime's errors share no base class.
         cause = " ".join(str(error).split())[:200]
-        raise SettingsError(f"{path}: cannot be used as an embedder ({cause}); {remedy}") from None
+        raise SettingsError(f"{path}: cannot be used as an embedder ({cause}); {_REMEDY}") from None
     if not np.isfinite(trial).all():
-        raise SettingsError(f"{path}: the embedder's output is not finite; {remedy}")
+        raise SettingsError(f"{path}: the embedder's output is not finite; {_REMEDY}")
     return embed, trial.shape[1]
