@@ -28,6 +28,6 @@ def tool(name):
 
 
 def module(name):
-    if importlib.util.find_spec(name) is None:
+    if importlib.util.find_spec(name.partition(".")[0]) is None:
         missing(f"needs the Python package {name}")
     return importlib.import_module(name)

@@ -7,13 +7,14 @@ import shutil
 
 import pytest
 
+from diarize.cli import serve
 from diarize.frontend.neural import store
 from diarize.recognition import models
 from diarize.settings.sections import load_settings
 from tests import commands, needs
 
 PAGES = [needs.ROOT / "README.md", *sorted((needs.ROOT / "docs").glob("*.md"))]
-EXAMPLES = [
+BLOCKS = [
     pytest.param(language, code, id=f"{page.stem}-{number}")
     for page in PAGES
     for number, (language, code) in enumerate(
@@ -21,6 +22,9 @@ EXAMPLES = [
     )
     if language in ("python", "yaml") or (language == "sh" and re.search("^diarize", code, re.M))
 ]
+# These need a server, and tests/server runs them against its own.
+CLIENTS = sorted({block.values[1] for block in BLOCKS if "OpenAI(" in block.values[1]})
+EXAMPLES = [block for block in BLOCKS if "OpenAI(" not in block.values[1]]
 
 
 @pytest.mark.parametrize(("language", "code"), EXAMPLES)
@@ -34,7 +38,7 @@ def test_example(language, code, tmp_path, monkeypatch):
     if "neural" in code and not store.is_installed():
         needs.missing("needs the models: run `diarize models install`")
     if re.search(
-        r"diarize[ .]transcribe|--whisper", code
+        r"(diarize|pipeline)[ .]transcribe|--whisper", code
     ):  # with the smallest model, whichever it names
         commands.needs_whisper()
         monkeypatch.setattr(models, "full_name", lambda _: commands.WHISPER)
@@ -48,6 +52,8 @@ def test_example(language, code, tmp_path, monkeypatch):
         for line in code.splitlines():
             if echo := re.fullmatch(r"echo '(.*)' > (\S+)", line):
                 (tmp_path / echo[2]).write_text(echo[1])
+            elif line.startswith("diarize serve"):  # which would not return
+                serve.command.make_context("serve", shlex.split(line, comments=True)[2:])
             elif line.startswith("diarize"):
                 ran = commands.diarize(*shlex.split(line, comments=True)[1:])
                 assert ran.status == 0, ran.err

@@ -15,6 +15,7 @@ COMMANDS = (
     "run",
     "transcribe",
     "live",
+    "serve",
     "eval",
     "score",
     "tune",
