@@ -19,6 +19,8 @@ from diarize.recognition.ranges import Range
 
 LOST = 2 * RATE  # of speech without a word; less is a hesitation, a laugh or a pause for breath
 
+# Among words, pauses add up: at 2 s, half of the retries on a call were of "Okay. ... Okay."
+_LOST_AMONG_WORDS = 3 * RATE
 _MARGIN = round(0.4 * RATE)  # detectors clip soft edges
 
 
@@ -72,7 +74,11 @@ def sparse(words: Sequence[TimedWord], speech: Sequence[Range]) -> list[Range]:
             excess.append(ranges.length(item))
         else:
             excess.append(min(own[1] - own[0] - accounted([item]), 0))
-    return [(spans[first][0], spans[last - 1][1]) for first, last in _heavy_runs(excess)]
+    return [
+        (spans[first][0], spans[last - 1][1])
+        for first, last in _heavy_runs(excess)
+        if max(excess[first:last]) >= LOST or sum(excess[first:last]) >= _LOST_AMONG_WORDS
+    ]
 
 
 def _between(

@@ -8,14 +8,14 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, replace
 
 from diarize import text_breaks
-from diarize.transcripts import markup
+from diarize.transcripts import markup, word_chain
 from diarize.transcripts.splitting import cut, word_groups
 from diarize.transcripts.transcript import GENERATOR, Segment, Transcript, Word
+from diarize.transcripts.word_chain import REACH
 from diarize.turns import Turn
 
 _FAR = 2.0  # seconds from any turn
 _LONG_PAUSE = 5.0  # seconds, which no segment is taken to span
-REACH = 0.2  # seconds by which a word may miss a turn and still be its: a recogniser's usual error
 
 
 class TurnIndex:
@@ -109,16 +109,17 @@ def label(
         stated = word.extra.get("speaker")
         return isinstance(stated, str) and word.speaker == (renamed or {}).get(stated, stated)
 
-    segments: list[Segment] = []
+    whole: list[Segment] = []
+    previous = None
     for segment in closed(transcript, turns).segments:
-        previous = segments[-1].speaker if segments else None
         speaker = choose(segment, segment.start, segment.end, previous)
         words = _label_words(segment, choose, speaker)
-        if is_ours and not on_channel and "speaker" not in segment.extra:
-            words = _without_strays(words, turn_index)
         words = [word if as_stated or kept(word) else _unrated(word) for word in words]
-        labelled = replace(segment, words=tuple(words), speaker=speaker)
-        segments += _split(labelled, transcript.format) if words else [labelled]
+        whole.append(replace(segment, words=tuple(words), speaker=speaker))
+        previous = words[-1].speaker if words else speaker
+    if is_ours and not on_channel and not any("speaker" in one.extra for one in whole):
+        whole = _without_strays(whole, turn_index, sorted({turn.speaker for turn in turns}))
+    segments = [part for s in whole for part in (_split(s, transcript.format) if s.words else [s])]
     extra = transcript.extra | ({"turns": [asdict(turn) for turn in turns]} if is_ours else {})
     return replace(transcript, segments=tuple(segments), extra=extra)
 
@@ -192,23 +193,27 @@ def _label_words(
     return [replace(word, speaker=name) for word, name in zip(words, speakers, strict=True)]
 
 
-def _without_strays(words: list[Word], turn_index: TurnIndex) -> list[Word]:
-    """A sentence keeps its first or last word from a turn that only just reaches over it.
+def _without_strays(
+    segments: list[Segment], turn_index: TurnIndex, names: list[str]
+) -> list[Segment]:
+    """A word that two turns reach goes to the one that its neighbours make more probable.
 
-    Word times and changes of speaker are each a little off, and people seldom change mid-sentence.
+    A turn of one word is meant, and keeps it.
     """
-    if len(words) < 3:
-        return words
-    opens = words[0].text.lstrip()[:1].isupper()
-    closes = text_breaks.ends_sentence(words[-1].text)
-    for edge, inner, whole in ((0, 1, opens), (-1, -2, closes)):
-        word, owner = words[edge], words[inner].speaker
-        if whole and owner and word.start is not None and word.end is not None:
-            beyond = word.end + REACH if edge else word.start - REACH
-            goes_on = word.speaker in turn_index.speaking(beyond)  # a turn of one word is meant
-            if goes_on and turn_index.speaker(word.start, word.end, owner, [owner]) == owner:
-                words[edge] = replace(word, speaker=owner)
-    return words
+
+    def mended(word: Word, shares: Sequence[float]) -> Word:
+        start, end = (word.start or 0) - REACH, (word.end or 0) + REACH
+        near = [turn for turn in turn_index.near(start, end) if _overlap(turn, start, end) > 0]
+        if any(t.speaker == word.speaker and start < t.start and t.end < end for t in near):
+            return word
+        reached = dict.fromkeys([str(word.speaker), *(turn.speaker for turn in near)])
+        return replace(word, speaker=max(reached, key=lambda name: shares[names.index(name)]))
+
+    words = [word for segment in segments for word in segment.words]
+    if any(word.start is None for word in words):
+        return segments
+    found = map(mended, words, word_chain.shares(words, names, turn_index.near))
+    return [replace(s, words=tuple(next(found) for _ in s.words)) for s in segments]
 
 
 def _split(segment: Segment, format: str) -> list[Segment]:
