@@ -29,12 +29,17 @@ class Decoder:
             self.terms.pop()
 
     def words(
-        self, encoded: Encoded, language: str, before: str = "", retry: bool = False
+        self,
+        encoded: Encoded,
+        language: str,
+        before: str = "",
+        retry: bool = False,
+        rough: bool = False,
     ) -> list[TimedWord]:
         """Times count from the first sample. ``before`` is the text that leads up to it.
 
         A ``retry`` is of sound that first gave too few words. It has no prompt at all, and is
-        believed less readily.
+        believed less readily, unless the language is ``rough``: Whisper is unsure of all of that.
         """
         whisper, samples = self.whisper, encoded.samples
         terms = [] if retry else self._term_tokens()
@@ -47,7 +52,7 @@ class Decoder:
         if context and (looped or silent or unsure or whisper.text(tokens).strip() in before):
             return self.words(encoded, language)  # the prompt may be to blame, or be echoed
         if (silent and unsure) or (
-            retry and (looped or unsure or no_speech > math.exp(log_probability))
+            retry and (looped or (unsure and not rough) or no_speech > math.exp(log_probability))
         ):
             return []
         if full and not looped and (halves := chunking.halves(samples)):

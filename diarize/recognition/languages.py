@@ -23,6 +23,8 @@ from diarize.recognition.chunking import Chunk
 from diarize.recognition.ranges import Range
 from diarize.turns import Turn
 
+UNCERTAIN = 0.7  # a mean probability under which the language is a guess
+
 # Whisper gives a language that it knows about 0.99, and guesses at others with up to 0.9. So the
 # probability that it leaves over counts this many times for every language,
 _DISTRUST = 5.0

@@ -6,13 +6,12 @@ from collections.abc import Iterator, Sequence
 
 from diarize.audio import RATE
 from diarize.recognised import Gap, Passage, Recognised, TimedWord
-from diarize.recognition import gaps, ranges, timing
+from diarize.recognition import gaps, languages, ranges, timing
 from diarize.recognition.channel_groups import ChannelGroup
 from diarize.recognition.journal import JournalEntry
 from diarize.settings.recognition import Recognition
 from diarize.turns import clock
 
-_UNCERTAIN_LANGUAGE = 0.7
 _ROUNDING = RATE // 1000  # of a word's times
 
 
@@ -81,7 +80,7 @@ def notices(
     ]
     if weighed and not wanted.language:
         mean = sum(p * length for p, length in weighed) / sum(length for _, length in weighed)
-        if mean < _UNCERTAIN_LANGUAGE:
+        if mean < languages.UNCERTAIN:
             yield (
                 f"the language was taken for {found.language}, with a probability of only "
                 f"{mean:.0%}; give --language if that is wrong"

@@ -1,8 +1,10 @@
 """A second try at speech that has too few words: alone, levelled, and without a prompt."""
 
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from diarize import text_breaks
 from diarize.audio import RATE
 from diarize.recognised import TimedWord
 from diarize.recognition import chunking, gaps, ranges
@@ -15,6 +17,7 @@ from diarize.recognition.session import Heard, Session
 # Nearly the same sound would give the same words again, and nearly as many words are as good.
 _MUCH_LESS = 0.75
 _MOST_REPEATED = 40  # words beside a gap that may belong in it
+_QUICK_WORD = 0.2  # seconds
 
 
 def again(
@@ -59,16 +62,50 @@ def _merged(
     ours, theirs = (ranges.length(ranges.union(map(gaps.span, one))) for one in (new, old))
     if ours <= theirs or gaps.accounted(new) < _MUCH_LESS * gaps.accounted(old):
         return (), ()
-    before = [word for word, at in pairs if at < parts[0][0]][-_MOST_REPEATED:]
-    after = [word for word, at in pairs if at >= parts[-1][1]][:_MOST_REPEATED]
-    before = before[len(before) - _shared(before, new) :]
-    after = after[: _shared(new, after)]
-    near = [w for w in (*before, *after) if not gaps.far(gaps.span(w), (parts[0][0], parts[-1][1]))]
-    return tuple(new), (*old, *near)
+    start, end = parts[0][0], parts[-1][1]
+    before = [word for word, at in pairs if at < start][-_MOST_REPEATED:]
+    after = [word for word, at in pairs if at >= end][:_MOST_REPEATED]
+    repeated = *before[len(before) - _shared(before, new) :], *after[: _shared(new, after)]
+    near = [word for word in repeated if not gaps.far(gaps.span(word), (start, end))]
+    goes_on = bool(before) and not text_breaks.ends_sentence(before[-1].text)
+    rooms = goes_on * (new[0].start - start / RATE), bool(after) * (end / RATE - new[-1].end)
+    head, tail = _strays(old, new, *rooms)
+    kept = *_laid(head, start / RATE), *new, *_laid(tail, end / RATE - _QUICK_WORD * len(tail))
+    return kept, (*old, *near)
+
+
+def _strays(
+    old: Sequence[TimedWord], new: Sequence[TimedWord], before: float, after: float
+) -> tuple[list[TimedWord], list[TimedWord]]:
+    """Whisper spreads a sentence's outer words into a gap beside it, and the retry may lack them.
+
+    They are those at either end of ``old`` that were not found again, as far as there are seconds
+    ``before`` and ``after`` the new words to say them in. The longer room is filled first.
+    """
+    found = set(map(_plain, new))
+
+    def lacking(words: Iterable[TimedWord], room: float) -> list[TimedWord]:
+        outer = itertools.takewhile(lambda word: _plain(word) not in found, words)
+        return list(outer)[: max(0, int(room / _QUICK_WORD))]
+
+    opening = itertools.takewhile(lambda w: not text_breaks.ends_sentence(w.text), reversed(old))
+    head, tail = lacking(old, before), lacking(opening, after)[::-1]
+    if before > after:
+        return head, [word for word in tail if word not in head]
+    return [word for word in head if word not in tail], tail
+
+
+def _laid(words: Sequence[TimedWord], start: float) -> list[TimedWord]:
+    times = [round(start + _QUICK_WORD * n, 3) for n in range(len(words) + 1)]
+    return [word._replace(start=times[n], end=times[n + 1]) for n, word in enumerate(words)]
+
+
+def _plain(word: TimedWord) -> str:
+    return re.sub(r"\W", "", word.text).casefold()
 
 
 def _shared(first: Sequence[TimedWord], second: Sequence[TimedWord]) -> int:
     """How many words end the first and begin the second."""
-    ours, theirs = ([re.sub(r"\W", "", w.text).casefold() for w in one] for one in (first, second))
+    ours, theirs = list(map(_plain, first)), list(map(_plain, second))
     counts = range(min(len(ours), len(theirs)), 0, -1)
     return next((count for count in counts if ours[-count:] == theirs[:count]), 0)

@@ -115,4 +115,5 @@ class Session:
         """Of a piece of what was heard, on the excerpt's clock."""
         whole = len(piece.samples) == len(heard.chunk.samples)
         encoded = heard.encoded if whole else self._whisper.encode(piece.samples, retry)
-        return piece.placed(self._decoder.words(encoded, language, before, retry))
+        rough = self._probable[language] < languages.UNCERTAIN * self._samples[language]
+        return piece.placed(self._decoder.words(encoded, language, before, retry, rough))

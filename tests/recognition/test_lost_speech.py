@@ -79,6 +79,14 @@ def test_a_gap_is_not_filled_with_invention(scores):
     assert "Thanks" not in ran.text and len(ran.found.gaps) == 1
 
 
+def test_in_a_language_that_whisper_only_guesses_at_unsure_words_fill_a_gap():
+    def fault(tokens, call):
+        call.scores = -1.1, 0.1
+        return without(range(16, 28))(tokens, call)
+
+    assert TALK.recognise(Scripted(fault, lambda *_: {"en": 0.5})).text == TALK.text
+
+
 def test_words_that_were_only_mistimed_are_not_doubled():
     class Early(Scripted):
         def align(self, encoded, language, tokens):
@@ -91,6 +99,26 @@ def test_words_that_were_only_mistimed_are_not_doubled():
 
     ran = TALK.recognise(Early())
     assert (ran.text, ran.found.gaps) == (TALK.text, ())
+
+
+@pytest.mark.parametrize("strays", [(28, 29), (13, 14)], ids=["opening", "closing"])
+def test_words_that_strayed_into_a_gap_survive_a_retry_that_lacks_them(strays):
+    lost = range(strays[1] + 1, 28) if strays[0] < 16 else range(16, 28)
+
+    class Spreading(Scripted):
+        def align(self, encoded, language, tokens):
+            moved = {spelled(token): 11 + 1.5 * n for n, token in enumerate(strays)}
+            return [
+                word._replace(start=moved[word.text], end=moved[word.text] + 0.3)
+                if word.text in moved
+                else word
+                for word in super().align(encoded, language, tokens)
+            ]
+
+    whisper = Spreading(
+        lambda ts, call: [t for t in ts if t not in (strays if call.levelled else lost)]
+    )
+    assert TALK.recognise(whisper).text == TALK.text
 
 
 def test_short_sounds_far_apart_are_no_gap():
