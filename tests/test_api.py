@@ -18,7 +18,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import diarize
 from diarize import blas
 from diarize.batch import jobs, keys
+from diarize.frontend.chunks import ordered_map
 from diarize.frontend.neural import enrolment
+from diarize.progress import Abandoned, stopping_when
 from diarize.settings import clips
 from diarize.settings.options import Options
 from diarize.settings.recognition import Recognition
@@ -98,6 +100,14 @@ def test_cancelling_leaves_nothing_behind(pipeline, sound, stage, tmp_path, monk
     commands.wait_for(lambda: set(threading.enumerate()) <= before, 30)
     with pytest.raises(diarize.Cancelled):
         pipeline("not even opened.wav", cancel=cancel)
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_chunks_that_were_read_ahead_are_not_begun_once_cancelled(cores):
+    begun = []
+    with stopping_when(lambda: bool(begun)), pytest.raises(Abandoned):
+        list(ordered_map(begun.append, range(5), cores))
+    assert 1 <= len(begun) <= cores
 
 
 def test_whisper_is_loaded_once_for_a_pipeline_and_for_a_batchs_worker(tmp_path, monkeypatch):

@@ -7,6 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from diarize.progress import checkpoint
+
 A = TypeVar("A")
 B = TypeVar("B")
 
@@ -31,15 +33,24 @@ def chunks(blocks: Iterable[np.ndarray], size: int, margin: int) -> Iterator[np.
 
 
 def ordered_map(function: Callable[[A], B], items: Iterable[A], jobs: int) -> Iterator[B]:
-    """``map`` on ``jobs`` threads that reads only a few items ahead."""
+    """``map`` on ``jobs`` threads that reads only a few items ahead.
+
+    Work that is abandoned stops before the next item, though that may have been read long ago.
+    """
+    check = checkpoint()
+
+    def work(item: A) -> B:
+        check()
+        return function(item)
+
     if jobs == 1:
-        yield from map(function, items)
+        yield from map(work, items)
         return
     pool = ThreadPoolExecutor(jobs, "diarize-chunk")
     pending: deque[Future[B]] = deque()
     try:
         for item in items:
-            pending.append(pool.submit(function, item))
+            pending.append(pool.submit(work, item))
             if len(pending) > min(2 * jobs, 32):
                 yield pending.popleft().result()
         while pending:

@@ -102,8 +102,8 @@ def calls(folder: Path, config: str) -> None:
     above = None
     for name, times in rows.items():
         medians = np.median(times, axis=0)
-        ratios = [] if above is None else medians / above
-        print(table_row(name, *(f"{value:.3f}" for value in (*medians, *ratios))))
+        ratios = ["", ""] if above is None else [f"{ratio:.2f}" for ratio in medians / above]
+        print(table_row(name, *(f"{value:.3f}" for value in medians), *ratios))
         above = medians
 
 
@@ -150,11 +150,18 @@ def load(folder: Path, config: str, seconds: float) -> None:
 def cancel(config: str, minutes: int) -> None:
     samples, rate = soundfile.read(ROOT / "examples/meeting.ogg", dtype="float32")
     long, pipeline = np.resize(samples, minutes * 60 * rate), diarize.Pipeline(config).warm_up()
-    moments: list[tuple[float, str]] = []
-    pipeline(long, rate, progress=lambda stage, _: moments.append((time.perf_counter(), stage)))
-    moments.append((time.perf_counter(), "the end"))
-    gap, stage = max((b[0] - a[0], a[1]) for a, b in itertools.pairwise(moments))
-    print(f"{minutes} minutes: at most {gap:.2f} s between two reports, after one of {stage}")
+    asked: list[tuple[float, str]] = []
+    stages = ["opening"]
+
+    class NeverSet(threading.Event):
+        def is_set(self) -> bool:
+            asked.append((time.perf_counter(), stages[-1]))
+            return False
+
+    pipeline(long, rate, progress=lambda stage, _: stages.append(stage), cancel=NeverSet())
+    asked.append((time.perf_counter(), "the end"))
+    gap, stage = max((b[0] - a[0], a[1]) for a, b in itertools.pairwise(asked))
+    print(f"{minutes} minutes: at most {gap:.2f} s between two looks at cancel, in {stage}")
     for stage in ("listening", "sampling"):
         print(f"cancelled in {stage}: stopped after {_stopping(pipeline, long, rate, stage):.2f} s")
 
