@@ -147,11 +147,11 @@ def test_a_stream_sends_words_while_the_work_goes_on(server, pipeline, ending):
 def test_each_format_as_openais_types_have_it(server, pipeline):
     types = needs.module("openai.types.audio")
 
-    def create(format):
+    def create(format, **fields):
         pipeline.outcomes.put("done")
         with server.client() as client:
             return client.audio.transcriptions.create(
-                file=("a", b"a"), model="whisper-1", response_format=format
+                file=("a", b"a"), model="whisper-1", response_format=format, **fields
             )
 
     plain = types.Transcription.model_validate(create("json").to_dict())
@@ -163,6 +163,9 @@ def test_each_format_as_openais_types_have_it(server, pipeline):
         segments = kind.model_validate(create(format).to_dict()).segments
         found = [(one.start, one.end, one.speaker, one.text.strip()) for one in segments]
         assert found == [(0, 1, "A", "Hi."), (1, 2, "A", "Bye.")]
+    verbose = create("verbose_json", timestamp_granularities=["word"])
+    assert [(w.word, w.start, w.end) for w in verbose.words] == [("Hi.", 0, 1), ("Bye.", 1, 2)]
+    assert (verbose.language, verbose.duration, verbose.segments[0].avg_logprob) == ("en", 2, 0)
     assert create("text") == "Hi. Bye.\n"
     assert create("srt").startswith("1\n00:00:00,000 --> 00:00:01,000\n[SPEAKER_00]: Hi.\n")
     assert create("vtt").startswith("WEBVTT\n\n00:00:00.000 --> 00:00:01.000\n<v SPEAKER_00>Hi.\n")

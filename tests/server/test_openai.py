@@ -44,22 +44,7 @@ def data_url(content):
     return "data:audio/wav;base64," + base64.b64encode(content).decode()
 
 
-def test_words_have_times_and_nothing_is_kept(server, create, tmp_path):
-    reply = create(
-        commands.clip(tmp_path / "short.wav", 0, 4),
-        response_format="verbose_json",
-        timestamp_granularities=["word"],
-    )
-    reply = needs.module("openai.types.audio").TranscriptionVerbose.model_validate(reply.to_dict())
-    assert (reply.language, reply.duration) == ("en", 4) and reply.text.startswith("Good morning")
-    assert [word.word for word in reply.words] == reply.text.split()
-    assert reply.words[0].start == pytest.approx(1.1, abs=0.3)
-    assert all(-1 < segment.avg_logprob < 0 for segment in reply.segments)
-    assert not list((server.folder / "tmp").iterdir())
-    assert not (server.folder / "cache/recognition").exists()
-
-
-def test_a_stream_names_known_speakers(create, tmp_path):
+def test_a_stream_names_known_speakers_and_nothing_is_kept(server, create, tmp_path):
     gardener = commands.clip(tmp_path / "known.wav", 28, 31.5).read_bytes()
     *events, done = create(
         model="gpt-4o-transcribe-diarize",
@@ -75,6 +60,8 @@ def test_a_stream_names_known_speakers(create, tmp_path):
     assert [delta.segment_id for delta in deltas] == [segment.id for segment in segments]
     assert "".join(delta.delta for delta in deltas) == done.text
     assert "temperature has no effect" in done.notices[0]
+    assert not list((server.folder / "tmp").iterdir())
+    assert not (server.folder / "cache/recognition").exists()
 
 
 @pytest.mark.parametrize("code", CLIENTS, ids=range(len(CLIENTS)))
