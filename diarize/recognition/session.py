@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from diarize.audio import RATE
+from diarize.progress import checkpoint
 from diarize.recognised import TimedWord
 from diarize.recognition import chunking, languages, ranges
 from diarize.recognition.chunking import Chunk
@@ -113,6 +114,7 @@ class Session:
         self, heard: Heard, piece: Chunk, language: str, before: str = "", retry: bool = False
     ) -> tuple[TimedWord, ...]:
         """Of a piece of what was heard, on the excerpt's clock."""
+        checkpoint()()  # a retry may come here many times between two reports of progress
         whole = len(piece.samples) == len(heard.chunk.samples)
         encoded = heard.encoded if whole else self._whisper.encode(piece.samples, retry)
         rough = self._probable[language] < languages.UNCERTAIN * self._samples[language]

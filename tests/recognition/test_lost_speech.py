@@ -6,6 +6,7 @@ import json
 import pytest
 
 from diarize.audio import RATE
+from diarize.progress import Abandoned, stopping_when
 from diarize.recognised import Gap, TimedWord
 from diarize.recognition import gaps, journal, recogniser
 from tests.recognition.scripted import STOCK, Scripted, Talk, spelled
@@ -142,6 +143,13 @@ def test_chunks_shrink_for_a_dense_script_and_a_resumed_run_cuts_alike():
         talk.recognise(first, stop)
     assert talk.recognise(rest).text == talk.text
     assert [c.seconds for c in first.calls + rest.calls] == [c.seconds for c in whisper.calls]
+
+
+def test_a_cancelled_retry_decodes_no_more():
+    whisper = Scripted(fault=lambda tokens, call: [])
+    with stopping_when(lambda: len(whisper.calls) >= 2), pytest.raises(Abandoned):
+        Talk(("A", "en", 20)).recognise(whisper)
+    assert len(whisper.calls) == 2
 
 
 def test_each_chunk_ticks():
