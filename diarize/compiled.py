@@ -4,9 +4,13 @@ Compiling is most of a first run. Every allocation, slice and random draw in a k
 of a second to it, so the kernels of the default preset only loop over arrays that they are given.
 """
 
+import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
@@ -32,6 +36,8 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     if numba.version_info.short <= _NEWEST_KNOWN_NUMBA:
         _load_without_the_compiler(compiled._cache)
     _tolerate_faults(compiled._cache)
+    with suppress(AttributeError, OSError):  # numba's own stamp covers only the kernel's file
+        compiled._cache._cache_file._source_stamp = _stamp(function.__module__)
     return compiled
 
 
@@ -81,6 +87,29 @@ def in_background(*calls: Callable[[], object]) -> Iterator[None]:
     finally:  # an interrupt does not wait
         over.set()
     thread.join()
+
+
+@cache
+def _stamp(module: str) -> tuple[tuple[str, int, int], ...]:
+    """Changes with the file of this module, or of any in its package that it imports from.
+
+    A kernel holds a copy of every subroutine and constant that it uses, wherever those are written.
+    """
+    package, reached, waiting = module.partition(".")[0], {module}, [module]
+    while waiting:
+        for value in list(vars(sys.modules[waiting.pop()]).values()):
+            name = value.__name__ if isinstance(value, ModuleType) else _module_of(value)
+            # A package's names depend on what else has been imported, so it is passed over.
+            own = name.partition(".")[0] == package and not hasattr(sys.modules[name], "__path__")
+            if own and name not in reached:
+                reached.add(name)
+                waiting.append(name)
+    files = {name: os.stat(sys.modules[name].__file__ or "") for name in sorted(reached)}
+    return tuple((name, file.st_mtime_ns, file.st_size) for name, file in files.items())
+
+
+def _module_of(value: object) -> str:
+    return str(getattr(value, "__module__", ""))
 
 
 def _tolerate_faults(cache: Any) -> None:
