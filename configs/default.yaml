@@ -1,11 +1,11 @@
 # The everyday preset, and the value of every key that another file leaves out.
 # Your own file holds only its changes, and may start from another preset with `extends: paper`.
-version: 1
+version: 2
 seed: 0               # the same seed gives the same result, on any number of cores
 front_end: mfcc       # mfcc, or neural (see neural.yaml)
 
 features:
-  coefficients: 30    # MFCCs per 10 ms. More capture pitch, and need more speech to learn from
+  coefficients: 19    # MFCCs per 10 ms. More capture pitch, which varies within one speaker
   energy: false       # true starts from c0, which follows loudness, instead of c1
   library: own        # who computes them: own, or librosa, which agrees but takes seconds to load
   voice: true         # false leaves out our voice network, so that only MFCCs tell people apart
@@ -18,7 +18,7 @@ speech:
   min_gap: 0.9        # seconds; shorter pauses count as speech
   min_speech: 0.15    # seconds; shorter stretches are dropped
   padding: 0.1        # seconds added to both ends of a stretch
-  company: 10         # seconds; a brief, weak detection needs confident speech this near, or is dropped
+  isolation_seconds: 10   # a brief, weak detection needs confident speech this near, or is dropped
 
 blocks:
   seconds: 0.25       # of speech averaged into one observation
@@ -32,13 +32,13 @@ neural:               # replaces the three sections above when front_end is neur
   hop: 5              # between ten-second segmentation windows; halving it doubles their cost
   speech_threshold: 0.5   # higher calls less speech
   overlap_threshold: 0.6  # higher calls less overlap
-  second_opinion: 3   # speech that Silero must find in a window to override it; 10 turns it off
+  vad_override_seconds: 3 # speech that Silero must find in a window to override it; 10 turns it off
   row: 1.0            # speech pooled into one embedding
   row_gap: 0.5        # a longer pause ends a row
   shortest_row: 0.2   # less speech is not embedded
   context: 1.5        # rows share a run of the embedder until it has this much speech
   dimensions: 40      # leading directions of the recording's embeddings that the model sees
-  rivals: 0.8         # cannot-link weight: nats per log second that one window separated two tracks
+  cannot_link_weight: 0.8 # nats per log second that one window separated two tracks
   overlap: true       # false gives one speaker at a time
   bridge: 1.1         # a speaker's pauses up to this long are filled
   shortest: 0.2       # shorter turns are dropped
@@ -52,41 +52,30 @@ microphones:          # several channels, tracks or files; see docs/microphones.
   overlap: true       # with close microphones; false gives one speaker at a time
   bridge: 0.8         # seconds; pauses up to this long on a close microphone are filled
 
-transitions:
+transitions:          # the paper's model takes these three priors from partial/paper_model.yaml
   # Gamma priors have mean shape / rate. Raising the shape raises the value; the rate lowers it.
-  gamma: {shape: 12, rate: 2}           # higher expects more speakers
-  concentration: {shape: 6, rate: 1}    # alpha + kappa: higher trusts the prior on turn-taking more
-  rho: {a: 100, b: 5}                   # Beta prior; raising a lengthens turns, raising b shortens
+  gamma: {shape: 2, rate: 25}           # higher expects more speakers
+  concentration: {shape: 20, rate: 0.1} # alpha + kappa: higher trusts the prior on turn-taking more
+  rho: {a: 25, b: 12}                   # Beta prior; raising a lengthens turns, raising b shortens
   sticky: true        # false is the original HDP-HMM, with kappa = 0
   states: 15          # the paper's model only: truncation level L
   hierarchical: true  # likewise; false is the sparse Dirichlet prior, with beta uniform
 
-# The speaker model of docs/model.md, as scripts/training/fit_speakers.py fits it. A spread is a
-# variance, as a share of the energy of a unit embedding.
+# The speaker model of docs/model.md, as scripts/training/fit_speakers.py fits it. A variance is a
+# share of the energy of a unit embedding.
 speakers:
-  cost: 5                   # nats that each speaker costs; higher finds fewer
-  dimensions: 39            # an embedding's effective dimension; higher weighs it more than priors
-  noise: 2.1                # times the spread that is measured between neighbouring steps
-  outliers: 0.67            # how steeply a step that is unlike its neighbours counts for less
-  spectrum: 0.16            # the spread that the MFCCs add to a step; 0 leaves them out
-  recording_spread: 0.6     # of what the room and the microphone add to everyone
-  speaker_spread: 0.43      # of speakers around that; higher expects more distinct voices
-  speaker_doubt: 0.1        # the standard deviation of its logarithm from recording to recording
-  repulsion_base: 22        # nats against two speakers with the same mean embedding
-  repulsion: 0.8            # nats more, over the noise between the two; higher splits fewer
-  repulsion_limit: 1000     # the most that those may add
-  reach: 1.3                # the squared distance at which it all fades; higher merges more
-  manner_spread: 0.08       # of a speaker's manners (moods, seats, lines); higher splits fewer people
-  manner_doubt: 0.12        # as for speaker_doubt
-  phrase_spread: 0.061      # of phrases around their manner
-  stray_spread: 1.3         # the same for a stray phrase, such as a laugh
-  stray_share: 0.032        # the share of phrases that are stray
-  sigma: 1.4                # concentration; higher expects more manners of each speaker
-  keep: {a: 12, b: 3}       # Beta prior that a speaker's next phrase keeps the manner
-  rho_paused: {a: 6, b: 16} # Beta prior that the same speaker goes on after a pause
-  period: 300               # seconds of speech after which the shares of the turns start anew
-  cut: 0.3                  # the probability that a step starts a phrase, if the speaker goes on
-  cut_paused: 0.8           # the same after a pause
+  dimensions: 42                  # that an embedding counts for; higher weighs it more than priors
+  noise_scale: 1.72               # times the variance that is measured between neighbouring steps
+  outlier_power: 1.3              # how steeply a step that is unlike its neighbours counts for less
+  mfcc_variance: 0.22             # that the MFCCs add to a step; 0 leaves them out
+  between_speaker_variance: 0.24  # of speakers' means; higher expects more distinct voices
+  within_speaker_variance: 0.095  # of a speaker's components (moods, seats); higher splits fewer
+  scale_log_std: 0.28             # how much all variances differ by recording; higher is less sure
+  sigma: 1.1                      # concentration; higher expects more components of each speaker
+  cut_probability: 0.08           # that speaker and component are drawn anew without a pause
+  keep_probability: 0.6           # that one who goes on after a pause keeps their component
+  repulsion: 18                   # against two speakers who sound alike; higher splits fewer
+  repulsion_radius: 0.645         # the squared distance at which it has faded; higher merges more
 
 emissions:            # of the paper's model, which runs when search.enabled is false
   components: 1       # truncation level L' of each speaker's mixture; 1 is a single Gaussian
@@ -104,22 +93,12 @@ search:
   enabled: true       # false runs the paper's model from its prior, in place of the speaker model
   passes: 2           # rounds of merges before a chain starts to sample
   spare_states: 0     # room for more speakers than the search found, in the paper's other samplers
-  # Retired: see docs/configuration.md.
-  speaker_cost: 12
-  evidence: 0.5
-  prior_steps: 1500
-  most_steps: 800
-  step_cost: 1.0
-  drift_cost: 6
-  separation: 0
-  least_run: 5
-  scatter: 0
 
 sampler:
   method: blocked     # blocked, direct or beam; or a baseline: dp_mixture or agglomerative
-  chains: 4
-  sweeps: 12          # per chain and round
-  burn_in: 0.33       # the share of them that is discarded
+  chains: 5
+  sweeps: 10          # per chain and round
+  burn_in: 0.3        # the share of them that is discarded
   thin: 1             # keep every so many of the rest
   rounds: 1           # at most; another is run while the chains disagree
   tolerance: 0.02     # chains agree when they differ on less than this share of the speech
@@ -135,15 +114,4 @@ selection:
   vote: true          # then give each step the speaker that most aligned samples give it
 
 confidence:           # fitted by scripts/training/calibrate.py for this preset's other settings
-  temperature: 1.3    # of the samples' votes on a step's speaker; higher is less confident
-  count_temperature: 4.5  # of the odds between numbers of speakers
-  # Retired.
-  bias: -0.07
-  agreement: 0.18
-  margin: 0.76
-  split_off: -1.18
-  misfit: -0.47
-  duration: 0.21
-  talk_time: 0.26
-  more_speakers: 0.4
-  fewer_speakers: 0.05
+  temperature: 1      # of the samples' votes on a step's speaker; higher is less confident

@@ -1,5 +1,5 @@
 # The paper's baseline that ignores time: one Dirichlet process mixture of Gaussians.
-version: 1
+version: 2
 extends: paper
 transitions:
   states: 50

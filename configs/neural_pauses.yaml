@@ -1,5 +1,5 @@
 # The neural preset, for the references that pauses.yaml describes.
-version: 1
+version: 2
 extends: neural
 
 neural: {bridge: 0.3}

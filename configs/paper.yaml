@@ -1,5 +1,5 @@
 # Section 8 of Fox et al. (2011). default.yaml explains each key.
-version: 1
+version: 2
 front_end: mfcc
 
 features: {coefficients: 19, energy: false, library: librosa, voice: false}

@@ -1,6 +1,6 @@
 # For references that end a turn at any pause of 0.3 s, as NIST RT's do. The default preset lets a
 # turn run through pauses, which such references score as false alarm. default.yaml explains each key.
-version: 1
+version: 2
 
 speech:
   onset: 0.6

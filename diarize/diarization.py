@@ -11,11 +11,14 @@ from diarize.turns import Span, Turn
 
 @dataclass(frozen=True)
 class Trace:
-    """One chain's history, thinned; the three tuples have one length."""
+    """One chain's history, thinned; the tuples have one length, or are empty if not stored."""
 
     sweeps: tuple[int, ...]
     log_likelihood: tuple[float, ...]  # per observation
     speakers: tuple[int, ...]
+    gamma: tuple[float, ...] = ()
+    concentration: tuple[float, ...] = ()
+    rho: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Diagnostics:
     chains_agree: bool = True
     disagreement: float = 0.0  # share of speech on which two typical chains differ
     traces: tuple[Trace, ...] = ()
+    r_hat: dict[str, float] = field(default_factory=dict, compare=False)  # which may be NaN
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,8 @@ class Diarization:
     # Each speaker's embedding, only for linking. No format holds it, as it is personal data.
     voices: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     recognised: Recognised | None = field(default=None, repr=False)  # only from ``transcribe``
+    # The samples and traces. No format holds them, and neither does a batch.
+    posterior: Any = field(default=None, repr=False, compare=False)
 
     @property
     def speakers(self) -> list[str]:

@@ -7,8 +7,9 @@ import pytest
 
 @pytest.fixture(autouse=True)
 def _own_cache(tmp_path_factory, monkeypatch):
-    """No test reads the user's cache, or another test's."""
+    """No test reads the user's cache or configuration, or another test's."""
     monkeypatch.setenv("DIARIZE_CACHE", str(tmp_path_factory.mktemp("cache")))
+    monkeypatch.delenv("DIARIZE_CONFIG", raising=False)
 
 
 def pytest_addoption(parser):

@@ -30,7 +30,7 @@ def test_the_default_compiles_a_few_plain_kernels_once_and_then_loads_little(tmp
         json.loads(subprocess.check_output([sys.executable, "-c", RUN], **options)) for _ in "ab"
     )
     # Allocating or drawing in a kernel would compile more of numba than its min and max.
-    assert 1 <= len(first) <= 30, first
+    assert 1 <= len(first) <= 14, first
     assert all(name.startswith(("diarize.", "numba.cpython.builtins")) for name in first), first
     assert later == []
     assert same_turns == turns != []
@@ -85,3 +85,19 @@ def test_work_can_begin_before_numba_is_imported():
     imports = ", ".join(f"diarize.{name}" for name in modules)
     code = f"import sys, {imports}; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], cwd=needs.ROOT, check=True)
+
+
+def test_an_edit_to_a_subroutine_in_another_file_is_not_hidden_by_the_cache(tmp_path):
+    (package := tmp_path / "kernels").mkdir()
+    head = "from diarize.compiled import kernel, subroutine\n"
+    outer = "from kernels.inner import inner\n@kernel\ndef outer(x):\n    return inner(x)\n"
+    (package / "outer.py").write_text(head + outer)
+    code = "from kernels.outer import outer; print(outer(1), len(outer.stats.cache_hits))"
+    options = {
+        "env": os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (needs.ROOT, tmp_path)))}
+    }
+    for factor, expected in ((2, b"2 0"), (None, b"2 1"), (30, b"30 0")):
+        if factor:
+            inner = f"@subroutine\ndef inner(x):\n    return {factor} * x\n"
+            (package / "inner.py").write_text(head + inner)
+        assert subprocess.check_output([sys.executable, "-c", code], **options).strip() == expected

@@ -1,6 +1,6 @@
 # What `diarize tune` varies, unless --space or --vary says otherwise. Keys that do not steer the
 # configuration at hand are passed over, and so are those given with --set.
-version: 1
+version: 2
 
 # The values of these presets are tried first, where they have the same front end and model.
 starts: [default, pauses, neural, neural_pauses, paper, dp_mixture]
@@ -19,14 +19,13 @@ neural:
   shortest: {low: 0, high: 0.5}
 
 transitions:
-  gamma.shape: {low: 2, high: 60, log: true}
+  gamma.shape: {factor: 6}
   rho.a: {factor: 8}      # from an eighth of the configuration's value to eight times it
 
 speakers:
-  cost: {low: 0, high: 14}
   dimensions: {factor: 2}
-  manner_spread: {factor: 3}
-  reach: {factor: 2}
+  within_speaker_variance: {factor: 3}
+  repulsion_radius: {factor: 2}
 
 emissions:                # of the paper's model
   sigma.shape: {factor: 4}

@@ -66,4 +66,4 @@ def _slimmed(result: Result, options: Options) -> Result:
         unused["voices"] = {}
     if not options.recognition:
         unused["step_probabilities"] = {}
-    return replace(result, **{name: unused[name] for name in unused.keys() & vars(result)})
+    return replace(result, **unused)

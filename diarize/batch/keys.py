@@ -48,6 +48,7 @@ def key(job: Job) -> str:
         "audio": list(map(_file_digest, job.audio)),
         "enroll": [[name, list(map(_clip, given))] for name, given in options["enroll"].items()],
         "networks": networks(job.options.settings),
+        "notices": job.options.settings.origin.notices,  # which the result repeats
         "package": package(),
         "libraries": _libraries(),
     }

@@ -13,14 +13,7 @@ from diarize.cli.score import scorer_option
 @click.command("eval")
 @click.argument("corpus")
 @click.option("-o", "--output", required=True, metavar="FOLDER", help="Where the results go.")
-@click.option(
-    "-c",
-    "--config",
-    "configs",
-    multiple=True,
-    metavar="PRESET_OR_YAML",
-    help="Settings. Repeat it to compare several.  [default: default]",
-)
+@options.config("Settings. Repeat it to compare several.", multiple=True)
 @options.corpus
 @scorer_option
 @options.scoring

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import os
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
@@ -31,6 +32,28 @@ def _group(*options: Decorator) -> Decorator:
         return function
 
     return apply
+
+
+def config_from_environment() -> str | None:
+    return os.environ.get("DIARIZE_CONFIG") or None
+
+
+def config(purpose: str, multiple: bool = False) -> Decorator:
+    """Not by click's ``envvar``, which would split a path at its spaces for ``multiple``."""
+
+    def default() -> str | list[str] | None:
+        named = config_from_environment()
+        return list(filter(None, [named])) if multiple else named
+
+    return click.option(
+        "-c",
+        "--config",
+        "configs" if multiple else "config",
+        multiple=multiple,
+        default=default,
+        metavar="PRESET_OR_YAML",
+        help=f"{purpose}  [default: $DIARIZE_CONFIG, or default]",
+    )
 
 
 model = _group(

@@ -56,7 +56,7 @@ def _offsets(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]
     metavar="PATH",
     help="A file, or a folder for several recordings.  [default: standard output]",
 )
-@click.option("-c", "--config", metavar="PRESET_OR_YAML", help="Settings.  [default: default]")
+@options.config("Settings.")
 @options.model
 @click.option(
     "--offset",

@@ -81,7 +81,6 @@ def command(
     from diarize.server import app, listening
 
     console = Console(quiet)
-    config = config or os.environ.get("DIARIZE_CONFIG") or None
     policy = app.Policy(host, _key(), jobs or available_cores(), queue, max_upload)
     with listening.listen(host, port, bool(policy.key)) as listener:
         model = _installed_default() if model is None else model

@@ -15,7 +15,7 @@ from diarize.cli.score import scorer_option
     "--vary", multiple=True, required=True, metavar="KEY=A,B,C", help="Give it once or twice."
 )
 @click.option("-o", "--output", required=True, metavar="FOLDER", help="For the CSV and the plot.")
-@click.option("-c", "--config", metavar="PRESET_OR_YAML", help="The other settings.")
+@options.config("The other settings.")
 @options.trials(scorer_option)
 def command(
     vary: tuple[str, ...],
@@ -42,7 +42,7 @@ def command(
     console, style = batches.BatchConsole(quiet), options.style(as_json, as_csv)
     pool = executors.pool(given["jobs"], scheduler, console.warn)
     setup = Setup.of(**given, progress=console.shows_bars)
-    space = load_space(setup.options.settings, None, vary, (), setup.oracle.speech)
+    space = load_space(setup.options.settings, None, vary, (), setup.oracle.speech, keep_names=True)
     document = sweep.sweep(setup, space, Path(output), pool, console)
     console.result(sweep.render(document, style))
     console.conclude(document["failures"])

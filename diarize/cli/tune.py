@@ -12,7 +12,7 @@ from diarize.cli.score import scorer_option
 @click.command("tune")
 @click.argument("corpus")
 @click.option("-o", "--output", required=True, metavar="FILE.yaml", help="The tuned settings.")
-@click.option("-c", "--config", metavar="PRESET_OR_YAML", help="Settings to start from.")
+@options.config("Settings to start from.")
 @click.option("--space", metavar="FILE.yaml", help="The keys to vary, and their ranges.")
 @click.option(
     "--vary",

@@ -15,6 +15,7 @@ from diarize.formats.text import is_version, read_text
 from diarize.turns import Span, Turn
 
 VERSION = 1
+_HYPERPARAMETERS = ("gamma", "concentration", "rho")
 
 
 def dumps(result: Diarization) -> str:
@@ -35,9 +36,15 @@ def dumps(result: Diarization) -> str:
         "microphones": result.microphones,
         "seed": result.seed,
         "settings": result.settings,
-        "diagnostics": asdict(result.diagnostics),
+        "diagnostics": asdict(result.diagnostics)
+        | {"traces": [_without_empty(trace) for trace in result.diagnostics.traces]},
     }
     return json.dumps(plain(document), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def _without_empty(trace: Trace) -> dict[str, Any]:
+    """A result of an earlier release has no hyperparameters' traces, and is saved as it was."""
+    return {key: x for key, x in asdict(trace).items() if x or key not in _HYPERPARAMETERS}
 
 
 def plain(value: Any) -> Any:
@@ -102,6 +109,7 @@ def _result(document: dict[str, Any], default_uri: str) -> Diarization:
             chains_agree=bool(diagnostics.get("chains_agree", True)),
             disagreement=float(diagnostics.get("disagreement", 0)),
             traces=tuple(map(_trace, diagnostics.get("traces", ()))),
+            r_hat={key: _number(x) for key, x in diagnostics.get("r_hat", {}).items()},
         ),
         excerpt=None if excerpt is None else tuple(map(_span, excerpt)),
         channels=None if channels is None else str(channels),
@@ -147,6 +155,11 @@ def _span(pair: Any) -> Span:
 def _trace(entry: dict[str, Any]) -> Trace:
     return Trace(
         sweeps=tuple(map(int, entry["sweeps"])),
-        log_likelihood=tuple(math.nan if x is None else float(x) for x in entry["log_likelihood"]),
+        log_likelihood=tuple(map(_number, entry["log_likelihood"])),
         speakers=tuple(map(int, entry["speakers"])),
+        **{key: tuple(map(float, entry.get(key, ()))) for key in _HYPERPARAMETERS},
     )
+
+
+def _number(value: Any) -> float:
+    return math.nan if value is None else float(value)

@@ -31,7 +31,7 @@ FEATURES = Cache("features")
 _FRONT_END_SECTIONS = ("front_end", "features", "speech", "blocks", "neural", "microphones")
 # The neural settings that apply after the networks. Any other changes what they are given.
 _AFTER_THE_NETWORKS = (
-    *("dimensions", "rivals", "overlap", "bridge", "shortest"),
+    *("dimensions", "cannot_link_weight", "overlap", "bridge", "shortest"),
     *("enroll_threshold", "link_threshold"),
 )
 

@@ -7,13 +7,15 @@ from importlib.resources import files
 
 import numpy as np
 
-from diarize.frontend import blocks, boundaries, silero, speech
-from diarize.frontend.frames import VOICE_UNIT, Frames, read_frames
+from diarize.frontend import blocks, boundaries, lines, silero, speech
+from diarize.frontend.frames import MARGIN, VOICE_UNIT, Frames, of_chunk, read_frames
 from diarize.frontend.mfcc import BANDS, FRAME_SECONDS, dct_matrix
 from diarize.frontend.observations import Observations, PriorCovariances
 from diarize.frontend.voice.network import nearest
 from diarize.settings.sections import Settings, SpeechSettings
 from diarize.turns import Span
+
+EMBEDDED = 64  # of the voice network's 128 outputs. These hold four fifths of their energy
 
 
 def extract(
@@ -32,6 +34,13 @@ def extract(
     return replace(
         found, notices=("Silero is not available here, so our own detector finds speech",)
     )
+
+
+def warm_up(settings: Settings) -> None:
+    """Compile or load the kernels that these settings use here, on a moment of silence."""
+    if settings.front_end == "mfcc" and settings.features.voice:
+        speech = with_available_detector(settings.speech)
+        of_chunk(np.zeros(MARGIN, np.float32), 1.0, speech, settings.features, after=0)
 
 
 def with_available_detector(settings: SpeechSettings) -> SpeechSettings:
@@ -54,13 +63,13 @@ def observe(
         spoken &= speech.touched(within, len(spoken))
     regions = speech.runs(spoken)
     transform = frames.transform(settings.features)
-    embedded = 0 if frames.voices is None else _fitted_statistics()["projection"].shape[1]
+    embedded = 0 if frames.voices is None else EMBEDDED
 
     def features(chosen: np.ndarray) -> np.ndarray:
         cepstra = frames.cepstra(transform, chosen)
         if not embedded:
             return cepstra
-        return np.hstack([frames.embeddings(_fitted_statistics()["projection"], chosen), cepstra])
+        return np.hstack([frames.embeddings(projection(), chosen), cepstra])
 
     averaged = blocks.average(frames, features, regions, settings.blocks)
     first = paused = np.arange(len(averaged.edges)) == 0
@@ -84,8 +93,7 @@ def observe(
 
 
 def _step_embeddings(frames: Frames, averaged: blocks.Blocks) -> np.ndarray | None:
-    """Each step's whole embedding. Its angles are the teacher's, which hold better on real speech
-    than those of the projection, which was fitted on simulation."""
+    """Each step's whole embedding, line and all, as stored voices have theirs."""
     if frames.voices is None:
         return None
     embeddings = np.empty((len(averaged.edges), frames.voices.shape[1]), np.float32)
@@ -94,6 +102,12 @@ def _step_embeddings(frames: Frames, averaged: blocks.Blocks) -> np.ndarray | No
         outputs = nearest(np.arange(start, end), len(frames.voices))
         embeddings[step] = weights @ frames.voices[outputs] * (VOICE_UNIT / weights.sum())
     return embeddings
+
+
+@cache
+def projection() -> np.ndarray:
+    """From the voice network's outputs to the columns that the model sees."""
+    return np.ascontiguousarray(lines.projection("voice")[:, :EMBEDDED])
 
 
 @cache

@@ -29,7 +29,7 @@ def smoothed(scores: np.ndarray, settings: SpeechSettings) -> np.ndarray:
     for start, end in runs(speech):
         if end - start >= frames(settings.min_speech):
             padded[max(start - pad, 0) : end + pad] = True
-    return _without_isolated_detections(padded, scores, frames(settings.company))
+    return _without_isolated_detections(padded, scores, frames(settings.isolation_seconds))
 
 
 def _without_isolated_detections(speech: np.ndarray, scores: np.ndarray, radius: int) -> np.ndarray:

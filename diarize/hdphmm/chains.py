@@ -1,5 +1,6 @@
 """Run several chains side by side, and keep their samples and traces."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -15,7 +16,8 @@ A = TypeVar("A")
 B = TypeVar("B")
 Tick = Callable[[int], None]  # reports sweeps done; raises when the work should stop
 
-TRACED = ("sweep", "log_likelihood", "states", "gamma", "concentration", "rho")
+HYPERPARAMETERS = ("gamma", "concentration", "rho")
+TRACED = ("sweep", "log_likelihood", "states", *HYPERPARAMETERS)
 _STRIDE = 10  # sweeps between ticks at most; a fused sampler makes them without the GIL
 
 
@@ -26,6 +28,7 @@ class Chain:
     samples: list[Sample] = field(default_factory=list)
     trace: dict[str, list[float]] = field(default_factory=lambda: {name: [] for name in TRACED})
     sweeps: int = 0
+    burn_in: int = 0  # of those sweeps
 
     def run(
         self,
@@ -37,7 +40,7 @@ class Chain:
         trace_every: int = 1,
     ) -> None:
         """Continue for ``sweeps``; what was kept before becomes burn-in."""
-        self.samples = []
+        self.samples, self.burn_in = [], self.sweeps + burn_in
         done = 0
         for sweep in range(1, sweeps + 1):
             kept = sweep > burn_in and (sweeps - sweep) % thin == 0
@@ -63,6 +66,33 @@ class Chain:
             self.trace[name].append(value)
         if effective_truncation is not None:
             self.trace.setdefault("effective_truncation", []).append(effective_truncation)
+
+
+def traces(chains: Sequence[Chain]) -> dict[str, np.ndarray]:
+    """Each traced quantity, as a (chains, points) array."""
+    names = [name for chain in chains[:1] for name in chain.trace if name != "sweep"]
+    return {name: np.array([chain.trace[name] for chain in chains]) for name in names}
+
+
+def r_hats(chains: Sequence[Chain]) -> dict[str, float]:
+    """``r_hat`` of each trace after burn-in."""
+    kept = [np.greater(chain.trace["sweep"], chain.burn_in) for chain in chains]
+    return {name: r_hat(trace[:, kept[0]]) for name, trace in traces(chains).items()}
+
+
+def r_hat(trace: np.ndarray) -> float:
+    """The split potential scale reduction of Gelman and Rubin, of a (chains, points) array.
+
+    It is NaN for under four points, and infinite if chains stand still at different values.
+    """
+    half = trace.shape[1] // 2
+    if half < 2:
+        return math.nan
+    halves = np.vstack([trace[:, :half], trace[:, -half:]]) - trace[0, 0]
+    within, between = halves.var(axis=1, ddof=1).mean(), halves.mean(axis=1).var(ddof=1)
+    if not within:
+        return math.inf if between else 1.0
+    return math.sqrt((half - 1) / half + between / within)
 
 
 def generators(seed: int, count: int) -> list[Generator]:

@@ -13,7 +13,7 @@ from diarize.cores import available_cores
 from diarize.hdphmm import selection
 from diarize.hdphmm.beam import BeamSampler
 from diarize.hdphmm.blocked import BlockedSampler
-from diarize.hdphmm.chains import Chain, Tick, generators, in_parallel
+from diarize.hdphmm.chains import Chain, Tick, generators, in_parallel, r_hats, traces
 from diarize.hdphmm.checks import whole_number
 from diarize.hdphmm.data import Data
 from diarize.hdphmm.direct import DirectSampler
@@ -94,8 +94,12 @@ class Posterior:
     def traces(self) -> dict[str, np.ndarray]:
         """(chains, sweeps) arrays: log_likelihood, states, gamma, concentration and rho, and from
         the beam sampler effective_truncation."""
-        names = [name for name in self._chains[0].trace if name != "sweep"]
-        return {name: np.array([chain.trace[name] for chain in self._chains]) for name in names}
+        return traces(self._chains)
+
+    @cached_property
+    def r_hat(self) -> dict[str, float]:
+        """Of each trace after burn-in. It is near one where the chains agree."""
+        return r_hats(self._chains)
 
     @cached_property
     def best(self) -> Sample:

@@ -9,6 +9,7 @@ from diarize.hdphmm.chains import generators
 from diarize.hdphmm.sample import Sample
 from diarize.live.steps import Step
 from diarize.speakers.evidence import Evidence
+from diarize.speakers.initialisation import state_of
 from diarize.speakers.model import State
 from diarize.speakers.sampler import SpeakerPrior, SpeakerSampler
 
@@ -34,28 +35,21 @@ class OnlineChains:
         self, chain: int, before: np.ndarray, evidence: Evidence, newest: np.ndarray
     ) -> list[Sample]:
         old = self._samplers[chain]
-        state = _carry_over_state(old.state if old else None, before, evidence.paused)
-        sampler = SpeakerSampler(evidence, self._prior, state, self._generators[chain], old)
+        state = _carry_over_state(old.state if old else None, before)
+        rng, parameters = self._generators[chain], old.parameters if old else None
+        sampler = SpeakerSampler(evidence, self._prior, state, rng, parameters)
         self._samplers[chain] = sampler
         sampler.sweep()
-        tree, latest, samples = sampler.build_tree(), sampler.sample, []
+        latest, samples = sampler.sample, []
         for _ in range(_SCANS):
-            sampler.resample_phrases(tree, newest)
-            samples.append(replace(latest, path=tree.parents[tree.nodes] - 1))
-        sampler.set_state(tree)
+            sampler.resample_stretches(newest)
+            samples.append(replace(latest, path=sampler.state.path))
         return samples
 
 
-def _carry_over_state(old: State | None, before: np.ndarray, paused: np.ndarray) -> State:
-    """``before`` has each step's place in ``old``. A new one, at -1, takes the last manner."""
+def _carry_over_state(old: State | None, before: np.ndarray) -> State:
+    """``before`` has each step's place in ``old``. A new one, at -1, takes the last component."""
     if old is None:
-        old = State(
-            np.ones(2, bool), np.zeros(1, bool), np.zeros(1, np.int64), np.zeros(1, np.int64)
-        )
-    known = before >= 0
-    source = before[np.maximum.accumulate(np.arange(len(before)) * known)].clip(0)
-    cuts = np.where(known, old.cuts[source] | (np.diff(source, prepend=-2) != 1), paused)
-    cuts |= np.diff(known, prepend=not known[0])
-    kept, manners = np.unique(old.manners[source], return_inverse=True)
-    speakers = np.unique(old.speakers[kept], return_inverse=True)[1]
-    return State(np.append(cuts, True), old.strays[source] & known, manners, speakers)
+        return state_of(np.zeros(len(before), np.int64), np.zeros(1, np.int64))
+    source = before[np.maximum.accumulate(np.arange(len(before)) * (before >= 0))].clip(0)
+    return state_of(old.components[source], old.speakers)

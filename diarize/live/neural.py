@@ -90,9 +90,9 @@ class NeuralFrontEnd:
         self._taken = np.append(self._taken, np.full(moved, NOBODY))[moved:]
         window = np.pad(self._audio, (0, _WINDOW - len(self._audio)))
         classes = self._networks.segment([window])[0]
-        if self._settings.second_opinion < VAD_OVERRIDE_OFF:
+        if self._settings.vad_override_seconds < VAD_OVERRIDE_OFF:
             classes = override_with_vad(
-                normalise_level(window), classes, self._settings.second_opinion
+                normalise_level(window), classes, self._settings.vad_override_seconds
             )
         return classes[: (len(self._audio) - LEAD) // FRAME]
 

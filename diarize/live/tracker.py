@@ -1,7 +1,6 @@
 """From steps to labelled turns, by the speaker model's samples of the recent history."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,17 +12,13 @@ from diarize.live.chains import OnlineChains
 from diarize.live.labels import LabelMap
 from diarize.live.steps import Speech, Step, StepUpdate, StreamingFrontEnd, by_track
 from diarize.settings.options import Options
-from diarize.settings.sections import Settings
-from diarize.speakers import confidence, priors
+from diarize.speakers import confidence
 from diarize.speakers.evidence import evidence_of
+from diarize.speakers.sampler import SpeakerPrior
 from diarize.turns import Turn
 
 _LEAD_IN = 4.0  # seconds before the speech in question in which steps count as new
 _NOISE_SECONDS = 0.7  # seconds of speech at which an embedding is half noise
-# A stream's first turns are labelled before the evidence could outweigh a strong repulsion, and its
-# newest steps have no later neighbours to be like. On talk these take neural's DER from 9.6 to 6.2.
-_MAX_REPULSION_BASE, _MAX_OUTLIERS = 15.0, 1.0
-_COST_RELIEF = 2  # nats, so that a newcomer is labelled sooner; worth a point of the default's DER
 
 
 class Tracker:
@@ -31,9 +26,9 @@ class Tracker:
         self, front_end: StreamingFrontEnd, options: Options, enrolled: Mapping[str, np.ndarray]
     ) -> None:
         self._front_end, self._options, self._enrolled = front_end, options, enrolled
-        self._settings = settings = _for_streaming(options.settings)
+        self._settings = settings = options.settings
         self._rng = np.random.default_rng(settings.seed)
-        self._chains = OnlineChains(priors.from_settings(settings, options.allowed), settings.seed)
+        self._chains = OnlineChains(SpeakerPrior.of(settings, options.allowed), settings.seed)
         self._labels = LabelMap(options.allowed.most, enrolled)
         self._steps: list[Step] = []
         self._recent_turns: list[Turn] = []  # lately
@@ -103,13 +98,6 @@ class Tracker:
         early = recognise(self._enrolled, embeddings, path, lower).get(newest)
         known = recognise(self._enrolled, embeddings, path, usual)
         return known if early is None else known | {newest: early}
-
-
-def _for_streaming(settings: Settings) -> Settings:
-    own = settings.speakers
-    base, outliers = min(own.repulsion_base, _MAX_REPULSION_BASE), min(own.outliers, _MAX_OUTLIERS)
-    own = replace(own, repulsion_base=base, outliers=outliers, cost=own.cost - _COST_RELIEF)
-    return replace(settings, speakers=own)
 
 
 def _pieces(speech: Sequence[Speech], steps: Sequence[Step]) -> Iterator[tuple[float, float, int]]:

@@ -34,7 +34,9 @@ def guess(
 def options_of(result: Diarization) -> list[str]:
     """The run's options; or for a result that lacks them, the little that its settings tell."""
     if result.options is not None:
-        return list(result.options)
+        # Values that were set in version 1 keep the meaning that they had in it.
+        older = result.settings.get("version") == 1 and "version=1" not in result.options
+        return ["--set", "version=1"] * (older and "--set" in result.options) + list(result.options)
     neural = ["-c", "neural"] if result.settings.get("front_end") == "neural" else []
     return neural + (["--seed", str(result.seed)] if result.seed else [])
 

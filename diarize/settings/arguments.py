@@ -5,15 +5,17 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from diarize.settings import layers
 from diarize.settings.options import Options
-from diarize.settings.sections import Config, Overrides, Settings
+from diarize.settings.sections import Config, Overrides, Settings, load_settings
 
 
 def words(
     options: Options, config: Config, overrides: Overrides, seed: int | None, **marks: Any
 ) -> tuple[str, ...]:
     """``marks`` are ``speech`` and ``uem``, of which only a file has a spelling as an option."""
-    config = config.to_dict() if isinstance(config, Settings) else config
+    if isinstance(config, Settings) or (isinstance(config, Mapping) and _has_header(config)):
+        config = load_settings(config).acting()
     pairs: list[tuple[str, Any]] = []
     if isinstance(config, Mapping):
         changes = {key: value for key, value in config.items() if key not in ("extends", "version")}
@@ -31,6 +33,12 @@ def words(
     pairs += [("--offset", f"{place}={seconds}") for place, seconds in options.offsets.items()]
     spelled = [word for flag, value in pairs if value is not None for word in (flag, str(value))]
     return (*spelled, *(["--combine"] if options.combine else []))
+
+
+def _has_header(config: Mapping[str, Any]) -> bool:
+    """Whether its values would mean something else one by one, as options."""
+    header = layers.without_header(layers.Layer("config", config))
+    return header.version == 1 or header.migrated is not None
 
 
 def file_names(sources: Iterable[Any]) -> tuple[str, ...]:

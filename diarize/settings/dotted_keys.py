@@ -1,11 +1,13 @@
 """Settings by their dotted keys, and what each key bears on."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from diarize.settings import retired
+from diarize.settings import effects
+from diarize.settings.layers import MIGRATED
+from diarize.settings.schema import flat
 from diarize.settings.sections import Settings, load_settings
 
 Values = Mapping[str, Any]  # by dotted key
@@ -17,12 +19,17 @@ SWITCHES = frozenset(
 
 _DETECTION = (
     *("speech.", "microphones.bridge", "microphones.overlap", "neural.bridge", "neural.shortest"),
-    *("neural.speech_threshold", "neural.overlap", "neural.second_opinion"),
+    *("neural.speech_threshold", "neural.overlap", "neural.vad_override_seconds"),
 )
 
 
 def flattened(settings: Settings) -> dict[str, Any]:
-    return dict(_items(asdict(settings), ""))
+    return flat(asdict(settings))
+
+
+def under_every_name(settings: Settings) -> dict[str, Any]:
+    """As ``flattened``, with the names of version 1 too."""
+    return flat({k: v for k, v in settings.for_result().items() if k not in ("version", MIGRATED)})
 
 
 def changed(base: Settings, values: Values) -> Settings:
@@ -47,28 +54,9 @@ def decides_speech(key: str) -> bool:
 
 def steers(key: str, settings: Settings, speech_given: bool = False) -> bool:
     """False if the key cannot change the turns, under these other settings."""
-    section, method = key.partition(".")[0], settings.sampler.method
-    neural, webrtc = settings.front_end == "neural", settings.speech.detector == "webrtc"
-    idle = (
-        section == "confidence",
-        section == "neural" and not neural,
-        section in ("features", "speech", "blocks") and neural,
-        section == "speech" and speech_given,
-        key in ("speech.onset", "speech.offset") and webrtc,
-        key == "speech.webrtc_mode" and not webrtc,
-        retired.is_unused(key, settings),
-        section in ("speakers", "search") and not settings.search.enabled,
-        section in ("transitions", "speakers", "emissions") and method == "agglomerative",
-        section == "agglomerative" and method != "agglomerative",
-        key.startswith("transitions.rho")
-        and (method == "dp_mixture" or not settings.transitions.sticky),
+    section = key.partition(".")[0]
+    only_confidence = section == "confidence" or (
+        section in ("speakers", "search") and not settings.search.enabled
     )
-    return not any(idle)
-
-
-def _items(values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    for name, value in values.items():
-        if isinstance(value, Mapping):
-            yield from _items(value, f"{prefix}{name}.")
-        else:
-            yield prefix + name, value
+    replaced = section == "speech" and speech_given
+    return effects.acts(key, flattened(settings)) and not only_confidence and not replaced

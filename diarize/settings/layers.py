@@ -1,10 +1,12 @@
 """Configuration files: YAML layers of changes, each over the one that it extends."""
 
+import contextlib
 import difflib
+import functools
 import os
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,8 @@ import yaml
 from diarize.errors import DiarizeError, SettingsError
 from diarize.formats.text import is_version, read_text
 
-VERSION = 1
+VERSION = 2
+MIGRATED = "migrated"  # in a result's settings: the older names' values that are already counted
 MOST_BYTES = 256 * 1024
 MOST_NESTING = 16
 MOST_EXTENDS = 16
@@ -29,6 +32,13 @@ class Layer:
     source: str  # for error messages
     values: Mapping[Any, Any]
     folder: Path = Path()  # what relative paths start from
+    version: int | None = None  # None if it does not say
+    migrated: Mapping[Any, Any] | None = None
+
+    @property
+    def preset(self) -> str | None:
+        path = Path(self.source)
+        return path.stem if path.parent == PRESETS else None
 
 
 def preset_names() -> list[str]:
@@ -53,27 +63,32 @@ def stack(config: str | os.PathLike[str] | Mapping[str, Any] | None) -> list[Lay
                 f"{chain[-1].source}: extends goes round in a circle, or over {MOST_EXTENDS} files"
             )
         chain.insert(0, _read(_locate(parent, chain[0].folder)))
-    checked = map(without_header, [default, *chain])
-    return [part for layer in checked for part in _with_later_keys(layer)]
+    return list(map(without_header, [default, *chain]))
 
 
-def fitted_for_neural() -> Layer:
-    """What belongs to that front end's embedding, whichever file or option asks for it."""
-    preset = _read(PRESETS / "neural.yaml")
-    return Layer(preset.source, {key: preset.values[key] for key in ("speakers", "confidence")})
+def shipped(name: str) -> Layer:
+    """A preset, or another file below the presets' folder."""
+    return read_file(PRESETS / f"{name}.yaml")
 
 
 def from_overrides(overrides: Mapping[str, Any] | Sequence[str]) -> list[Layer]:
-    """One layer per ``a.b=VALUE``, or per item of a mapping."""
-    if isinstance(overrides, Mapping):
-        return [Layer("overrides", {key: value}) for key, value in overrides.items()]
-    layers = []
-    for text in [overrides] if isinstance(overrides, str) else overrides:
+    """One layer per ``a.b=VALUE``, or per item of a mapping.
+
+    Those after ``version=1`` are together one file of that version.
+    """
+    source = "overrides" if isinstance(overrides, Mapping) else "--set"
+    items = list(overrides.items() if isinstance(overrides, Mapping) else _assignments(overrides))
+    at = next((n for n, (key, _) in enumerate(items) if key == "version"), len(items))
+    versioned = [_versioned(Layer(source, dict(items[at:])))] if items[at:] else []
+    return [*(Layer(source, {key: value}) for key, value in items[:at]), *versioned]
+
+
+def _assignments(texts: Sequence[str]) -> Iterator[tuple[str, Any]]:
+    for text in [texts] if isinstance(texts, str) else texts:
         key, equals, value = text.partition("=")
         if not equals:
             raise SettingsError(f"--set {text}: write KEY=VALUE, such as sampler.chains=8")
-        layers.append(Layer("--set", {key.strip(): parse_value(value, f"--set {key}")}))
-    return layers
+        yield key.strip(), parse_value(value, f"--set {key}")
 
 
 def read_file(path: Path) -> Layer:
@@ -90,10 +105,20 @@ def _locate(name: str, folder: Path) -> Path:
         return path
     nearest = difflib.get_close_matches(Path(name).stem, presets, 1)
     hint = f"did you mean {nearest[0]}?" if nearest else f"the presets are {', '.join(presets)}"
-    raise SettingsError(f"{path}: no such preset or file; {hint}")
+    named = " (from DIARIZE_CONFIG)" if name == os.environ.get("DIARIZE_CONFIG") else ""
+    raise SettingsError(f"{path}{named}: no such preset or file; {hint}")
 
 
 def _read(path: Path) -> Layer:
+    return _parse_once(path) if path.is_relative_to(PRESETS) else _parse_file(path)
+
+
+@functools.cache
+def _parse_once(path: Path) -> Layer:
+    return _parse_file(path)
+
+
+def _parse_file(path: Path) -> Layer:
     if path.stat().st_size > MOST_BYTES:
         raise SettingsError(f"{path}: over {MOST_BYTES // 1024} KB, too large for a configuration")
     try:
@@ -136,14 +161,29 @@ for _tag in ("int", "float", "timestamp"):
 
 
 def parse_value(text: str, source: str) -> Any:
-    text = re.sub("[\u00a0\u202f]", " ", text).expandtabs(4)
+    text = re.sub("[\u00a0\u202f]", " ", text)
     try:
-        return yaml.load(text, _Loader)
+        return yaml.load(text.expandtabs(4), _Loader)
     except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise SettingsError(f"{source}{line}: not valid YAML: {error.problem}") from None
+        number = error.problem_mark.line + 1 if error.problem_mark else 0
+        problem = error.problem
+        if tab := _misaligned_tab(text, number):
+            number, problem = tab, "a tab does not line up with the other lines; indent with spaces"
+        line = f", line {number}" if number else ""
+        raise SettingsError(f"{source}{line}: not valid YAML: {problem}") from None
     except (yaml.YAMLError, ValueError, KeyError) as error:
         raise SettingsError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def _misaligned_tab(text: str, failed: int) -> int | None:
+    """The last line up to ``failed`` that a tab indents, if tabs of another width would parse."""
+    lines = enumerate(text.splitlines()[:failed], 1)
+    tabbed = [number for number, line in lines if re.match(r" *\t\s*[^\s#]", line)]
+    for width in (2, 0, 1, 3, 8) if tabbed else ():
+        with contextlib.suppress(yaml.YAMLError, ValueError, KeyError):
+            yaml.load(text.expandtabs(width), _Loader)
+            return tabbed[-1]
+    return None
 
 
 def show(value: Any) -> str:
@@ -154,30 +194,27 @@ def show(value: Any) -> str:
 
 
 def without_header(layer: Layer) -> Layer:
+    values = {key: value for key, value in layer.values.items() if key != "extends"}
+    return _versioned(replace(layer, values=values))
+
+
+def _versioned(layer: Layer) -> Layer:
     version = layer.values.get("version", VERSION)
     if not isinstance(version, Real | str) or not is_version(version):
         shown = repr(version[:30]) if version and isinstance(version, str) else show(version)
         raise SettingsError(
             f"{layer.source}: version is {shown}, which is not a version; write version: {VERSION}"
         )
-    if float(version) != VERSION:
+    if float(version) not in (1, VERSION):
         raise SettingsError(
-            f"{layer.source}: this release reads version {VERSION}, not version {version}; "
+            f"{layer.source}: this release reads versions 1 and {VERSION}, not version {version}; "
             "upgrade diarize"
         )
-    values = {k: v for k, v in layer.values.items() if k not in ("version", "extends")}
-    return Layer(layer.source, values, layer.folder)
-
-
-def _with_later_keys(layer: Layer) -> list[Layer]:
-    """Keep a saved copy of the paper's settings the paper, though it lacks the newer keys.
-
-    Such a copy extends nothing, so they would come from the default preset.
-    """
-    emissions, search = layer.values.get("emissions"), layer.values.get("search")
-    if not (isinstance(emissions, Mapping) and isinstance(search, Mapping)):
-        return [layer]
-    if emissions.get("base") != "recording" or search.get("enabled") is not False:
-        return [layer]
-    paper = {"features.voice": False, "features.library": "librosa", "microphones.use": "signal"}
-    return [Layer(layer.source, paper), layer]
+    migrated = layer.values.get(MIGRATED)
+    if not isinstance(migrated, Mapping | None):
+        raise SettingsError(f"{layer.source}: {MIGRATED} is {show(migrated)} but must be a section")
+    says = "version" in layer.values or migrated is not None
+    values = {k: v for k, v in layer.values.items() if k not in ("version", MIGRATED)}
+    return Layer(
+        layer.source, values, layer.folder, int(float(version)) if says else None, migrated
+    )

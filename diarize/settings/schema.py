@@ -5,15 +5,14 @@ import functools
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, is_dataclass
 from numbers import Integral, Real
-from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 
 from diarize.errors import SettingsError
 from diarize.settings.layers import Layer, show
 
-T = TypeVar("T")
 FilePath = Annotated[str | None, "a path, relative to the file that gives it"]
 
 
@@ -25,16 +24,11 @@ class Range:
     high: float
 
 
-def build(schema: type[T], layers: Sequence[Layer]) -> T:
-    """Later layers win. The first must give every key."""
-    values = {key: value for layer in layers for key, value in checked(schema, layer).items()}
-    return _assemble(schema, "", values)
-
-
-def checked(schema: type, layer: Layer) -> dict[str, Any]:
-    """The layer's values by dotted key, each of its key's type."""
-    kinds, values = _kinds(schema), {}
-    for key, value in _flatten(layer.values, "", kinds, layer.source):
+def checked(schema: type, layer: Layer, older: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The layer's values by dotted key, each of its key's type. ``older`` has more keys' types."""
+    current, values = kinds_of(schema), {}
+    kinds = {**current, **(older or {})}
+    for key, value in _flatten(layer.values, "", kinds, current, layer.source):
         try:
             values[key] = _convert(value, kinds[key], layer)
         except ValueError as error:
@@ -42,52 +36,81 @@ def checked(schema: type, layer: Layer) -> dict[str, Any]:
     return values
 
 
-def range_of(schema: type, key: str) -> Range | None:
+def range_of(schema: type, key: str, older: Mapping[str, Any] | None = None) -> Range | None:
     """None for a key that is not a number."""
-    return next((part for part in get_args(_kinds(schema)[key]) if isinstance(part, Range)), None)
+    kind = {**kinds_of(schema), **(older or {})}[key]
+    return next((part for part in get_args(kind) if isinstance(part, Range)), None)
 
 
 @functools.cache
-def _kinds(schema: type) -> Mapping[str, Any]:
+def kinds_of(schema: type) -> Mapping[str, Any]:
     return dict(_leaves(schema, ""))
 
 
+@functools.cache
+def _fields(schema: Any) -> Mapping[str, Any]:
+    return get_type_hints(schema, include_extras=True)
+
+
 def _leaves(schema: Any, prefix: str) -> Iterator[tuple[str, Any]]:
-    for name, kind in get_type_hints(schema, include_extras=True).items():
+    for name, kind in _fields(schema).items():
         if is_dataclass(kind):
             yield from _leaves(kind, f"{prefix}{name}.")
         else:
             yield prefix + name, kind
 
 
-def _assemble(schema: Any, prefix: str, values: Mapping[str, Any]) -> Any:
+def flat(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Sections within sections, by dotted key."""
+    found: dict[str, Any] = {}
+    for name, value in values.items():
+        key = prefix + name
+        found |= flat(value, key + ".") if isinstance(value, Mapping) else {key: value}
+    return found
+
+
+def nested(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The inverse of ``flat``."""
+    top: dict[str, Any] = {}
+    for key, value in values.items():
+        *sections, name = key.split(".")
+        functools.reduce(lambda inner, part: inner.setdefault(part, {}), sections, top)[name] = (
+            value
+        )
+    return top
+
+
+def assemble(schema: Any, values: Mapping[str, Any], prefix: str = "") -> Any:
     return schema(
         **{
-            name: _assemble(kind, f"{prefix}{name}.", values)
+            name: assemble(kind, values, f"{prefix}{name}.")
             if is_dataclass(kind)
             else values[prefix + name]
-            for name, kind in get_type_hints(schema).items()
+            for name, kind in _fields(schema).items()
         }
     )
 
 
 def _flatten(
-    values: Mapping[Any, Any], prefix: str, kinds: Mapping[str, Any], source: str
+    values: Mapping[Any, Any],
+    prefix: str,
+    kinds: Collection[str],
+    current: Collection[str],
+    source: str,
 ) -> Iterator[tuple[str, Any]]:
     for name, value in values.items():
         key = prefix + str(name).strip().lower()
-        inner = [known for known in kinds if known.startswith(key + ".")]
         if key in kinds:
             yield key, value
-        elif not inner:
+        elif not (inner := [known for known in kinds if known.startswith(key + ".")]):
             while isinstance(value, Mapping) and len(value) == 1 and key.count(".") < 4:
                 ((name, value),) = value.items()
                 key += f".{name}"
             raise SettingsError(
-                f"{source}: unknown key {key}; did you mean {_nearest(key, kinds)}?"
+                f"{source}: unknown key {key}; did you mean {_nearest(key, current)}?"
             )
         elif isinstance(value, Mapping):
-            yield from _flatten(value, key + ".", kinds, source)
+            yield from _flatten(value, key + ".", kinds, current, source)
         elif isinstance(value, list | tuple) and len(value) == len(inner) == 2:
             yield from zip(inner, value, strict=True)  # a prior, as [12, 2]
         elif value is not None:  # None is a section whose lines are all commented out
@@ -96,7 +119,7 @@ def _flatten(
             )
 
 
-def _nearest(key: str, kinds: Mapping[str, Any]) -> str:
+def _nearest(key: str, kinds: Collection[str]) -> str:
     def similarity(known: str) -> float:
         tail = ".".join(known.split(".")[-key.count(".") - 1 :])
         pairs = [(key, known), (key, tail), (key.split(".")[-1], known.split(".")[-1])]

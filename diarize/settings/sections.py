@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any, Literal
 
 import yaml
 
 from diarize.errors import SettingsError
-from diarize.settings import layers
-from diarize.settings.schema import FilePath, Range, build
+from diarize.settings import effects, layers, migrations, resolution
+from diarize.settings.schema import FilePath, Range, assemble, flat, nested
 
 MOST_SPEAKERS = 200
 MOST_SAMPLE_GIGABYTES = 8
@@ -17,11 +17,9 @@ MOST_SAMPLE_GIGABYTES = 8
 Positive = Annotated[float, Range(1e-6, 1e9)]
 Share = Annotated[float, Range(0, 1)]
 Seconds = Annotated[float, Range(0, 60)]
-Weight = Annotated[float, Range(-100, 100)]
 LikelihoodWeight = Annotated[float, Range(0.001, 1)]
 Probability = Annotated[float, Range(0.001, 0.999)]
-Spread = Annotated[float, Range(1e-4, 100)]
-LogStd = Annotated[float, Range(0.001, 3)]
+Variance = Annotated[float, Range(1e-4, 100)]
 Temperature = Annotated[float, Range(0.1, 100)]
 
 
@@ -54,7 +52,7 @@ class SpeechSettings:
     min_gap: Seconds
     min_speech: Seconds
     padding: Seconds
-    company: Annotated[float, Range(0, 1e6)]
+    isolation_seconds: Annotated[float, Range(0, 1e6)]
 
 
 @dataclass(frozen=True)
@@ -72,13 +70,13 @@ class NeuralSettings:
     hop: Annotated[float, Range(0.5, 10)]
     speech_threshold: Share
     overlap_threshold: Share
-    second_opinion: Annotated[float, Range(0, 10)]
+    vad_override_seconds: Annotated[float, Range(0, 10)]
     row: Annotated[float, Range(0.25, 10)]
     row_gap: Annotated[float, Range(0, 10)]
     shortest_row: Annotated[float, Range(0.1, 10)]
     context: Annotated[float, Range(0, 30)]
     dimensions: Annotated[int, Range(2, 128)]
-    rivals: Annotated[float, Range(0, 100)]
+    cannot_link_weight: Annotated[float, Range(0, 100)]
     overlap: bool
     bridge: Seconds
     shortest: Seconds
@@ -107,28 +105,17 @@ class TransitionSettings:
 @dataclass(frozen=True)
 class SpeakerSettings:
     dimensions: Annotated[float, Range(0.1, 1000)]
-    noise: Spread
-    outliers: Annotated[float, Range(0, 6)]
-    spectrum: Annotated[float, Range(0, 100)]
-    recording_spread: Spread
-    speaker_spread: Spread
-    speaker_doubt: LogStd
-    repulsion_base: Annotated[float, Range(0, 1000)]
-    repulsion: Annotated[float, Range(0, 1000)]
-    reach: Spread
-    repulsion_limit: Annotated[float, Range(1, 1000)]
-    manner_spread: Spread
-    manner_doubt: LogStd
-    phrase_spread: Spread
-    stray_spread: Spread
-    stray_share: Annotated[float, Range(0, 0.99)]
-    cost: Weight
-    period: Annotated[float, Range(10, 1e9)]
+    noise_scale: Variance
+    outlier_power: Annotated[float, Range(0, 6)]
+    mfcc_variance: Annotated[float, Range(0, 100)]
+    between_speaker_variance: Variance
+    within_speaker_variance: Variance
+    scale_log_std: Annotated[float, Range(0, 3)]
     sigma: Positive
-    rho_paused: BetaPrior
-    cut: Probability
-    cut_paused: Probability
-    keep: BetaPrior
+    cut_probability: Probability
+    keep_probability: Probability
+    repulsion: Annotated[float, Range(0, 1000)]
+    repulsion_radius: Variance
 
 
 @dataclass(frozen=True)
@@ -149,16 +136,7 @@ class EmissionSettings:
 class SearchSettings:
     enabled: bool
     passes: Annotated[int, Range(0, 100)]
-    prior_steps: Annotated[float, Range(1, 1e9)]
-    evidence: LikelihoodWeight
-    speaker_cost: Annotated[float, Range(0, 1e9)]
-    step_cost: Annotated[float, Range(0, 1e9)]
-    drift_cost: Annotated[float, Range(0, 1e9)]
-    separation: Share
-    least_run: Annotated[int, Range(1, 10_000)]
-    scatter: Annotated[float, Range(0, 1e9)]
     spare_states: Annotated[int, Range(0, 100)]
-    most_steps: Annotated[float, Range(1, 1e9)]
 
 
 @dataclass(frozen=True)
@@ -189,16 +167,6 @@ class SelectionSettings:
 @dataclass(frozen=True)
 class ConfidenceSettings:
     temperature: Temperature
-    count_temperature: Temperature
-    bias: Weight
-    agreement: Weight
-    margin: Weight
-    split_off: Weight
-    misfit: Weight
-    duration: Weight
-    talk_time: Weight
-    more_speakers: Share
-    fewer_speakers: Share
 
 
 @dataclass(frozen=True)
@@ -228,16 +196,45 @@ class Settings:
     selection: SelectionSettings
     confidence: ConfidenceSettings
 
+    origin = resolution.Origin()  # not a field: settings are equal when their values are
+
     @property
     def uses_speaker_model(self) -> bool:
         """Otherwise one of the paper's samplers or baselines runs."""
-        return self.search.enabled and self.sampler.method == "blocked"
+        switches = {"search.enabled": self.search.enabled, "sampler.method": self.sampler.method}
+        return effects.uses_speaker_model(switches)
+
+    def for_speaker_model(self) -> "Settings":
+        """With its own priors on transitions, for the short run that serves another method."""
+        if self.uses_speaker_model:
+            return self
+        return replace(self, transitions=load_settings({"front_end": self.front_end}).transitions)
 
     def to_dict(self) -> dict[str, Any]:
+        """A configuration that gives these settings: the saved version 1 copy, if they are one."""
+        if self.origin.saved:
+            return {"version": 1, **nested(self.origin.saved)}
         return {"version": layers.VERSION, **asdict(self)}
 
+    def for_result(self) -> dict[str, Any]:
+        """Every value, and beside them the names of version 1, which programs may still ask for."""
+        values = flat(asdict(self))
+        preset = resolution.defaults(Settings, self.front_end, True)
+        older, counted = migrations.older_names(values, preset, self.origin.older)
+        return {"version": layers.VERSION, **nested(values | older), layers.MIGRATED: counted}
+
+    def acting(self) -> dict[str, Any]:
+        """A configuration of only the keys that act. The others come from its preset."""
+        values, preset = flat(asdict(self)), self.origin.preset
+        header = {"version": layers.VERSION} | ({} if preset == "default" else {"extends": preset})
+        return header | nested({key: values[key] for key in values if effects.acts(key, values)})
+
     def to_yaml(self) -> str:
-        return yaml.safe_dump(self.to_dict(), sort_keys=False, allow_unicode=True)
+        return as_yaml({"version": layers.VERSION, **asdict(self)})
+
+
+def as_yaml(config: Mapping[str, Any]) -> str:
+    return yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
 
 
 Config = str | os.PathLike[str] | Mapping[str, Any] | Settings | None
@@ -248,13 +245,17 @@ def load_settings(
     config: Config = None, overrides: Overrides = (), seed: int | None = None
 ) -> Settings:
     """Resolve a preset's name, a YAML file or a mapping, then overrides, then the seed."""
-    stack = layers.stack(config.to_dict() if isinstance(config, Settings) else config)
+    if isinstance(config, Settings):
+        stack = [resolution.as_layer(Settings, flat(asdict(config)))]
+        earlier = config.origin
+    else:
+        stack, earlier = layers.stack(config), resolution.Origin()
     stack += layers.from_overrides(overrides)
     if seed is not None:
         stack.append(layers.Layer("--seed", {"seed": seed}))
-    settings = build(Settings, stack)
-    if settings.front_end == "neural":
-        settings = build(Settings, [stack[0], layers.fitted_for_neural(), *stack[1:]])
+    values, origin = resolution.resolve(Settings, stack, earlier)
+    settings = assemble(Settings, values)
+    object.__setattr__(settings, "origin", origin)
     _check_together(settings)
     return settings
 

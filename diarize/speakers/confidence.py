@@ -1,11 +1,5 @@
-"""Calibrated posteriors of each turn's speaker and of the number of speakers.
+"""Posteriors of each turn's speaker and of the number of speakers, from the samples' votes."""
 
-The model is only roughly right, so its samples agree more than they should. Their shares and
-odds are raised to one over a temperature, which scripts/training/calibrate.py fits.
-"""
-
-import math
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,12 +7,10 @@ import numpy as np
 from diarize.frontend.observations import Labelled
 from diarize.hdphmm.sample import Sample
 from diarize.settings.sections import ConfidenceSettings, SpeakerRange
-from diarize.speakers.count_odds import CountOdds
 
 _PSEUDOCOUNT = 0.5  # samples: Jeffreys' prior for an outcome that none of them has
-# Less for a count, as its temperature is high: only samples that differ should make it uncertain.
-_COUNT_PSEUDOCOUNT = 0.01
 _MIN_SHARE = 0.002
+_BANDWIDTH = 0.75  # standard deviations: Silverman's rule for five chains
 
 
 def of_steps(shares: np.ndarray, samples: int, settings: ConfidenceSettings) -> np.ndarray:
@@ -29,30 +21,20 @@ def of_steps(shares: np.ndarray, samples: int, settings: ConfidenceSettings) -> 
     return weights[:, :-1] / weights.sum(axis=1, keepdims=True)
 
 
-def sampled_count_odds(samples: Sequence[Sample]) -> CountOdds:
-    """For the paper's samplers, which give no odds but their samples' shares."""
-    votes = Counter(len(np.unique(sample.path)) for sample in samples)
-    odds = {count: math.log(n) for count, n in votes.items()}
-    return odds | {max(votes) + 1: math.log(_COUNT_PSEUDOCOUNT)}
+def of_counts(samples: Sequence[Sample], found: int, allowed: SpeakerRange) -> dict[int, float]:
+    """The samples' shares, for the counts that are allowed and not negligible, and the one found.
 
-
-def of_counts(
-    odds: Sequence[CountOdds], found: int, allowed: SpeakerRange, settings: ConfidenceSettings
-) -> dict[int, float]:
-    """The mean of the chains' tempered distributions.
-
-    It has the counts that are allowed and not negligible, and always the one that was found.
+    A few chains leave gaps among dozens of speakers, so each sample's vote is spread by a Gaussian
+    kernel, with a bandwidth in proportion to the samples' own spread.
     """
-    shares = {found: 0.0}
-    for chain in odds:
-        admitted = {count: x for count, x in chain.items() if allowed.admits(count)} or {found: 0.0}
-        scaled = np.array(list(admitted.values())) / settings.count_temperature
-        for count, share in zip(
-            admitted, np.exp(scaled - np.logaddexp.reduce(scaled)), strict=True
-        ):
-            shares[count] = shares.get(count, 0) + float(share) / len(odds)
-    kept = {count: share for count, share in shares.items() if share >= _MIN_SHARE}
-    kept[found] = max(shares[found], _MIN_SHARE)
+    sampled = np.array([np.count_nonzero(np.bincount(sample.path)) for sample in samples])
+    counts, bandwidth = np.arange(1, 2 * sampled.max() + 2), _BANDWIDTH * sampled.std() + 1e-3
+    kernels = np.exp(-0.5 * np.square((counts - sampled[:, None]) / bandwidth))
+    votes = (kernels / kernels.sum(axis=1, keepdims=True)).sum(axis=0)
+    votes[sampled.max()] += _PSEUDOCOUNT  # one speaker more than any sample has
+    shares = dict(zip(counts.tolist(), (votes / votes.sum()).tolist(), strict=True))
+    kept = {n: share for n, share in shares.items() if share >= _MIN_SHARE and allowed.admits(n)}
+    kept[found] = max(shares.get(found, 0), _MIN_SHARE)
     return {count: kept[count] / sum(kept.values()) for count in sorted(kept)}
 
 

@@ -1,15 +1,15 @@
 """Hints as must-link and cannot-link pairs of steps.
 
-A hinted person may be heard in a room and then on a telephone, further apart than manners are. So
-their hints fall into a few *groups* by voice. Groups may belong to different speakers of the model,
-which then count as one person.
+A hinted person may be heard in a room and then on a telephone, further apart than components are.
+So their hints fall into a few *groups* by voice. Groups may belong to different speakers of the
+model, which then count as one person.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from diarize.speakers.ward import cluster
+from diarize.speakers.clustering import cluster, ward
 
 HINT_LOG_ODDS = 1e4  # nats: the weight of a hint
 _GROUP_SPLIT_PENALTY = 10  # nats against a group that is not with the one before it
@@ -40,12 +40,12 @@ class Constraints:
         return np.vstack([must_link[~leads[1:]], heads[log_odds != 0]])
 
     def joined(self, path: np.ndarray) -> np.ndarray:
-        """With one label for all the speakers that hold a person's hints."""
+        """A new label for each speaker, with one for all those that hold a person's hints."""
         hinted, labels = self.groups >= 0, np.arange(path.max() + 1)
         people, one_each = self.people[self.groups[hinted]], np.zeros(len(self.people), np.int64)
         one_each[people] = path[hinted]
         labels[path[hinted]] = one_each[people]
-        return np.unique(labels[path], return_inverse=True)[1]
+        return np.unique(labels, return_inverse=True)[1]
 
 
 def constraints_of(known: np.ndarray, embeddings: np.ndarray, several: bool) -> Constraints:
@@ -58,7 +58,7 @@ def constraints_of(known: np.ndarray, embeddings: np.ndarray, several: bool) -> 
     people: list[int] = []
     for person in range(named):
         own = known[starts] == person
-        found = cluster(means[own], most, np.random.default_rng(0))
+        found = cluster(means[own], lambda some: ward(some, most), np.random.default_rng(0))
         groups[own] = len(people) + found
         people += [person] * (found.max() + 1)
     return Constraints(groups.repeat(lengths), np.array(people))

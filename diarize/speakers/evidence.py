@@ -1,6 +1,5 @@
 """The speaker model's input: embeddings, their precisions, pauses and pairwise constraints."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,22 +11,25 @@ from diarize.settings.sections import Settings
 from diarize.speakers.constraints import Constraints, constraints_of
 from diarize.vectors import unit
 
+WEIGHT, HINTED = -2, -1  # columns of ``Evidence.cumulative``
+
 _PRIOR_COSINE, _PRIOR_PAIRS = 0.55, 4  # between neighbours, and this prior's weight in pairs
 _MIN_SECONDS = 0.05
 _NEARBY_STEPS = 10  # on each side in time, among which a step's nearest neighbours are sought
 _NEAREST = 2  # one may share the step's noise
 _MIN_COSINE = 0.05  # so that every weight, and the median, is positive
 _STEP_SECONDS = 0.45  # of speech in the steps on which the MFCCs' covariance was measured
-_MFCC_ONLY_VARIANCE = 1.2  # ``speakers.spectrum`` without an embedding: people then differ as much
+_MFCC_ONLY_VARIANCE = (
+    1.2  # ``speakers.mfcc_variance`` without an embedding: people then differ as much
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    embeddings: np.ndarray  # (T, D) an embedding for each step
+    embeddings: np.ndarray  # (T, E) an embedding for each step
     weights: np.ndarray  # (T,) the precision of each embedding's noise
     paused: np.ndarray  # (T,) true where a step follows a pause, or starts a track
     pairs: np.ndarray  # (N, 3) two steps, and the log odds that their speakers differ
-    period_count: int = 1  # of equal parts, each with its own shares of the turns
     hints: Constraints | None = None  # whose pairs are among those
 
     @property
@@ -35,16 +37,12 @@ class Evidence:
         return len(self.weights)
 
     @cached_property
-    def periods(self) -> np.ndarray:
-        """(T,) each step's period."""
-        return np.arange(self.steps) * self.period_count // self.steps
-
-    @cached_property
     def cumulative(self) -> np.ndarray:
-        """(T + 1, D + 1) cumulative sums of the weighted embeddings and, last, of the weights."""
-        sums = np.zeros((self.steps + 1, self.embeddings.shape[1] + 1))
-        np.multiply(self.embeddings, self.weights[:, None], out=sums[1:, :-1])
-        sums[1:, -1] = self.weights
+        """(T + 1, E + 2) cumulative sums of weighted embeddings, of weights and of hinted steps."""
+        sums = np.zeros((self.steps + 1, self.embeddings.shape[1] + 2))
+        np.multiply(self.embeddings, self.weights[:, None], out=sums[1:, :WEIGHT])
+        sums[1:, WEIGHT] = self.weights
+        sums[1:, HINTED] = 0 if self.hints is None else self.hints.groups >= 0
         return np.cumsum(sums, axis=0, out=sums)
 
     @cached_property
@@ -65,13 +63,18 @@ def evidence_of(observations: Observations, settings: Settings) -> Evidence:
     columns, noise = [], 0.0  # the noise's energy in one second
     reliability = np.ones(len(seconds))
     if embedded:
+        # Our voice network gives a shorter embedding for speech that says less of the voice.
+        lengths = np.linalg.norm(means[:, :embedded], axis=1) + 1e-9
+        seconds = np.maximum(seconds * lengths / np.median(lengths), _MIN_SECONDS)
         # Noise shortens a unit embedding's own part. Undo that, so that a voice has length one.
         embeddings = unit(means[:, :embedded])
         noise = _noise_seconds(embeddings, seconds, paused)
         columns.append(embeddings * np.sqrt(1 + noise / seconds)[:, None])
-        reliability = _local_density(embeddings, observations.spans) ** settings.speakers.outliers
+        reliability = (
+            _local_density(embeddings, observations.spans) ** settings.speakers.outlier_power
+        )
     if observations.scales is not None and means.shape[1] > embedded:
-        energy = settings.speakers.spectrum if embedded else _MFCC_ONLY_VARIANCE
+        energy = settings.speakers.mfcc_variance if embedded else _MFCC_ONLY_VARIANCE
         within = observations.scales.within_step[embedded:, embedded:]
         whiten = np.linalg.inv(np.linalg.cholesky(within)).T / np.sqrt(len(within))
         cepstra = means[:, embedded:] - np.average(means[:, embedded:], 0, seconds)
@@ -79,9 +82,8 @@ def evidence_of(observations: Observations, settings: Settings) -> Evidence:
         noise += energy * _STEP_SECONDS
     if observations.positions is not None:
         columns.append(observations.positions)
-    weights = reliability * seconds / (settings.speakers.noise * noise)
-    periods = math.ceil(seconds.sum() / settings.speakers.period)
-    return Evidence(np.hstack(columns), weights, paused, observations.pairs, periods)
+    weights = reliability * seconds / (settings.speakers.noise_scale * noise)
+    return Evidence(np.hstack(columns), weights, paused, observations.pairs)
 
 
 def with_hints(evidence: Evidence, known: np.ndarray, several_voices: bool) -> Evidence:
@@ -107,7 +109,7 @@ def _local_density(embeddings: np.ndarray, spans: np.ndarray) -> np.ndarray:
 def _noise_seconds(embeddings: np.ndarray, seconds: np.ndarray, paused: np.ndarray) -> float:
     """The seconds of this recording's speech whose embedding is half noise.
 
-    Steps that follow on are nearly always one phrase, so their cosine is the rest of it.
+    Steps that follow on are nearly always one person's, so their cosine is the rest of it.
     """
     adjacent = ~paused[1:]
     cosines = np.einsum("ij,ij->i", embeddings[1:], embeddings[:-1])[adjacent]

@@ -1,37 +1,28 @@
 """Infer who speaks at each step: the chains, and the selection among their samples."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
-from typing import TypeVar
 
 import numpy as np
 from numpy.random import Generator
 
+from diarize.baselines import paper
+from diarize.frontend import cepstral
 from diarize.frontend.observations import Observations
 from diarize.hdphmm import messages, selection
 from diarize.hdphmm.chains import Chain, Tick, generators, in_parallel
-from diarize.hdphmm.sample import Sampler, most_probable_path
+from diarize.hdphmm.sample import Sample, Sampler, most_probable_path
 from diarize.settings.sections import Settings, SpeakerRange
-from diarize.speakers import confidence, initialisation, paper, priors
-from diarize.speakers.count_odds import CountOdds, count_odds
+from diarize.speakers import confidence
 from diarize.speakers.evidence import Evidence, evidence_of, with_hints
-
-S = TypeVar("S", bound=Sampler)
+from diarize.speakers.initialisation import initialise
+from diarize.speakers.posterior import SpeakerPosterior
+from diarize.speakers.sampler import SpeakerPrior
 
 _TRACE_POINTS = 200
-
-
-@dataclass(frozen=True, eq=False)
-class SpeakerPosterior:
-    labels: np.ndarray  # (T,) from 0, in order of first appearance
-    probabilities: np.ndarray  # (T, K) that each label is right
-    counts: dict[int, float]  # the probability of each number of speakers
-    count_odds: list[CountOdds]  # from which those come
-    alternatives: list[np.ndarray] = field(default_factory=list)
-    chains: list[Chain] = field(default_factory=list)
-    disagreement: float = 0  # the median Hamming distance between two chains
+_MAX_READINGS = 64  # samples among which alternatives are sought; the cost is quadratic
 
 
 def infer(
@@ -56,15 +47,19 @@ def infer(
 
 
 def warm_ups(settings: Settings) -> list[Callable[[], object]]:
-    """Calls that compile the kernels of these settings, or load them."""
-    return [partial(warm_up, settings)] if settings.uses_speaker_model else [*messages.warm_ups()]
+    """Calls that compile the kernels of these settings, or load them.
+
+    numba compiles one at a time. The front end's come first, so that it works during the rest.
+    """
+    model = [partial(warm_up, settings)] if settings.uses_speaker_model else messages.warm_ups()
+    return [partial(cepstral.warm_up, settings), *model]
 
 
 def warm_up(settings: Settings) -> None:
     """A sweep of the speaker model over two steps."""
     evidence = Evidence(np.eye(2), np.full(2, 1e3), np.ones(2, bool), np.zeros((0, 3)))
-    prior, rng = priors.from_settings(settings, SpeakerRange(2, 2)), np.random.default_rng(0)
-    initialisation.initialise(evidence, prior, 0, rng, lambda _: None).sweep()
+    prior, rng = SpeakerPrior.of(settings, SpeakerRange(2, 2)), np.random.default_rng(0)
+    initialise(evidence, prior, 0, 0, rng, lambda _: None).sweep()
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,20 +76,19 @@ class _Inference:
         if self.known is not None and (named := self.known.max() + 1):
             # A number that was asked for counts people, so each must then be one speaker.
             evidence = with_hints(evidence, self.known, self.allowed == SpeakerRange(int(named)))
-        prior = priors.from_settings(self.settings, self.allowed)
-        passes = self.settings.search.passes
-        samplers, chains, disagreement = self._sample(
-            lambda rng, tick: initialisation.initialise(evidence, prior, passes, rng, tick)
+        prior = SpeakerPrior.of(self.settings, self.allowed)
+        passes, count = self.settings.search.passes, self.settings.sampler.chains
+        chains, disagreement = self._sample(
+            lambda n, rng, tick: initialise(
+                evidence, prior.of_chain(n, count), passes, n, rng, tick
+            )
         )
         samples = [sample for chain in chains for sample in chain.samples]
-        likeliest = sorted(samples, key=lambda sample: -sample.log_likelihood)
-        chosen = likeliest[0]
+        chosen = max(chains[count // 2].samples, key=lambda sample: sample.log_likelihood)
         if self.settings.selection.rule == "hamming":
             chosen = selection.minimum_expected_hamming([c.samples[-1] for c in chains], samples)
-        paths = (selection.renumber(sample.path) for sample in likeliest) if alternatives else ()
-        others = list({path.tobytes(): path for path in paths}.values())[:alternatives]
-        odds = [count_odds(sampler) for sampler in samplers]
-        posterior = self._posterior(chosen.path, chosen.path, samples, odds)
+        posterior = self._posterior(chosen.path, chosen.path, samples)
+        others = _other_readings(posterior.labels, samples, alternatives)
         return replace(posterior, alternatives=others, chains=chains, disagreement=disagreement)
 
     def by_paper_model(self, alternatives: int) -> SpeakerPosterior:
@@ -103,8 +97,8 @@ class _Inference:
         emissions, start = paper.emissions_of(data, self.observations, settings), None
         if settings.search.enabled:
             start = self._with_short_schedule().by_speaker_model(0).labels
-        _, chains, disagreement = self._sample(
-            lambda rng, _: paper.sampler(data, emissions, settings, self.allowed, start, rng)
+        chains, disagreement = self._sample(
+            lambda _, rng, __: paper.sampler(data, emissions, settings, self.allowed, start, rng)
         )
         margin = settings.selection.margin * emissions.evidence * len(data.values)
         test, reference = selection.candidate_sets(chains, margin)
@@ -115,13 +109,12 @@ class _Inference:
             chosen = max(test, key=lambda sample: sample.log_likelihood)
             labels = most_probable_path(chosen, data)
         others = selection.most_likely_paths(chains, data, alternatives, self.allowed.fewest)
-        odds = [confidence.sampled_count_odds(reference)]
-        posterior = self._posterior(labels, chosen.path, reference, odds)
+        posterior = self._posterior(labels, chosen.path, reference)
         return replace(posterior, alternatives=others, chains=chains, disagreement=disagreement)
 
     def by_agglomeration(self) -> SpeakerPosterior:
         """It has no samples of its own, so its confidence comes from the speaker model's."""
-        from diarize.speakers import agglomerative
+        from diarize.baselines import agglomerative
 
         settings, tick = self.settings, self.progress or (lambda _: None)
         data = paper.data_of(self.observations, settings, None)
@@ -130,20 +123,28 @@ class _Inference:
         model = self._with_short_schedule().by_speaker_model(0)
         samples = [sample for chain in model.chains for sample in chain.samples]
         unvoted = replace(settings, selection=replace(settings.selection, vote=False))
-        return replace(self, settings=unvoted)._posterior(labels, labels, samples, model.count_odds)
+        return replace(self, settings=unvoted)._posterior(labels, labels, samples)
 
     def _with_short_schedule(self) -> "_Inference":
         """With one short round, whatever the schedule of the method that asks."""
         schedule = replace(self.settings.sampler, chains=2, sweeps=12, thin=1, rounds=1)
-        return replace(self, settings=replace(self.settings, sampler=schedule), progress=None)
+        settings = replace(self.settings.for_speaker_model(), sampler=schedule)
+        return replace(self, settings=settings, progress=None)
 
-    def _sample(self, start: Callable[[Generator, Tick], S]) -> tuple[list[S], list[Chain], float]:
+    def _sample(
+        self, start: Callable[[int, Generator, Tick], Sampler]
+    ) -> tuple[list[Chain], float]:
         """Round after round, until the chains agree. The last value is their disagreement."""
         schedule = self.settings.sampler
         burn_in = int(schedule.burn_in * schedule.sweeps)
         trace_every = max(schedule.sweeps // _TRACE_POINTS, 1)
         streams = generators(self.settings.seed, schedule.chains)
-        samplers = in_parallel(start, streams, self.jobs, self.progress)
+        samplers = in_parallel(
+            lambda n, tick: start(n, streams[n], tick),
+            range(len(streams)),
+            self.jobs,
+            self.progress,
+        )
         chains = [Chain() for _ in samplers]
 
         def advance(index: int, tick: Tick) -> np.ndarray:
@@ -157,10 +158,10 @@ class _Inference:
             disagreement = float(np.median(distances)) if distances else 0.0
             if disagreement <= schedule.tolerance:
                 break
-        return samplers, chains, disagreement
+        return chains, disagreement
 
     def _posterior(
-        self, labels: np.ndarray, sampled: np.ndarray, samples: Sequence, odds: list[CountOdds]
+        self, labels: np.ndarray, sampled: np.ndarray, samples: Sequence
     ) -> SpeakerPosterior:
         """``sampled`` stands in for ``labels`` if those break a hint or the number asked for."""
         if self.settings.selection.vote:
@@ -171,9 +172,24 @@ class _Inference:
         return SpeakerPosterior(
             labels,
             confidence.of_steps(selection.agreement(labels, samples), len(samples), calibration),
-            confidence.of_counts(odds, int(labels.max()) + 1, self.allowed, calibration),
-            odds,
+            confidence.of_counts(samples, int(labels.max()) + 1, self.allowed),
         )
+
+
+def _other_readings(labels: np.ndarray, samples: Sequence[Sample], count: int) -> list[np.ndarray]:
+    """Distinct samples, so chosen that a second reading comes before small changes to the first.
+
+    Each most lowers the expected Hamming distance to the nearest of the answer and those before it.
+    """
+    if not count:
+        return []
+    paths = [selection.renumber(one.path) for one in samples[:: len(samples) // _MAX_READINGS + 1]]
+    distances = np.array([[selection.hamming(a, b) for b in paths] for a in [*paths, labels]])
+    nearest, others = distances[-1], list[np.ndarray]()
+    while len(others) < count and nearest.any():
+        best = np.minimum(distances[:-1], nearest).sum(axis=1).argmin()
+        others, nearest = [*others, paths[best]], np.minimum(distances[best], nearest)
+    return others or [labels]  # if every sample is the answer
 
 
 def _satisfies_hints(labels: np.ndarray, known: np.ndarray | None) -> bool:

@@ -1,8 +1,10 @@
 """The speaker model: its parameters, its state and its log probability. See docs/model.md.
 
-Steps form phrases, phrases belong to manners, and manners to speakers. Each of these has a mean
-that is Gaussian around the one above it, up to the recording's own. Every mean is integrated out,
-and so are the probabilities of a change and the weights of the Dirichlet processes.
+steps        . . . | . . . . | . . | . . . | . .      a cut (|) draws a speaker and a component
+components   0 0 0   2 2 2 2   0 0   1 1 1   1 1
+speakers     A A A   B B B B   A A   A A A   A A
+
+The rows of the transition matrix, the mixture weights and every mean are integrated out.
 """
 
 import math
@@ -12,240 +14,171 @@ from typing import NamedTuple
 import numpy as np
 
 from diarize.compiled import in_place_kernel, subroutine
-from diarize.speakers.evidence import Evidence
+from diarize.speakers.evidence import HINTED, WEIGHT, Evidence
 
 _COUNT_PENALTY = 3e3  # nats for each speaker too few or too many; less than a hint
+RECORDING_VARIANCE = 1.0  # of the mean of all its speakers: an embedding's whole energy
+_COMPONENTS, _DRAWS, _BETA, _PASSED = range(4)  # of a speaker, before WEIGHT and HINTED
+_POOLED = 6
+_SHRUNK, _GRAM, _TRANSITIONS = range(3)  # of two speakers
 
 
 class Parameters(NamedTuple):
-    """Spreads are variances, summed over the embedding's columns."""
+    """Variances are summed over the embedding's columns. All are floats, or kernels recompile."""
 
     dimensions: float  # that an embedding counts for
-    recording: float  # the spread of the recording's mean
-    speaker: float  # of speakers' means around that
-    manner: float  # of manners' around their speaker's
-    phrase: float  # of phrases' around their manner's
-    stray: float  # the same for a stray phrase, such as a laugh
-    strays: float  # the share of phrases that are
-    gamma: float  # the concentration of speakers
-    sigma: float  # and of one speaker's manners
-    stay: float  # Beta(stay, change): the same speaker goes on
-    change: float
-    stay_paused: float  # the same after a pause
-    change_paused: float
-    cut: float  # the probability that one who goes on starts a phrase
-    cut_paused: float
-    keep: float  # Beta(keep, switch), for each speaker: a phrase is in the manner of their last
-    switch: float
-    base: float  # nats of repulsion between two speakers with the same mean embedding
-    repulsion: float  # nats more, over the variance that noise adds to their distance
-    limit: float  # what those near in a long recording
-    reach: float  # the squared distance at which the repulsion has faded
+    between: float  # the variance of speakers' means around the recording's
+    within: float  # and of components' means around their speaker's
+    scale: float  # times those two, the noise's variance and the radius, in this recording
+    sigma: float  # the concentration of a speaker's mixture
+    cut: float  # the probability of a cut where there is no pause
+    keep: float  # the probability that one who goes on after a pause keeps their component
+    repulsion: float  # nats between two speakers with one mean, for each unit of precision
+    radius: float  # the squared distance at which that has faded
+    gamma: float
+    concentration: float  # alpha + kappa
+    rho: float
     fewest: float  # speakers
     most: float
 
 
 @dataclass(eq=False)
 class State:
-    cuts: np.ndarray  # (T + 1,) true where a phrase starts, and at the end
-    strays: np.ndarray  # (T,) true in a stray phrase
-    manners: np.ndarray  # (T,) from 0 to J - 1
-    speakers: np.ndarray  # (J,) of each manner, each under J
+    cuts: np.ndarray  # (T,) true where a component is drawn, as it is at the first step
+    components: np.ndarray  # (T,) from 0 to J - 1
+    speakers: np.ndarray  # (J,) of each component, from 0 to K - 1
+    beta: np.ndarray  # (K + 1,) the last is of all the speakers who are never heard
 
     @property
     def path(self) -> np.ndarray:
-        return self.speakers[self.manners]
+        return self.speakers[self.components]
 
 
 class SufficientStatistics(NamedTuple):
-    """All that the probability needs of the phrases, for any speakers of the J manners."""
+    """All that the probability needs of the steps, for any speakers of the J components."""
 
-    sums: np.ndarray  # (J, D + 1) the weighted embeddings, and last the weights
-    gram: np.ndarray  # (J, J) inner products of those embeddings
-    totals: np.ndarray  # as ``sums``, but of the steps themselves, with no phrase's shrinkage
-    products: np.ndarray  # (J, J) inner products of those
-    phrases: np.ndarray  # (J,) how many each has
-    runs: np.ndarray  # (R, 3) each run of one manner, whether it follows a pause, and its period
-    links: np.ndarray  # (2,) steps that follow another, likewise
-    log_odds: np.ndarray  # (J, J) of the pairs between two manners
-    phrase_terms: float  # the log probability's terms that only the phrases decide
+    sums: np.ndarray  # (J, E + 2) of the columns of ``Evidence.cumulative``
+    gram: np.ndarray  # (J, J) inner products of the weighted embeddings' sums
+    draws: np.ndarray  # (J,) how often each was drawn
+    transitions: np.ndarray  # (J, J) from one to the next, at every cut and every pause
+    paused_cuts: np.ndarray  # (J, J) those that are both
+    log_odds: np.ndarray  # (J, J) of the pairs between two components
+    first: int  # the first step's component
+    holding: float  # the log probability of the cuts where there is no pause, and of keeping
 
 
 def summarise(evidence: Evidence, state: State, p: Parameters) -> SufficientStatistics:
-    edges, count = np.flatnonzero(state.cuts), len(state.speakers)
-    manners, stray = state.manners[edges[:-1]], state.strays[edges[:-1]]
-    totals = np.diff(evidence.cumulative[edges], axis=0)
-    spreads = np.where(stray, p.stray, p.phrase)
-    shrink = 1 / (1 + spreads * totals[:, -1])
-    energy = np.einsum("ij,ij->i", totals[:, :-1], totals[:, :-1])
-    phrase_terms = p.dimensions / 2 * np.sum(np.log(shrink) + spreads * shrink * energy)
-    phrase_terms += np.log(np.where(stray, p.strays, 1 - p.strays)).sum()
-    members = (np.arange(count)[:, None] == manners).astype(float)
-    sums, totals = (members * shrink) @ totals, members @ totals
+    count, components, starts = len(state.speakers), state.components, np.flatnonzero(state.cuts)
+    members = (np.arange(count)[:, None] == components[starts]).astype(float)
+    sums = members @ np.diff(evidence.cumulative[np.append(starts, evidence.steps)], axis=0)
 
-    paused, same = evidence.paused[edges[1:-1]], manners[1:] == manners[:-1]
-    links, cuts = np.bincount(evidence.paused[1:], minlength=2), np.bincount(paused, minlength=2)
-    phrase_terms += (links - cuts) @ np.log1p([-p.cut, -p.cut_paused])
-    phrase_terms += np.bincount(paused[same], minlength=2) @ np.log([p.cut, p.cut_paused])
-    runs = np.column_stack([manners, np.append(True, paused), evidence.periods[edges[:-1]]])
-    runs = runs[np.append(True, ~same)]
-    one, other = state.manners[evidence.pairs[:, :2].T.astype(np.int64)]
-    log_odds = np.bincount(one * count + other, evidence.pairs[:, 2], count**2).astype(float)
-    moments = sums, sums[:, :-1] @ sums[:, :-1].T, totals, totals[:, :-1] @ totals[:, :-1].T
-    turns = members.sum(axis=1), runs, links.astype(float)
+    def table(one: np.ndarray, other: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return np.bincount(one * count + other, values, count**2).astype(float).reshape(count, -1)
+
+    cuts, paused, links = state.cuts[1:], evidence.paused[1:], (components[:-1], components[1:])
+    held, cut, kept, _ = np.bincount(2 * paused + cuts, minlength=4)
+    one, other = components[evidence.pairs[:, :2].T.astype(np.int64)]
     return SufficientStatistics(
-        *moments, *turns, log_odds.reshape(count, count), float(phrase_terms)
+        sums,
+        sums[:, :WEIGHT] @ sums[:, :WEIGHT].T,
+        members.sum(axis=1),
+        table(*links, cuts | paused),
+        table(*links, cuts & paused),
+        table(one, other, evidence.pairs[:, 2]),
+        int(components[0]),
+        held * math.log1p(-p.cut) + cut * math.log(p.cut) + kept * math.log(p.keep),
     )
 
 
-@subroutine
-def count_penalty(speaker_count: float, p: Parameters) -> float:
-    return _COUNT_PENALTY * (max(p.fewest - speaker_count, 0.0) + max(speaker_count - p.most, 0.0))
+def log_probabilities(
+    groupings: np.ndarray, shares: np.ndarray, s: SufficientStatistics, p: Parameters
+) -> np.ndarray:
+    """Of the embeddings and the state together, for each row of speakers, up to a constant.
 
-
-@subroutine
-def _log_beta_bernoulli(a: float, b: float, yes: float, no: float) -> float:
-    """The log probability of a sequence of these outcomes, with a Beta(a, b) prior on yes."""
-    drawn = math.lgamma(a + yes) + math.lgamma(b + no) - math.lgamma(a + b + yes + no)
-    return drawn - math.lgamma(a) - math.lgamma(b) + math.lgamma(a + b)
-
-
-def workspace_for(speakers: np.ndarray) -> np.ndarray:
-    """Scratch memory for the kernels."""
-    return np.empty((4 + len(speakers), len(speakers)))
-
-
-@subroutine
-def repulsion(distance: float, variance: float, p: Parameters) -> float:
-    """Nats against two speakers whose mean embeddings are this squared distance apart.
-
-    ``variance`` is what noise adds to that distance: the sum of one over each speaker's weight.
+    Each component holds a share of its speaker's beta, and takes it along to another speaker. The
+    shares of one speaker are uniform on their simplex, so that they leave the model as it is.
     """
-    closeness = max(1 - distance / p.reach, 0.0)
-    return closeness * closeness * (p.base + p.repulsion / (variance + p.repulsion / p.limit))
+    labels = int(groupings.max()) + 1
+    scores = np.empty(len(groupings))
+    for row, speakers in enumerate(groupings):
+        pooled = np.zeros((labels, _POOLED)), np.zeros((labels, labels, 3))
+        scores[row] = _log_probability(speakers, shares, s, p, *pooled)
+    return scores
 
 
 @subroutine
-def _total_repulsion(
-    speakers: np.ndarray, s: SufficientStatistics, p: Parameters, workspace: np.ndarray
-) -> float:
-    """The repulsion between all pairs of speakers."""
-    count, weights, nats = len(speakers), workspace[0], 0.0
-    for k in range(count):
-        weights[k] = 0.0
-        for m in range(count):
-            workspace[1 + k, m] = 0.0
-    for i in range(count):
-        weights[speakers[i]] += s.totals[i, -1]
-        for j in range(count):
-            workspace[1 + speakers[i], speakers[j]] += s.products[i, j]
-    for k in range(count):
-        for m in range(k if weights[k] else 0):
-            if weights[m]:
-                distance = workspace[1 + k, k] / (weights[k] * weights[k])
-                distance += workspace[1 + m, m] / (weights[m] * weights[m])
-                distance -= 2 * workspace[1 + k, m] / (weights[k] * weights[m])
-                nats += repulsion(distance, 1 / weights[k] + 1 / weights[m], p)
-    return nats
-
-
-@subroutine
-def _marginal_log_likelihood(
-    speakers: np.ndarray, s: SufficientStatistics, p: Parameters, workspace: np.ndarray
-) -> float:
-    """Twice the log likelihood in one dimension, above the phrases.
-
-    A mean with spread v, under which lie a weight A and a weighted
-    sum S, has ``shrink`` f = 1 / (1 + v A). It adds log f + v f |S|^2, and passes up f A and f S.
-    """
-    shrink, passed, weight, energy = workspace[0], workspace[1], workspace[2], workspace[3]
-    count, total, all_weight, all_energy = len(speakers), 0.0, 0.0, 0.0
-    for k in range(count):
-        weight[k] = energy[k] = 0.0
-    for j in range(count):  # manners
-        shrink[j] = 1 / (1 + p.manner * s.sums[j, -1])
-        total += math.log(shrink[j]) + p.manner * shrink[j] * s.gram[j, j]
-        weight[speakers[j]] += shrink[j] * s.sums[j, -1]
-    for j in range(count):
-        passed[j] = shrink[j] / (1 + p.speaker * weight[speakers[j]])
-        all_weight += passed[j] * s.sums[j, -1]
-    for i in range(count):
-        for j in range(count):
-            all_energy += passed[i] * passed[j] * s.gram[i, j]
-            if speakers[i] == speakers[j]:
-                energy[speakers[j]] += shrink[i] * shrink[j] * s.gram[i, j]
-    for k in range(count):  # speakers
-        if weight[k]:
-            f = 1 / (1 + p.speaker * weight[k])
-            total += math.log(f) + p.speaker * f * energy[k]
-    f = 1 / (1 + p.recording * all_weight)  # the recording
-    return total + math.log(f) + p.recording * f * all_energy
-
-
-@subroutine
-def _turns_log_prior(
-    speakers: np.ndarray, s: SufficientStatistics, p: Parameters, workspace: np.ndarray
-) -> float:
-    """Of who follows whom: whether the speaker changes, and to whom."""
-    turns, cut, cut_paused = workspace[0], math.log(p.cut), math.log(p.cut_paused)
-    total = changes = changes_paused = period_turns = 0.0
-    for k in range(len(speakers)):
-        turns[k] = 0.0
-    for r in range(len(s.runs)):
-        k, paused = speakers[s.runs[r, 0]], s.runs[r, 1]
-        if r and k == speakers[s.runs[r - 1, 0]]:
-            total += cut_paused if paused else cut
-        else:
-            turns[k] += 1
-            period_turns += 1
-            changes += 1 - paused
-            changes_paused += paused if r else 0
-        if r + 1 == len(s.runs) or s.runs[r + 1, 2] != s.runs[r, 2]:  # the period ends
-            total += math.lgamma(1 + p.gamma) - math.lgamma(1 + p.gamma + period_turns)
-            period_turns = 0.0
-            for m in range(len(speakers)):
-                total += math.lgamma(turns[m]) if turns[m] else 0.0
-                turns[m] = 0.0
-    total += _log_beta_bernoulli(p.stay, p.change, s.links[0] - changes, changes)
-    stays_paused = s.links[1] - changes_paused
-    return total + _log_beta_bernoulli(p.stay_paused, p.change_paused, stays_paused, changes_paused)
-
-
-@subroutine
-def _speakers_log_prior(
-    speakers: np.ndarray, s: SufficientStatistics, p: Parameters, workspace: np.ndarray
-) -> float:
-    """Of the number of speakers, and of the manners that each goes through."""
-    manner_entries, entries, phrases, last = workspace[0], workspace[1], workspace[2], workspace[3]
-    total = speaker_count = 0.0
-    for k in range(len(speakers)):
-        manner_entries[k], entries[k], phrases[k], last[k] = 0.0, 0.0, 0.0, -1.0
-    for r in range(len(s.runs)):
-        j = s.runs[r, 0]
-        manner_entries[j] += last[speakers[j]] != j
-        last[speakers[j]] = j
-    for j in range(len(speakers)):
-        total += math.log(p.sigma) + math.lgamma(manner_entries[j])
-        entries[speakers[j]] += manner_entries[j]
-        phrases[speakers[j]] += s.phrases[j]
-    for k in range(len(speakers)):
-        if entries[k]:
-            total += math.lgamma(p.sigma) - math.lgamma(p.sigma + entries[k])
-            total += _log_beta_bernoulli(p.keep, p.switch, phrases[k] - entries[k], entries[k] - 1)
-            speaker_count += 1
-    return total + (speaker_count - 1) * math.log(p.gamma) - count_penalty(speaker_count, p)
+def repulsion(distance: float, one: float, other: float, p: Parameters) -> float:
+    """Nats against two speakers of these weights, whose means are this squared distance apart."""
+    noise = 1 / one + 1 / other  # what it adds to that distance
+    closeness = 1 - distance / (p.scale * (p.radius + noise))
+    return closeness * closeness * p.repulsion / noise if closeness > 0 else 0.0
 
 
 @in_place_kernel
-def log_probability(
-    speakers: np.ndarray, s: SufficientStatistics, p: Parameters, workspace: np.ndarray
+def _log_probability(
+    speakers: np.ndarray,
+    shares: np.ndarray,
+    s: SufficientStatistics,
+    p: Parameters,
+    own: np.ndarray,
+    shared: np.ndarray,
 ) -> float:
-    """Of the embeddings, the phrases and these speakers together, up to a constant."""
-    total = s.phrase_terms + p.dimensions / 2 * _marginal_log_likelihood(speakers, s, p, workspace)
-    total += _turns_log_prior(speakers, s, p, workspace)
-    total += _speakers_log_prior(speakers, s, p, workspace)
-    total -= _total_repulsion(speakers, s, p, workspace)
+    """``own`` and ``shared`` are zeros, in which components are pooled by speaker and by pair.
+
+    A mean with variance v, under which lie a weight A and a weighted sum S, has a shrinkage of
+    f = 1 / (1 + v A). It adds log f + v f |S|^2 / scale to ``fit``, and passes up f A and f S.
+    """
+    total, fit = s.holding, 0.0
     for i in range(len(speakers)):
+        k, f = speakers[i], 1 / (1 + p.within * s.sums[i, WEIGHT])
+        fit += math.log(f) + p.within * f * s.gram[i, i] / p.scale
+        total += math.log(p.sigma) + math.lgamma(s.draws[i])
+        own[k, _COMPONENTS] += 1
+        own[k, _DRAWS] += s.draws[i]
+        own[k, _BETA] += shares[i]
+        own[k, _PASSED] += f * s.sums[i, WEIGHT]
+        own[k, WEIGHT] += s.sums[i, WEIGHT]
+        own[k, HINTED] += s.sums[i, HINTED]
         for j in range(len(speakers)):
-            total -= s.log_odds[i, j] if speakers[i] == speakers[j] else 0.0
-    return total
+            shared[k, speakers[j], _SHRUNK] += f * s.gram[i, j] / (1 + p.within * s.sums[j, WEIGHT])
+            shared[k, speakers[j], _GRAM] += s.gram[i, j]
+            shared[k, speakers[j], _TRANSITIONS] += s.transitions[i, j]
+            if k == speakers[j]:
+                total += s.paused_cuts[i, j] * math.log(1 - p.keep) - s.log_odds[i, j]
+
+    count, repelled, weight, energy = 0.0, 0.0, 0.0, 0.0
+    for k in range(len(own)):
+        if not own[k, _COMPONENTS]:
+            continue
+        count += 1
+        f = 1 / (1 + p.between * own[k, _PASSED])
+        fit += math.log(f) + p.between * f * shared[k, k, _SHRUNK] / p.scale
+        weight += f * own[k, _PASSED]
+        total += math.lgamma(p.sigma) - math.lgamma(p.sigma + own[k, _DRAWS])
+        total += math.log(p.gamma) + math.lgamma(own[k, _COMPONENTS])
+        total -= own[k, _COMPONENTS] * math.log(own[k, _BETA])
+        row = 0.0
+        for m in range(len(own)):
+            energy += f * shared[k, m, _SHRUNK] / (1 + p.between * own[m, _PASSED])
+            n = shared[k, m, _TRANSITIONS]
+            if n:
+                prior = p.concentration * ((1 - p.rho) * own[m, _BETA] + (p.rho if k == m else 0.0))
+                total += math.lgamma(prior + n) - math.lgamma(prior)
+                row += n
+            one, other = own[k, WEIGHT], own[m, WEIGHT]
+            if m < k and other and not own[k, HINTED] * own[m, HINTED]:
+                distance = shared[k, k, _GRAM] / (one * one) + shared[m, m, _GRAM] / (other * other)
+                distance -= 2 * shared[k, m, _GRAM] / (one * other)
+                repelled += repulsion(distance, one, other, p)
+        total += math.lgamma(p.concentration) - math.lgamma(p.concentration + row)
+
+    f = 1 / (1 + RECORDING_VARIANCE * weight)
+    total += p.dimensions / 2 * (fit + math.log(f) + RECORDING_VARIANCE * f * energy / p.scale)
+    total += math.log(own[speakers[s.first], _BETA])
+    return total - count_penalty(count, p) - (repelled if count > p.fewest else 0.0)
+
+
+@subroutine
+def count_penalty(count: float, p: Parameters) -> float:
+    beyond = p.fewest - count if count < p.fewest else count - p.most
+    return _COUNT_PENALTY * beyond if beyond > 0 else 0.0

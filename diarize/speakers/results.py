@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from diarize.frontend.observations import Labelled, Observations
-from diarize.hdphmm.chains import Chain
+from diarize.hdphmm.chains import HYPERPARAMETERS, Chain
 from diarize.result import Diagnostics, Result, Trace
-from diarize.settings import retired
 from diarize.settings.options import Options
 from diarize.speakers import confidence, hints
-from diarize.speakers.inference import SpeakerPosterior
+from diarize.speakers.posterior import SpeakerPosterior
 from diarize.turns import Span, Turn
 
 _MIN_SPEECH_SECONDS = 5.0  # seconds
@@ -27,7 +26,7 @@ def build_result(
 ) -> Result:
     """``speakers`` is None when there was no speech; ``names`` are those of enrolled people."""
     settings, start = options.settings, options.excerpt[0]
-    common: dict[str, Any] = {"settings": settings.to_dict(), "seed": settings.seed}
+    common: dict[str, Any] = {"settings": settings.for_result(), "seed": settings.seed}
     if speakers is None:
         notices = (*observations.notices, "no speech was found")
         turns = _finalise_turns([], options, duration)
@@ -61,6 +60,7 @@ def build_result(
         speakers.disagreement <= settings.sampler.tolerance,
         speakers.disagreement,
         tuple(_trace(chain, len(observations.values)) for chain in speakers.chains),
+        {name: round(value, 3) for name, value in speakers.r_hat.items()},
     )
     return Result(
         options.uri,
@@ -72,6 +72,7 @@ def build_result(
         diagnostics=diagnostics,
         steps=tuple((a, min(b, duration)) for a, b in (start + observations.spans).tolist()),
         step_probabilities={name[k]: speakers.probabilities[:, k].astype("f4") for k in name},
+        posterior=speakers if speakers.chains else None,
         **common,
     )
 
@@ -134,12 +135,13 @@ def _trace(chain: Chain, observations: int) -> Trace:
         tuple(map(int, chain.trace["sweep"])),
         tuple(round(value / observations, 4) for value in chain.trace["log_likelihood"]),
         tuple(map(int, chain.trace["states"])),
+        *(tuple(float(f"{x:.4g}") for x in chain.trace[name]) for name in HYPERPARAMETERS),
     )
 
 
 def _notices(turns: Sequence[Turn], diagnostics: Diagnostics, options: Options) -> Iterator[str]:
     found, seconds = len({turn.speaker for turn in turns}), sum(turn.duration for turn in turns)
-    yield from retired.notices(options.settings)
+    yield from options.settings.origin.notices
     if seconds < _MIN_SPEECH_SECONDS:
         yield f"only {seconds:.1f} s of speech, too little to tell voices apart"
     method = options.settings.sampler.method

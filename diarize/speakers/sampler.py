@@ -1,50 +1,63 @@
 """One Markov chain over the speaker model. Every move leaves its posterior as it is."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 from numpy.random import Generator
 
 from diarize.hdphmm.sample import Sample
-from diarize.hdphmm.transitions import TransitionSample
-from diarize.speakers import partition, phrases
+from diarize.hdphmm.transitions import Transitions, TransitionSample
+from diarize.settings.sections import MOST_SPEAKERS, Settings, SpeakerRange
+from diarize.speakers import partition, stretches
 from diarize.speakers.evidence import Evidence
-from diarize.speakers.model import Parameters, State, log_probability, summarise, workspace_for
-from diarize.speakers.partition import LAUNCH_SCANS
-from diarize.speakers.phrases import ANY
-from diarize.speakers.tree import Tree, build_tree
+from diarize.speakers.model import Parameters, State, log_probabilities, summarise
 
-_MANNER_MOVES = 2  # splits or merges that a sweep tries
-_SPEAKER_MOVES = 8
-# Standard deviations at which the spreads' priors are cut off. Hours would outvote a tail: one
-# wrong merge widens the manners, which allows the next.
-_MAX_DEVIATIONS = 3
-_LAUNCH_STEPS = 3  # that describe a phrase when a split is launched
-_PROPOSAL_STD = 0.5  # of the random walk on the logarithms of the recording's own parameters
+_MAX_RHO = 1 - 1e-12  # a draw that rounds to one would make every change impossible
+_LONGEST_STRETCH = 48  # steps
 
 
 @dataclass(frozen=True)
 class SpeakerPrior:
-    """The parameters, of which gamma and two spreads are only where the recording's are centred."""
+    centre: Parameters  # where the sampled parameters' priors have their means
+    transitions: Transitions  # the priors of gamma, the concentration and rho
+    scale_log_std: float = 0.0
 
-    centre: Parameters
-    gamma_shape: float
-    speaker_log_std: float  # the standard deviation of the spread's logarithm
-    manner_log_std: float
+    @classmethod
+    def of(cls, settings: Settings, allowed: SpeakerRange) -> "SpeakerPrior":
+        own, section = settings.speakers, settings.transitions
+        gamma, concentration, rho = map(
+            astuple, (section.gamma, section.concentration, section.rho)
+        )
+        centre = Parameters(
+            dimensions=own.dimensions,
+            between=own.between_speaker_variance,
+            within=own.within_speaker_variance,
+            scale=1,
+            sigma=own.sigma,
+            cut=own.cut_probability,
+            keep=own.keep_probability,
+            repulsion=own.repulsion,
+            radius=own.repulsion_radius,
+            gamma=gamma[0] / gamma[1],
+            concentration=concentration[0] / concentration[1],
+            rho=rho[0] / sum(rho) if section.sticky else 0,
+            fewest=allowed.fewest,
+            most=allowed.most or MOST_SPEAKERS,
+        )
+        transitions = Transitions(MOST_SPEAKERS, section.sticky, True, gamma, concentration, rho)
+        return cls(Parameters(*map(float, centre)), transitions, own.scale_log_std)
 
-    def with_hyperparameters(self, p: Parameters) -> Parameters:
-        """With another chain's values of those three."""
-        return self.centre._replace(gamma=p.gamma, speaker=p.speaker, manner=p.manner)
+    def of_chain(self, chain: int, chains: int) -> "SpeakerPrior":
+        """Each chain holds the scale at a quantile of its prior.
 
-    def log_density(self, p: Parameters) -> float:
-        """Of the logarithms of those three."""
-        gamma = p.gamma / self.centre.gamma
-        speaker = math.log(p.speaker / self.centre.speaker) / self.speaker_log_std
-        manner = math.log(p.manner / self.centre.manner) / self.manner_log_std
-        if max(abs(speaker), abs(manner)) > _MAX_DEVIATIONS:
-            return -math.inf
-        return self.gamma_shape * (math.log(gamma) - gamma) - (speaker**2 + manner**2) / 2
+        A recording cannot say whether it has one lively speaker or two steady ones who sound alike.
+        A sampled scale would claim that it can, since the model's Gaussians are only roughly right.
+        """
+        deviations = NormalDist().inv_cdf((chain + 0.5) / chains)
+        scale = math.exp(self.scale_log_std * deviations)
+        return replace(self, centre=self.centre._replace(scale=scale))
 
 
 class SpeakerSampler:
@@ -54,123 +67,77 @@ class SpeakerSampler:
         prior: SpeakerPrior,
         state: State,
         rng: Generator,
-        earlier: "SpeakerSampler | None" = None,
+        parameters: Parameters | None = None,
     ) -> None:
-        """The recording's own parameters start as ``earlier`` has them, or at their centres."""
-        self.evidence, self.prior, self.state, self._rng = evidence, prior, state, rng
-        self.parameters: Parameters = prior.with_hyperparameters(
-            earlier.parameters if earlier else prior.centre
-        )
-        self.summary = summarise(evidence, state, self.parameters)
+        self.evidence, self.prior, self.rng = evidence, prior, rng
+        self.parameters = parameters or prior.centre
+        self.set_state(state)
+        self._matrix = np.zeros((0, 0))
 
-    @property
-    def log_probability(self) -> float:
-        return self._score(self.parameters)
+    def set_state(self, state: State) -> None:
+        self.state, self.summary = state, summarise(self.evidence, state, self.parameters)
 
     @property
     def sample(self) -> Sample:
-        """As the paper's samplers give it, with the speakers' shares for beta."""
-        path, p = self.state.path, self.parameters
-        path = path if self.evidence.hints is None else self.evidence.hints.joined(path)
-        beta, runs_on = np.bincount(path) / len(path), ~self.evidence.paused[1:]
-        stays = p.stay + np.count_nonzero((path[1:] == path[:-1])[runs_on])
-        rho = stays / (p.stay + p.change + np.count_nonzero(runs_on))
-        matrix = rho * np.eye(len(beta)) + (1 - rho) * beta
-        dynamics = TransitionSample(beta, matrix, p.gamma, math.inf, rho)
-        return Sample(dynamics, p, path, self.log_probability)
+        """As the paper's untruncated samplers give it, after a sweep."""
+        p, path, beta, matrix = self.parameters, self.state.path, self.state.beta, self._matrix
+        if self.evidence.hints is not None:
+            labels = self.evidence.hints.joined(path)
+            members = np.eye(labels.max() + 2)[np.append(labels, -1)].T
+            path, beta = labels[path], members @ beta
+            matrix = members @ matrix @ members.T / members.sum(axis=1, keepdims=True)
+        dynamics = TransitionSample(beta, matrix, p.gamma, p.concentration, p.rho)
+        return Sample(dynamics, p, path, self.scores(self.state.speakers[None], self.shares())[0])
 
     def sweep(self, times: int = 1) -> None:
         for _ in range(times):
-            tree = self.build_tree()
-            self.resample_phrases(tree)
-            for _ in range(_MANNER_MOVES):
-                self.split_or_merge_manners(tree)
-            self.set_state(tree)
+            self.resample_stretches()
             self.resample_speakers()
-            self.resample_parameters()
+            self.resample_transitions()
 
-    def build_tree(self) -> Tree:
-        return build_tree(self.evidence, self.state, self.summary, self.parameters)
-
-    def set_state(self, tree: Tree) -> None:
-        self.state = tree.state
-        self.summary = summarise(self.evidence, self.state, self.parameters)
-
-    def resample_phrases(self, tree: Tree, steps: np.ndarray | None = None) -> None:
-        """Every step is the first of a segment or, as often, the last."""
-        rng = self._rng
-        steps = np.arange(self.evidence.steps) if steps is None else steps
-        places = np.where(rng.random(len(steps)) < 0.5, steps, ~(steps + 1))
-        phrases.resample(tree, self.evidence, self.parameters, places, rng.random(len(places)))
+    def resample_stretches(self, starts: np.ndarray | None = None) -> None:
+        """From every pause and half the other steps: to the next pause, a few steps, or a cut."""
+        rng, paused = self.rng, self.evidence.paused
+        if starts is None:
+            starts = np.flatnonzero(paused | (rng.random(len(paused)) < 0.5))
+        pauses = np.append(np.flatnonzero(paused), len(paused))
+        ends = (
+            pauses[np.searchsorted(pauses, starts, "right")],
+            starts + rng.geometric(0.5, len(starts)),
+        )
+        ends = np.choose(rng.integers(3, size=len(starts)), [*ends, len(paused)])
+        chosen = np.column_stack(
+            [starts, ends.clip(0, starts + _LONGEST_STRETCH).clip(0, len(paused))]
+        )
+        arguments = self.evidence, self.state, self.summary, self.parameters
+        self.set_state(stretches.resample(*arguments, chosen, rng))
 
     def resample_speakers(self) -> None:
-        arguments = self.state.speakers, self.summary, self.parameters, self._rng
-        partition.reassign(*arguments)
-        partition.split_or_merge(*arguments, _SPEAKER_MOVES)
+        speakers, shares = self.state.speakers.copy(), self.shares(self.rng)
+        if len(speakers) > 1:
+            moves = partition.distances(self.summary), lambda rows: self.scores(rows, shares)
+            partition.reassign(speakers, *moves, self.rng)
+            for _ in range(len(speakers) // 2):
+                partition.split_or_merge(speakers, *moves, self.rng)
+        speakers = np.unique(speakers, return_inverse=True)[1]
+        beta = np.append(np.bincount(speakers, shares), self.state.beta[-1])
+        self.state = replace(self.state, speakers=speakers, beta=beta)
 
-    def resample_parameters(self) -> None:
-        current = self.log_probability
-        for name in ("speaker", "manner", "gamma"):
-            value = getattr(self.parameters, name) * math.exp(_PROPOSAL_STD * self._rng.normal())
-            trial = self.parameters._replace(**{name: value})
-            if (score := self._score(trial)) > current - self._rng.exponential():
-                self.parameters, current = trial, score
+    def resample_transitions(self) -> None:
+        """The paper's update, on the speakers that were drawn: those at cuts and after pauses."""
+        p, drawn = self.parameters, self.state.path[self.state.cuts | self.evidence.paused]
+        current = TransitionSample(self.state.beta, self._matrix, p.gamma, p.concentration, p.rho)
+        first = np.arange(len(drawn)) == 0
+        new = self.prior.transitions.resample_untruncated(current, drawn, first, self.rng)
+        rho = min(new.rho, _MAX_RHO)
+        self.parameters = p._replace(gamma=new.gamma, concentration=new.concentration, rho=rho)
+        self.state, self._matrix = replace(self.state, beta=new.beta), new.matrix
 
-    def split_or_merge_manners(self, tree: Tree) -> None:
-        """Jain and Neal's move over phrases. A manner that splits off may go to any speaker, or
-        be a new one, so that this move too changes the number of speakers."""
-        rng, starts = self._rng, np.flatnonzero(tree.cuts[:-1])
-        occupied, first = tree.occupied, tree.first_manner
-        if len(starts) < 2 or occupied[first:].all():
-            return
-        anchors = starts[rng.choice(len(starts), 2, replace=False)]
-        one, other = tree.nodes[anchors].tolist()
-        speakers, splitting = 1 + np.flatnonzero(occupied[1:first]), one == other
-        if splitting:
-            other = first + int(occupied[first:].argmin())
-            new_speaker = 1 + occupied[1:first].argmin()
-            tree.parents[other] = rng.choice([tree.parents[one], new_speaker, rng.choice(speakers)])
-        own = tree.parents[other]
-        siblings = np.count_nonzero(occupied & (tree.parents == own)) - occupied[other]
-        # The probability that a split gives the second manner this speaker.
-        speaker_proposal = ((own == tree.parents[one]) + 1 / len(speakers) if siblings else 1) / 3
-        members = starts[np.isin(tree.nodes[starts], (one, other)) & ~np.isin(starts, anchors)]
-        members, threshold = np.append(anchors[1], members), -rng.exponential()
-        before = tree.nodes[members]
+    def shares(self, rng: Generator | None = None) -> np.ndarray:
+        """Each component's share of beta: at random, or else equal within a speaker."""
+        speakers = self.state.speakers
+        parts = rng.exponential(size=len(speakers)) if rng else np.ones(len(speakers))
+        return parts * (self.state.beta[:-1] / np.bincount(speakers, parts))[speakers]
 
-        def scan(chosen: np.ndarray, forced: np.ndarray | int) -> tuple[float, float]:
-            targets, uniforms = np.broadcast_to(forced, len(chosen)).copy(), rng.random(len(chosen))
-            data = self.evidence, self.parameters
-            return phrases.restricted_scan(tree, *data, chosen, uniforms, one, other, targets)
-
-        merged = 0.0 if splitting else scan(members[before == other], one)[1]
-        if not splitting and merged < threshold:  # the reverse proposal could only lower it
-            scan(members[before == other], other)
-            return
-        nearer = self._nearer_first_anchor(members[1:], anchors)
-        launch = np.append(other, np.where(nearer, one, other))
-        gain = scan(members[launch == other], other)[1]
-        for _ in range(LAUNCH_SCANS):
-            gain += scan(members[1:], ANY)[1]
-        proposal, last = scan(members[1:], ANY if splitting else before[1:])
-        proposal += math.log(speaker_proposal)
-        accepted = (gain + last - proposal if splitting else merged + proposal) > threshold
-        if accepted != splitting:
-            scan(members[tree.nodes[members] == other], one)
-
-    def _nearer_first_anchor(self, steps: np.ndarray, anchors: np.ndarray) -> np.ndarray:
-        """Whether the speech from each step on is nearer to that of the first anchor."""
-
-        def means(starts: np.ndarray) -> np.ndarray:
-            cumulative = self.evidence.cumulative
-            ends = np.minimum(starts + _LAUNCH_STEPS, self.evidence.steps)
-            sums = cumulative[ends] - cumulative[starts]
-            return sums[:, :-1] / sums[:, -1:]
-
-        first, second = means(anchors)
-        return (means(steps) - (first + second) / 2) @ (first - second) > 0
-
-    def _score(self, p: Parameters) -> float:
-        workspace = workspace_for(self.state.speakers)
-        joint = log_probability(self.state.speakers, self.summary, p, workspace)
-        return joint + self.prior.log_density(p)
+    def scores(self, groupings: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        return log_probabilities(groupings, shares, self.summary, self.parameters)

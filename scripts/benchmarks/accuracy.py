@@ -7,35 +7,46 @@ import argparse
 import itertools
 import tempfile
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
+from unittest.mock import patch
 
+import numpy as np
 import soundfile
 import soxr
 
 import diarize
 from benchmarks import corpora
 from benchmarks.corpora import CORPORA, table_row
+from diarize.frontend import cepstral
 from diarize.settings.sections import Settings, load_settings
+from diarize.speakers.clustering import ward
 
 INGREDIENTS = {
     "Nothing": [],
-    "Sampling (one start, and one sweep)": ["sampler.chains=1", "sampler.sweeps=1"],
+    "Sampling (one chain, and one sweep)": ["sampler.chains=1", "sampler.sweeps=1"],
     "Search": ["search.passes=0"],
-    "The vote": ["selection.vote=false"],
-    "Manners": ["speakers.manner_spread=1e-4"],
-    "Phrases": ["speakers.phrase_spread=1e-4", "speakers.stray_share=0"],
-    "Stray phrases": ["speakers.stray_share=0"],
-    "Repulsion": ["speakers.repulsion=0", "speakers.repulsion_base=0"],
-    "Less weight for outliers": ["speakers.outliers=0"],
-    "Who follows whom": ["transitions.sticky=false", "speakers.keep=[1, 1]"],
+    "The chains' scales": ["speakers.scale_log_std=0"],
+    "Components": ["speakers.within_speaker_variance=1e-4"],
+    "Repulsion": ["speakers.repulsion=0"],
+    "Less weight for outliers": ["speakers.outlier_power=0"],
 }
 OF_FRONT_END = {
     "mfcc": {
         "Pauses as evidence": ["blocks.restart_after_silence=false"],
-        "The MFCCs": ["speakers.spectrum=0"],
+        "The MFCCs": ["speakers.mfcc_variance=0"],
         "The voice network": ["features.voice=false"],
     },
-    "neural": {"Cannot-link tracks": ["neural.rivals=0"]},
+    "neural": {"Cannot-link tracks": ["neural.cannot_link_weight=0"]},
+}
+# These have no key, so a function is replaced.
+FUNCTIONS = {
+    "The spectral starts": {"speakers.initialisation.spectral": lambda x, _, most: ward(x, most)},
+    "Splits and merges of speakers": {"speakers.partition.split_or_merge": lambda *_: None},
+    "Taking the line out": {
+        "frontend.lines.projection": lambda _: np.eye(192, dtype=np.float32),
+        "frontend.cepstral.projection": lambda: np.eye(128, cepstral.EMBEDDED, dtype=np.float32),
+    },
 }
 SHORT_PAUSES = ["speech.min_gap=0.2", "speech.padding=0.02", "speech.offset=0.35"]
 
@@ -43,11 +54,28 @@ SHORT_PAUSES = ["speech.min_gap=0.2", "speech.padding=0.02", "speech.offset=0.35
 def table(heading: str, rows: Mapping[str, Settings], sets: Mapping[str, list[Path]]) -> None:
     print(table_row(heading, *sets), "|---" * (len(sets) + 1) + "|", sep="\n")
     for name, settings in rows.items():
-        cells = [
-            corpora.score({audio: corpora.diarize(audio, settings).result.turns for audio in files})
-            for files in sets.values()
-        ]
-        print(table_row(name, *map(corpora.summary, cells)), flush=True)
+        with ExitStack() as stack:
+            for function, replacement in FUNCTIONS.get(name, {}).items():
+                stack.enter_context(patch(f"diarize.{function}", replacement))
+            found = [
+                {a: corpora.diarize(a, settings).result.turns for a in own} for own in sets.values()
+            ]
+        print(table_row(name, *(corpora.summary(corpora.score(one)) for one in found)), flush=True)
+
+
+def merges(settings: Settings, sets: Mapping[str, list[Path]]) -> None:
+    """How many recordings are badly confused, without the number of speakers and with it."""
+    print(
+        table_row("Set", "Over 15% confusion", "Over 20%, given the count"),
+        "|---|---|---|",
+        sep="\n",
+    )
+    for name, files in sets.items():
+        counts = [len({turn.speaker for turn in corpora.reference(audio)}) for audio in files]
+        free = sum(corpora.diarize(audio, settings).confusion > 15 for audio in files)
+        runs = (corpora.diarize(a, settings, count=n) for a, n in zip(files, counts, strict=True))
+        given = sum(run.confusion > 20 for run in runs)
+        print(table_row(name, f"{free} of {len(files)}", given), flush=True)
 
 
 def conditions(files: list[Path]) -> None:
@@ -65,8 +93,10 @@ def conditions(files: list[Path]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=["presets", "seeds", "ingredients", "conditions"])
-    parser.add_argument("--scenes", type=Path, help="a folder from ../shared/tools/scenes.py")
+    parser.add_argument(
+        "table", choices=["presets", "seeds", "ingredients", "conditions", "merges"]
+    )
+    parser.add_argument("--scenes", type=Path, help="a folder of further sets; see corpora.scenes")
     parser.add_argument("--simulated", type=Path, help="a folder from make_meetings.py")
     parser.add_argument("--set", action="append", dest="sets", help="only this corpus")
     parser.add_argument("-c", "--config", action="append", help="default: default")
@@ -80,7 +110,11 @@ def main() -> None:
     elif args.table == "ingredients":
         for name in presets:
             changes = INGREDIENTS | OF_FRONT_END[load_settings(name).front_end]
+            changes |= {ingredient: [] for ingredient in FUNCTIONS}
             table(f"{name} without", {k: load_settings(name, v) for k, v in changes.items()}, sets)
+    elif args.table == "merges":
+        for name in presets:
+            merges(load_settings(name), sets)
     elif args.table == "seeds":
         speech = {"": [], ", short pauses": SHORT_PAUSES}
         runs = itertools.product(presets, speech, range(3))

@@ -15,10 +15,11 @@ from typing import Any
 
 import numpy as np
 import platformdirs
+import soundfile
 from threadpoolctl import threadpool_limits
 
-from diarize import Result, Turn
-from diarize.audio import EXTENSIONS, open_audio
+from diarize import Result, Turn, scoring
+from diarize.audio import EXTENSIONS, RATE, open_audio
 from diarize.files import write_atomically
 from diarize.formats import rttm
 from diarize.frontend import cepstral
@@ -28,7 +29,8 @@ from diarize.frontend.observations import Observations
 from diarize.settings.options import Options
 from diarize.settings.sections import Settings, SpeakerRange
 from diarize.speakers.hints import hinted_steps
-from diarize.speakers.inference import SpeakerPosterior, infer
+from diarize.speakers.inference import infer
+from diarize.speakers.posterior import SpeakerPosterior
 from diarize.speakers.results import build_result
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
@@ -44,10 +46,36 @@ class Run:
     speakers: SpeakerPosterior | None
     result: Result
 
+    @property
+    def confusion(self) -> float:
+        """In percent, by the lenient protocol."""
+        truth = rttm.read(self.audio.with_suffix(".rttm"))[self.audio.stem]
+        found = scoring.score(truth, self.result.turns, None, scoring.Protocol(0.25, True))
+        return found.percent(found.confusion)
+
 
 def scenes(folder: Path | None) -> dict[str, Path]:
-    """The sets that ../shared/tools/scenes.py wrote there."""
-    return {name: folder / name for name in ("guests", "moods")} if folder else {}
+    """The sets that ../shared/tools/scenes.py, make_clips.py and make_cases.py wrote there."""
+    names = (
+        "clips",
+        "narrow",
+        "callers",
+        "lines",
+        "rounds",
+        "guests",
+        "moods",
+        "monologues",
+        "crowds",
+    )
+    return {name: folder / name for name in names if folder and (folder / name).is_dir()}
+
+
+def save(base: Path, samples: np.ndarray, turns: Sequence[Turn]) -> None:
+    """A recording of a corpus: its audio, its reference and its UEM."""
+    base.parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(f"{base}.flac", samples.clip(-1, 1), RATE)
+    Path(f"{base}.rttm").write_text(rttm.dumps(base.name, turns))
+    Path(f"{base}.uem").write_text(f"{base.name} 1 0.000 {len(samples) / RATE:.3f}\n")
 
 
 def recordings(corpus: Path) -> list[Path]:
@@ -84,7 +112,7 @@ def cache_path(audio: Path, settings: Settings) -> Path:
     if settings.front_end == "neural":
         later = {"dimensions": 0, "overlap": True, "bridge": 0, "shortest": 0}
         depends: Any = replace(
-            settings.neural, enroll_threshold=0, link_threshold=0, rivals=0, **later
+            settings.neural, enroll_threshold=0, link_threshold=0, cannot_link_weight=0, **later
         )
     else:
         speech, chosen = settings.speech, settings.features
@@ -118,6 +146,7 @@ def diarize(
     alternatives: int = 0,
     jobs: int = 1,
     hints: tuple[Turn, ...] = (),
+    count: int | None = None,
 ) -> Run:
     """The pipeline's stages on the cached front end."""
     options = Options(settings, audio.stem, hints=hints, alternatives=alternatives, jobs=jobs)
@@ -126,7 +155,13 @@ def diarize(
         known, _ = hinted_steps(observations.spans, options)
         if len(observations.values):
             speakers = infer(
-                observations, settings, SpeakerRange(), alternatives, jobs, None, known
+                observations,
+                settings,
+                SpeakerRange(count or 1, count),
+                alternatives,
+                jobs,
+                None,
+                known,
             )
     # The hints steer the model, and are left out of the turns as they are out of the score.
     options = replace(options, hints=())

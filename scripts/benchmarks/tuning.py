@@ -31,7 +31,6 @@ SPOILT = {
     "speech.onset": 0.95,
     "speech.offset": 0.9,
     "speech.min_gap": 0.05,
-    "speakers.cost": 0,
     "transitions.gamma.shape": 60,
     "transitions.rho.a": 15,
 }

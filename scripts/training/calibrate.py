@@ -1,4 +1,4 @@
-"""Fit a preset's two temperatures on simulated recordings, and measure them on the others.
+"""Fit a preset's temperature on simulated recordings, and measure its confidence on the others.
 
 A second of a turn is right if its speaker, mapped as DER maps them, is talking then. Seconds when
 nobody talks are not confusion, and are not counted.
@@ -17,9 +17,8 @@ from diarize import Turn
 from diarize.frontend.observations import Labelled
 from diarize.hdphmm import selection
 from diarize.scoring import speaker_mapping
-from diarize.settings.sections import ConfidenceSettings, Settings, SpeakerRange, load_settings
+from diarize.settings.sections import ConfidenceSettings, Settings, load_settings
 from diarize.speakers import confidence
-from diarize.speakers.count_odds import CountOdds
 
 _TEMPERATURES = np.geomspace(0.5, 20, 60).round(1).tolist()
 
@@ -30,7 +29,7 @@ class Scored:
     spans: np.ndarray
     labels: np.ndarray
     samples: int
-    count_odds: list[CountOdds]
+    counts: dict[int, float]
     shares: np.ndarray
     seconds: np.ndarray  # (turns, 2) right and wrong
     people: int
@@ -38,11 +37,6 @@ class Scored:
     def confidences(self, settings: ConfidenceSettings) -> list[float]:
         posteriors = confidence.of_steps(self.shares, self.samples, settings)
         return confidence.of_turns(self.turns, self.spans, self.labels, posteriors)
-
-    def counts(self, settings: ConfidenceSettings) -> dict[int, float]:
-        return confidence.of_counts(
-            self.count_odds, self.labels.max() + 1, SpeakerRange(), settings
-        )
 
 
 def score_turns(folder: Path, settings: Settings) -> list[Scored]:
@@ -64,27 +58,19 @@ def score_turns(folder: Path, settings: Settings) -> list[Scored]:
             right = talking.get(mapping.get(str(label)), anyone & False)[during].sum()
             seconds.append((right / 100, (anyone[during].sum() - right) / 100))
         samples = [sample for chain in run.speakers.chains for sample in chain.samples]
-        found = turns, run.observations.spans, labels, len(samples), run.speakers.count_odds
+        found = turns, run.observations.spans, labels, len(samples), run.speakers.counts
         shares = selection.agreement(labels, samples)
         scored.append(Scored(*found, shares, np.reshape(seconds, (-1, 2)), len(talking)))
     return scored
 
 
 def fit(sets: Sequence[Sequence[Scored]], present: ConfidenceSettings) -> ConfidenceSettings:
-    """The temperatures at which the worst set is best."""
+    """The temperature at which the worst set is best."""
 
     def of_turns(temperature: float) -> float:
         return max(turns(own, replace(present, temperature=temperature))[0] for own in sets)
 
-    def of_counts(temperature: float) -> float:
-        settings = replace(present, count_temperature=temperature)
-        return max(abs(np.subtract(*counts(own, settings))) for own in sets)
-
-    return replace(
-        present,
-        temperature=min(_TEMPERATURES, key=of_turns),
-        count_temperature=min(_TEMPERATURES, key=of_counts),
-    )
+    return replace(present, temperature=min(_TEMPERATURES, key=of_turns))
 
 
 def turns(scored: Sequence[Scored], settings: ConfidenceSettings) -> tuple[float, float]:
@@ -97,15 +83,15 @@ def turns(scored: Sequence[Scored], settings: ConfidenceSettings) -> tuple[float
     return np.abs(gaps).sum() / seconds.sum(), np.interp(0.1, speech, confusion)
 
 
-def counts(scored: Sequence[Scored], settings: ConfidenceSettings) -> tuple[float, float]:
+def counts(scored: Sequence[Scored]) -> tuple[float, float]:
     """The mean probability of the likeliest count, and how often it is right."""
-    found = [(one.counts(settings), one.people) for one in scored]
+    found = [(one.counts, one.people) for one in scored]
     claimed = np.mean([max(shares.values()) for shares, _ in found])
     return claimed, np.mean([max(shares, key=shares.__getitem__) == true for shares, true in found])
 
 
 def measures(scored: Sequence[Scored], settings: ConfidenceSettings) -> list[str]:
-    (error, caught), (claimed, met) = turns(scored, settings), counts(scored, settings)
+    (error, caught), (claimed, met) = turns(scored, settings), counts(scored)
     return [f"{error:.3f}", f"{caught:.0%}", f"{claimed:.0%} / {met:.0%}"]
 
 
@@ -119,7 +105,7 @@ def main() -> None:
     fitted = settings.confidence
     if args.simulated:
         fitted = fit([score_turns(folder, settings) for folder in args.simulated], fitted)
-    print(f"temperature: {fitted.temperature}\ncount_temperature: {fitted.count_temperature}")
+    print(f"temperature: {fitted.temperature}")
     sets = {
         name: score_turns(at, settings)
         for name, at in (CORPORA | corpora.scenes(args.scenes)).items()

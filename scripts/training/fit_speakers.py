@@ -1,4 +1,4 @@
-"""Fit a preset's `speakers` section to labelled recordings, and print it.
+"""Fit the speaker model's settings to labelled recordings, and print them.
 
 An evolution strategy lowers the confusion and the error in the count. In each round, recordings
 from every corpus are diarized twice, on either side of the present values along a direction of
@@ -22,20 +22,32 @@ from diarize.frontend.observations import Observations
 from diarize.settings.sections import Settings, SpeakerRange, load_settings
 from diarize.speakers.inference import infer
 
-KEYS = (
-    "cost", "dimensions", "noise", "spectrum", "outliers", "speaker_spread", "repulsion_base",
-    "repulsion", "reach", "manner_spread", "phrase_spread", "stray_spread", "sigma", "keep.b",
-    "rho_paused.b",
-)  # fmt: skip
+# Each key's unit of the search, in its logarithm or log odds. The result is steep in the radius.
+KEYS = {
+    "speakers.dimensions": 1,
+    "speakers.noise_scale": 1,
+    "speakers.outlier_power": 1,
+    "speakers.mfcc_variance": 1,
+    "speakers.between_speaker_variance": 1,
+    "speakers.within_speaker_variance": 1,
+    "speakers.sigma": 2,
+    "speakers.cut_probability": 2,
+    "speakers.keep_probability": 2,
+    "speakers.repulsion": 2.5,
+    "speakers.repulsion_radius": 0.5,
+    "transitions.gamma.rate": 4,
+    "transitions.concentration.shape": 2.5,
+    "transitions.rho.a": 2,
+}
 _COLLAR = 0.25  # seconds, as in lenient DER
-_COST_UNIT = 6  # nats that weigh as much as a factor of e in a spread
-_PERTURBATION = 0.2  # the standard deviation of a direction, in logarithms
-_STEP_SIZE = 0.07  # of a round, at first
+_PERTURBATION = 0.17  # the standard deviation of a direction, in logarithms
+_STEP_SIZE = 0.05  # of a round, at first
 _STEPS, _DRAWS = (
     6000,
     (2, 16),
 )  # from a corpus in a round: about, and the fewest and most recordings
-_MISCOUNT, _MOST_MISCOUNT = 0.3, 4  # the loss for each speaker too few or too many
+_MISCOUNT, _MOST_MISCOUNT = 0.2, 3  # the loss for each speaker too few or too many
+_MERGE = 0.4  # more for too few, with over 10% confusion: a user mends a split far more easily
 _SHORT_SCHEDULE = "sampler.chains=1", "sampler.sweeps=8", "sampler.thin=1"
 
 
@@ -52,7 +64,8 @@ class Example:
         right = sum(shared[pair] for pair in best_pairs(shared))
         confusion = 100 * (1 - right / self.seconds.sum())
         miscount = min(abs(shared.shape[0] - shared.shape[1]), _MOST_MISCOUNT)
-        return float(np.sqrt(confusion + 1) + _MISCOUNT * miscount)
+        merged = shared.shape[0] < shared.shape[1] and confusion > 10
+        return float(np.sqrt(confusion + 2) + _MISCOUNT * miscount + _MERGE * merged)
 
 
 def examples(audios: Sequence[Path], settings: Settings) -> list[Example]:
@@ -66,11 +79,12 @@ def examples(audios: Sequence[Path], settings: Settings) -> list[Example]:
 
 
 def unbounded(key: str, value: float) -> float:
-    return value / _COST_UNIT if key == "cost" else np.log(value)
+    return np.log(value / (1 - value) if key.endswith("probability") else value) / KEYS[key]
 
 
 def bounded(key: str, x: float) -> float:
-    return float(x * _COST_UNIT if key == "cost" else np.exp(x))
+    value = float(np.exp(x * KEYS[key]))
+    return value / (1 + value) if key.endswith("probability") else value
 
 
 def changed(section: Any, key: str, value: float) -> Any:
@@ -81,7 +95,7 @@ def changed(section: Any, key: str, value: float) -> Any:
 
 def at(settings: Settings, keys: Sequence[str], point: np.ndarray) -> Settings:
     for key, x in zip(keys, point, strict=True):
-        settings = changed(settings, f"speakers.{key}", bounded(key, x))
+        settings = changed(settings, key, bounded(key, x))
     return settings
 
 
@@ -92,7 +106,7 @@ def fit(
     rng, brief = np.random.default_rng(start.seed), load_settings(start, _SHORT_SCHEDULE)
     lengths, points = [np.mean([len(one.seconds) for one in own]) for own in sets], []
     draws = np.clip(np.divide(_STEPS, lengths), *_DRAWS).astype(int)
-    point = np.array([unbounded(k, reduce(getattr, k.split("."), start.speakers)) for k in keys])
+    point = np.array([unbounded(k, reduce(getattr, k.split("."), start)) for k in keys])
     for number in range(rounds):
         data = [
             own[index]
@@ -142,10 +156,10 @@ def main() -> None:
         [examples(corpora.recordings(folder), settings) for folder in folders]
         for folders in (args.simulated, [corpora.CORPORA[name] for name in names])
     )
-    keys = [key for key in KEYS if key != "spectrum" or settings.front_end != "neural"]
+    keys = [key for key in KEYS if "mfcc" not in key or settings.front_end != "neural"]
     with threadpool_limits(1):
         if not args.folds:
-            fitted = fit([*simulated, *real], settings, keys, args.rounds).speakers
+            fitted = fit([*simulated, *real], settings, keys, args.rounds)
             for key in keys:
                 print(f"{key}: {reduce(getattr, key.split('.'), fitted):.3g}")
             return

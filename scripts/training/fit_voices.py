@@ -1,7 +1,6 @@
 """Fit diarize/frontend/voice/scales.npz to the voice network, on simulated conversations.
 
-It holds a projection of the embedding that plays down the directions in which one person varies
-most, and the covariances of the projected embedding and the MFCCs.
+It holds the covariances of the embedding and the MFCCs, within and between speakers.
 """
 
 import argparse
@@ -11,23 +10,20 @@ from pathlib import Path
 import numpy as np
 from benchmarks import corpora
 
-from diarize.frontend import blocks, mfcc, speech
+from diarize.frontend import blocks, cepstral, mfcc, speech
 from diarize.frontend.frames import Frames
 from diarize.settings.sections import load_settings
 from training import material
 
-_DIMENSIONS = 64
-_RIDGE = 0.3  # of the mean variance. Whitening in full does worse on real recordings
 _SETTINGS = load_settings()
 
 
 def averaged(frames: Frames) -> blocks.Blocks:
-    """Blocks of the whole embedding and all the MFCCs."""
-    identity = np.eye(frames.voices.shape[1], dtype=np.float32)
+    """Blocks of the embedding and all the MFCCs."""
 
     def features(chosen: np.ndarray) -> np.ndarray:
         cepstra = frames.cepstra(mfcc.dct_matrix(mfcc.BANDS), chosen)
-        return np.hstack([frames.embeddings(identity, chosen), cepstra])
+        return np.hstack([frames.embeddings(cepstral.projection(), chosen), cepstra])
 
     regions = speech.runs(speech.smoothed(frames.speech, _SETTINGS.speech))
     return blocks.average(frames, features, regions, _SETTINGS.blocks)
@@ -53,20 +49,8 @@ def main() -> None:
             means.append(np.array([points[own].mean(axis=0) for own in people]))
     within, within_step, between = map(pooled_covariance, (rows, steps, means))
     between += 0.01 * within_step  # there are too few voices to span every direction
-    width = len(within) - mfcc.BANDS
-    # Over two seconds, as what lasts that long is what passes for another person.
-    phrases = [own[: len(own) // 4 * 4].reshape(-1, 4, len(within)).mean(axis=1) for own in steps]
-    variances, axes = np.linalg.eigh(pooled_covariance(phrases)[:width, :width])
-    whiten = axes / np.sqrt(variances / variances.mean() + _RIDGE)
-    total = whiten.T @ pooled_covariance([np.vstack(phrases)])[:width, :width] @ whiten
-    projection = whiten @ np.linalg.eigh(total)[1][:, ::-1][:, :_DIMENSIONS]
-    basis = np.zeros((len(within), _DIMENSIONS + mfcc.BANDS))
-    basis[:width, :_DIMENSIONS], basis[width:, _DIMENSIONS:] = projection, np.eye(mfcc.BANDS)
     fitted = {"within": within, "within_step": within_step, "between": between}
-    stored = {name: basis.T @ matrix @ basis for name, matrix in fitted.items()}
-    stored = {
-        name: x.astype(np.float32) for name, x in {**stored, "projection": projection}.items()
-    }
+    stored = {name: matrix.astype(np.float32) for name, matrix in fitted.items()}
     np.savez_compressed(material.ROOT / "diarize/frontend/voice/scales.npz", **stored)
 
 

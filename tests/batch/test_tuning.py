@@ -23,6 +23,7 @@ from tests.commands import diarize, needs_models
 
 TRUTH = [Turn(1 + 5 * i, 5 + 5 * i, "ab"[i % 2]) for i in range(20)]
 PADDING = ("--vary", "speech.padding=0:0.5")
+LOW_GAMMA = load_settings().transitions.gamma.shape / 3
 
 
 @pytest.fixture(autouse=True)
@@ -35,7 +36,7 @@ def ideal(tmp_path, monkeypatch):
         if (best := paddings.get(options.uri, 0.4)) is None:
             raise DiarizeError("cannot be decoded")
         settings = options.settings
-        extra, merged = settings.speech.padding - best, settings.transitions.gamma.shape < 4
+        extra, merged = settings.speech.padding - best, settings.transitions.gamma.shape < LOW_GAMMA
         turns = (Turn(t.start - extra, t.end + extra, "x" if merged else t.speaker) for t in TRUTH)
         return Result(options.uri, 102, tuple(turns))
 
@@ -104,7 +105,8 @@ def test_a_half_is_tuned_without_the_other(ideal, monkeypatch):
 
 def test_a_spoilt_configuration_comes_back_and_keeps_its_other_changes(ideal):
     ideal.update(r0=0.1)
-    Path("bad.yaml").write_text("transitions.gamma.shape: 1\nspeech.padding: 0.45\nseed: 7")
+    low = f"transitions.gamma.shape: {LOW_GAMMA / 4}"
+    Path("bad.yaml").write_text(f"{low}\nspeech.padding: 0.45\nseed: 7")
     options = ("-c", "bad.yaml", "--set", "speech.onset=0.5", "--trials", 6)
     found, _ = tune(*options, folder=recordings(1))
     assert found["trials"][0]["der"] > 50 and "speech.onset" not in found["space"]
@@ -180,12 +182,21 @@ def test_a_space_from_a_file_and_the_command_line():
     assert "without effect in this configuration: neural.bridge" in ran.err
 
 
+def test_keys_of_version_1_are_varied_or_named():
+    found, ran = tune("--vary", "speakers.period=100,200", "--trials", 3, folder=recordings(1))
+    assert len(found["trials"]) == 1 and "configuration: speakers.period" in ran.err
+    found, _ = tune("--vary", "speakers.cost=0:14", "--trials", 3)
+    assert list(found["space"]) == ["transitions.gamma.rate"] and len(found["trials"]) == 3
+    swept = diarize("sweep", "in", "--vary", "speakers.cost=2,8", "-o", "out", "--csv").out
+    assert [row["speakers.cost"] for row in csv.DictReader(io.StringIO(swept))] == ["2.0", "8.0"]
+
+
 @pytest.mark.parametrize(
     ("preset", "has", "lacks"),
     [
-        ("default", "speakers.cost", "emissions.sigma.shape"),
+        ("default", "speakers.dimensions", "emissions.sigma.shape"),
         ("neural", "neural.bridge", "speech.min_gap"),
-        ("dp_mixture", "emissions.sigma.shape", "speakers.cost"),
+        ("dp_mixture", "emissions.sigma.shape", "speakers.dimensions"),
         ("paper", "speech.webrtc_mode", "speech.onset"),
     ],
 )

@@ -3,9 +3,9 @@ from itertools import permutations, product
 import numpy as np
 import pytest
 
+from diarize.baselines.agglomerative import minimum_duration_path
 from diarize.hdphmm import Sample, hamming, selection
-from diarize.hdphmm.chains import Chain
-from diarize.speakers.agglomerative import minimum_duration_path
+from diarize.hdphmm.chains import Chain, r_hat
 
 
 def sample(path, log_likelihood=0.0):
@@ -44,3 +44,12 @@ def test_minimum_duration_path_against_enumeration(seed):
     allowed = paths[[np.diff(row).min() >= least for row in edges]]
     best = allowed[scores[np.arange(8), allowed].sum(axis=1).argmax()]
     assert minimum_duration_path(scores, least).tolist() == best.tolist()
+
+
+def test_r_hat_is_one_for_chains_that_agree_and_sees_an_offset_or_a_drift():
+    draws = np.random.default_rng(0).normal(size=(4, 2000))
+    assert r_hat(draws) == pytest.approx(1, abs=0.005)
+    # Half of the eight half-chains lie two deviations higher: the means' variance is 8 / 7.
+    for offset in (np.array([[0], [0], [2], [2]]), np.repeat([0, 2], 1000)):
+        assert r_hat(draws + offset) == pytest.approx(np.sqrt(1 + 8 / 7), rel=0.03)
+    assert r_hat(np.ones((2, 8))) == 1 and r_hat(np.eye(2)[:, [0] * 8]) == np.inf

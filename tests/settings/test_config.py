@@ -16,7 +16,8 @@ def from_text(folder, text, encoding="utf-8"):
 
 
 def test_a_saved_paper_configuration_without_the_newer_keys_is_still_the_paper():
-    saved = load_settings("paper").to_dict()
+    saved = load_settings("paper").to_dict() | {"version": 1}
+    del saved["speakers"], saved["confidence"]
     del saved["microphones"], saved["features"]["voice"], saved["features"]["library"]
     assert load_settings(saved) == load_settings("paper")
 
@@ -39,8 +40,8 @@ def test_paper_is_section_8():
 
 
 @pytest.mark.parametrize("preset", preset_names())
-def test_show_prints_what_loads_back(preset, tmp_path):
-    shown = diarize("config", "show", preset, "--set", "emissions.pseudocount=1e-3").out
+def test_show_all_prints_what_loads_back(preset, tmp_path):
+    shown = diarize("config", "show", preset, "--all", "--set", "emissions.pseudocount=1e-3").out
     assert yaml.safe_load(shown)["emissions"]["pseudocount"] == 0.001
     assert from_text(tmp_path, shown) == load_settings(preset, {"emissions.pseudocount": 0.001})
 
@@ -77,12 +78,19 @@ def test_files_as_people_save_them(tmp_path, encoding):
         ("transitions.rho.a: true", "must be a number"),
         ("speech: {detector: sillero}", "the nearest is silero"),
         ("speech: webrtc", "speech is a section"),
-        ("emissions: {degrees: 20}", "nearest valid whole number is 32"),
+        ("emissions: {degrees: 20}", "nearest valid whole number is 21"),
         ("sampler: {sweeps: 9000000}", "over the limit of 8 GB"),
         ("seed: 1\nseed: 2", "line 2: .*seed is given twice"),
         ("seed: 1\n  x: [", "line 2: not valid YAML"),
         ("- seed", "expected lines of"),
-        ("version: 2", "not version 2; upgrade"),
+        ("version: 3", "not version 3; upgrade"),
+        ("migrated: 3", "migrated is 3 but must be a section"),
+        ("speakers.cost: high", "speakers.cost is high but must be a number"),
+        ("speakers.repulsion_bse: 1", r"did you mean speakers.repulsion(_radius)?\?"),
+        ("speech:\n\tonset: 0.5\n  offset: 0.2", "line 2: .*a tab"),
+        ("speech:\n  onset: 0.5\n\toffset: 0.2\n  padding: 0", "line 3: .*a tab"),
+        ("\tseed: 1\n\nfront_end: mfcc", "line 1: .*a tab"),
+        ("speech:\n\tonset: 0.5\nseed: ]", "line 3: not valid YAML: expected"),
         ("extends: mine.yaml", "circle"),
         ("extends: papr", "did you mean paper"),
         ("seed: !!python/object/apply:os.getpid []", "not valid YAML"),

@@ -98,7 +98,17 @@ def test_three_plain_voices_are_not_called_uncertain(preset):
 
 
 def test_a_strangers_brief_remark_casts_doubt_on_a_monologue(preset):
-    """Spliced in with no pause, less than six seconds may pass for a stray phrase."""
-    talk, remark = reader("26", 60), reader("1867", 10)[2 * RATE : 8 * RATE]
+    """``neural`` has two steps in two seconds, and weighs down steps with no two like them."""
+    seconds = 6 if preset == "neural" else 2
+    talk, remark = reader("26", 60), reader("1867", 10)[2 * RATE : (2 + seconds) * RATE]
     found = diarize.run(np.insert(talk, 30 * RATE, remark), RATE, config=preset)
     assert found.speaker_count_probabilities.get(1, 0) < 0.6
+
+
+def test_callers_on_one_telephone_line_are_not_one_person(preset):
+    line = butter(4, (250, 3200), "band", fs=RATE, output="sos")
+    host, turns = reader("26", 36).reshape(6, -1), []
+    for own, name in zip(host.reshape(3, 2, -1), ("19", "1737", "1898"), strict=True):
+        heard = sosfilt(line, reader(name, 16)).reshape(2, -1)
+        turns += [own[0], heard[0], own[1], heard[1]]
+    assert len(diarize.run(np.concatenate(turns), RATE, config=preset).speakers) == 4

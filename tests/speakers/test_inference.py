@@ -11,7 +11,7 @@ from diarize.settings.sections import SpeakerRange, load_settings
 from diarize.speakers import initialisation
 from diarize.speakers.evidence import evidence_of
 from diarize.speakers.inference import infer
-from diarize.speakers.model import State
+from diarize.speakers.initialisation import state_of
 from diarize.speakers.sampler import SpeakerSampler
 from diarize.vectors import unit
 
@@ -62,26 +62,25 @@ def test_an_hour_neither_adds_speakers_nor_loses_one_who_speaks_once():
     assert np.mean(labels[truth == 3] == 3) > 0.9
 
 
-def test_manners_that_last_are_one_person_and_voices_as_near_that_take_turns_are_two():
+def test_components_that_last_are_one_person_and_voices_as_near_that_take_turns_are_two():
+    """It takes a prior under which people seldom change their component at a pause."""
     means, halves = voices(2, 0.55), np.repeat([0, 1], 30)
-    assert found(simulated(means, halves)[0]).labels.max() == 0
+    steady = "speakers.keep_probability=0.95"
+    assert found(simulated(means, halves)[0], steady).labels.max() == 0
     observations, truth = simulated(means, np.tile([0, 1], 30))
-    assert hamming(found(observations).labels, truth) < 0.02
+    assert hamming(found(observations, steady).labels, truth) < 0.02
 
 
 def one_speaker(evidence, *_):
-    steps = np.zeros(evidence.steps, np.int64)
-    return State(np.append(evidence.paused, True), steps > 0, steps, steps[:1].copy())
+    return state_of(np.zeros(evidence.steps, np.int64), np.arange(1))
 
 
 def a_speaker_for_each_turn(evidence, *_):
-    manners = np.arange(evidence.steps) // 12
-    return State(np.append(evidence.paused, True), manners < 0, manners, np.unique(manners))
+    return state_of(np.arange(evidence.steps) // 12, np.arange(evidence.steps // 12))
 
 
 def late_changes(evidence, *_):
-    manners = np.roll(np.arange(evidence.steps) // 12 % 3, 4)
-    return State(np.ones(evidence.steps + 1, bool), manners < 0, manners, np.arange(3))
+    return state_of(np.roll(np.arange(evidence.steps) // 12 % 3, 4), np.arange(3))
 
 
 @pytest.fixture(params=[one_speaker, a_speaker_for_each_turn, late_changes])
@@ -97,7 +96,7 @@ def test_the_chains_alone_mend_a_wrong_start(wrong_start):
 
 
 def test_frozen_chains_do_not(wrong_start, monkeypatch):
-    monkeypatch.setattr(SpeakerSampler, "sweep", lambda *_: None)
+    monkeypatch.setattr(SpeakerSampler, "sweep", lambda self, _: self.resample_transitions())
     observations, truth = meeting(3, 5)
     assert hamming(found(observations, "search.passes=0").labels, truth) > 0.3
 
@@ -129,7 +128,7 @@ def test_a_step_between_two_voices_is_the_least_confident():
 
 
 def test_gamma_steers_the_count_and_rho_the_changes():
-    observations, _ = meeting(2, 1, 1.0)
+    observations, _ = meeting(2, 1, 0.55)
     few, many = (found(observations, f"transitions.gamma.shape={x}") for x in (0.01, 2000))
     assert few.labels.max() == 0 < many.labels.max()
     observations, _ = meeting(2, 60, run=3, noise=1.5)
@@ -146,8 +145,6 @@ def test_hours_of_people_who_come_and_go_do_not_merge_them():
     turns = np.concatenate([np.tile([0, guest], 75) for guest in range(1, 7)])
     observations, truth = simulated(voices(7, 1.0), turns)
     assert hamming(found(observations, "sampler.chains=1").labels, truth) < 0.01
-    stationary = found(observations, "sampler.chains=1", "speakers.period=1e9")
-    assert stationary.labels.max() + 1 < 7
 
 
 def test_steps_that_are_like_nothing_are_no_speaker():
@@ -156,11 +153,11 @@ def test_steps_that_are_like_nothing_are_no_speaker():
     observations.values[5::24] = coughs + 0.5 * np.eye(WIDTH)[-1]
     weights = evidence_of(observations, load_settings("neural")).weights
     assert weights[5::24].max() < 0.2 * np.median(weights)
-    assert hamming(found(observations, "speakers.outliers=2").labels, truth) == 0
+    assert hamming(found(observations, "speakers.outlier_power=2").labels, truth) == 0
 
 
 def test_the_count_is_less_sure_of_voices_that_are_closer():
-    near, far = (found(meeting(2, 2, distance)[0]).counts for distance in (1.0, 1.8))
+    near, far = (found(meeting(2, 2, distance)[0]).counts for distance in (0.65, 1.8))
     assert 0.002 < near[1] < near[2] < far[2]
 
 
@@ -184,9 +181,9 @@ def test_known_steps_keep_their_people_in_every_sample(searched):
         assert hamming(speakers.labels, truth) < 0.1 < hamming(found(observations).labels, truth)
 
 
-def test_a_hinted_person_may_have_manners_as_far_apart_as_people():
-    observations, manners = simulated(voices(3), np.r_[np.tile([0, 1], 5), np.tile([0, 2], 5)])
-    truth, steps = np.minimum(manners, 1), np.arange(len(manners))
+def test_a_hinted_person_may_have_voices_as_far_apart_as_people():
+    observations, heard = simulated(voices(3), np.r_[np.tile([0, 1], 5), np.tile([0, 2], 5)])
+    truth, steps = np.minimum(heard, 1), np.arange(len(heard))
     known = np.where(steps % 120 < 24, truth, -1)
     assert found(observations).labels.max() == 2
     assert hamming(found(observations, known=known).labels, truth) < 0.02
@@ -219,3 +216,28 @@ def test_count_probabilities_respect_what_was_asked_for():
     observations, _ = meeting(3, 3)
     assert found(observations, fewest=3, most=3).counts == {3: 1.0}
     assert set(found(observations, fewest=2, most=4).counts) <= {2, 3, 4}
+
+
+def test_a_count_that_is_given_parts_close_voices_and_is_not_spent_on_a_cough():
+    observations, truth = meeting(2, 8, 0.35, noise=0.8)
+    observations.values[50] = np.eye(WIDTH)[-1]
+    assert found(observations).labels.max() == 0
+    assert hamming(found(observations, fewest=2, most=2).labels, truth) < 0.05
+
+
+def test_a_second_reading_is_the_first_alternative():
+    observations, truth = meeting(2, 6, 0.5)
+    speakers = infer(observations, load_settings(), SpeakerRange(), 2, 1)
+    assert speakers.labels.max() == 0 and 0.1 < speakers.counts[2] < 0.5
+    assert hamming(speakers.alternatives[0], truth) < 0.05
+
+
+def test_the_rows_learn_that_guests_answer_the_host_and_not_each_other():
+    observations, _ = simulated(voices(3), np.tile([0, 1, 0, 2], 25))
+    posterior = found(observations, "transitions.concentration=[6, 1]")
+    matrix = posterior.transition_matrix
+    assert matrix.sum(axis=1) == pytest.approx(1)
+    assert matrix[1, 0] > 0.3 and matrix[2, 0] > 0.3 and max(matrix[1, 2], matrix[2, 1]) < 0.05
+    for name in ("gamma", "concentration", "rho"):
+        assert posterior.traces[name].shape == (5, 10) and posterior.traces[name].std() > 0
+    assert posterior.r_hat["states"] == 1

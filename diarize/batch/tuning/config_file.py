@@ -10,6 +10,7 @@ import yaml
 
 from diarize.settings import layers
 from diarize.settings.dotted_keys import Values, changes, flattened
+from diarize.settings.resolution import CHOOSING_DEFAULTS
 from diarize.settings.sections import Config, Settings, load_settings
 
 _WIDTH = 100
@@ -28,13 +29,12 @@ def sources(config: Config) -> list[Path]:
 
 def as_mapping(preset: str, base: Settings, values: Values) -> dict[str, Any]:
     """The preset, the user's own changes to it in ``base``, and the tuned values."""
-    # The front end comes first, as it brings defaults of its own.
+    # The front end and the model come first, as they bring defaults of their own.
     settings = load_settings(base, values)
-    front_end = {"front_end": settings.front_end}
-    if load_settings(preset).front_end == settings.front_end:
-        front_end = {}
-    own = changes(settings, load_settings(preset, front_end))
-    given = {key: value for key, value in (front_end | own).items() if key not in values}
+    changed = changes(settings, load_settings(preset))
+    first = {key: changed[key] for key in CHOOSING_DEFAULTS if key in changed}
+    own = changes(settings, load_settings(preset, first))
+    given = {key: value for key, value in (first | own).items() if key not in values}
     return {"version": layers.VERSION, "extends": preset, **given, **values}
 
 

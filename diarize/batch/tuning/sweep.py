@@ -14,7 +14,7 @@ from diarize.errors import SettingsError
 from diarize.report import plots
 from diarize.scoring import sheets
 from diarize.scoring.sheets import Document
-from diarize.settings.dotted_keys import flattened
+from diarize.settings.dotted_keys import under_every_name
 from diarize.settings.sections import load_settings
 from diarize.settings.space import Interval, Space
 
@@ -45,7 +45,7 @@ def sweep(
         "version": VERSION,
         "protocol": setup.describe(),
         "space": {key: list(values) for key, values in grid.items()},
-        "before": {key: flattened(base)[key] for key in grid},
+        "before": {key: under_every_name(base)[key] for key in grid},
         "trials": [t.describe() | {"values": point} for t, point in zip(ran, points, strict=True)],
         "failures": tried.failures,
     }

@@ -1,9 +1,9 @@
 """Where each step was said, as evidence for who said it.
 
 A place is a seat or a close microphone, and is not a person: several may share one, and one may
-move. So a step's place joins its embedding, where a new seat can be a new manner. Besides, nobody
-changes places in a moment, and whoever spoke at a place last is likely still there. Those two
-become pairs of steps, with the log odds that their speakers differ.
+move. So a step's place joins its embedding, where a new seat can be a new component. Besides,
+nobody changes places in a moment, and whoever spoke at a place last is likely still there.
+Those two become pairs of steps, with the log odds that their speakers differ.
 """
 
 from dataclasses import dataclass, replace

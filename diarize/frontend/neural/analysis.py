@@ -35,7 +35,7 @@ class Analysis:
     mixture_frames: np.ndarray  # (mixtures, 2)
     duration: float
     speech: tuple[Span, ...] | None  # Speech regions, if they were supplied.
-    rivals: tuple[CannotLink, ...] = ()  # cannot-link pairs of tracks, as in ``neural.rivals``
+    rivals: tuple[CannotLink, ...] = ()  # pairs of tracks, for ``neural.cannot_link_weight``
 
 
 def analyse(
@@ -67,7 +67,12 @@ def analyse(
 
         with cores:
             return [
-                (w, override_with_vad(normalise_level(w.samples), classes, options.second_opinion))
+                (
+                    w,
+                    override_with_vad(
+                        normalise_level(w.samples), classes, options.vad_override_seconds
+                    ),
+                )
                 for w, classes in batch
             ]
 
@@ -90,7 +95,7 @@ def analyse(
     windows = tracks.windows(blocks, hop)
     batches = iter(lambda: list(islice(windows, _WINDOWS_PER_BATCH)), [])
     segmented = ordered_map(segment, batches, jobs)
-    if options.second_opinion < VAD_OVERRIDE_OFF and regions is None:
+    if options.vad_override_seconds < VAD_OVERRIDE_OFF and regions is None:
         segmented = ordered_map(check, segmented, jobs)
     pieces = gather(decide(tracks.stitch(chain.from_iterable(segmented))), options)
     rows = [row for piece in ordered_map(embed, pieces, jobs) for row in piece]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from diarize.audio import RATE
+from diarize.frontend import lines
 from diarize.frontend.neural.analysis import Analysis, analyse
 from diarize.frontend.neural.networks import load_networks
 from diarize.frontend.neural.reconstruction import label_turns
@@ -55,7 +56,9 @@ def observe(analysis: Analysis, settings: NeuralSettings) -> Observations:
     embeddings, seconds = unit(analysis.embeddings[order].astype(float)), analysis.seconds[order]
     values, scales = embeddings, None
     if len(order):
-        values, scales = _reduce(embeddings, seconds, first, settings.dimensions)
+        if settings.embedder is None:  # the line's directions are CAM++'s
+            values = unit(embeddings @ lines.projection("campplus"))
+        values, scales = _reduce(values, seconds, first, settings.dimensions)
     back = np.argsort(order)
     cannot_link = _cannot_link_pairs(analysis.tracks[order], analysis.spans[order], analysis.rivals)
     shape = {"bridge": settings.bridge, "shortest": settings.shortest}
@@ -70,7 +73,7 @@ def observe(analysis: Analysis, settings: NeuralSettings) -> Observations:
         kind="neural",
         embedded=values.shape[1],
         seconds=seconds,
-        pairs=cannot_link * [1, 1, settings.rivals],
+        pairs=cannot_link * [1, 1, settings.cannot_link_weight],
     )
 
 

@@ -25,10 +25,17 @@ function showTraces() {
     `${traces.length} chains, which ${agree ? "agree" : "disagree"}: a typical one differs ` +
     `from this result on ${percent(disagreement, 1)} of the speech.`
   );
+  const titled = (title, name) => {
+    const value = data.diagnostics.r_hat?.[name];
+    return Number.isFinite(value) ? `${title} (R-hat ${value.toFixed(2)})` : title;
+  };
   $("traces").append(
-    chart("Log-likelihood per observation", traces, "log_likelihood", 2),
-    chart("Speakers", traces, "speakers", 0),
+    chart(titled("Log-likelihood per observation", "log_likelihood"), traces, "log_likelihood", 2),
+    chart(titled("Speakers", "states"), traces, "speakers", 0),
   );
+  for (const [key, digits] of [["gamma", 2], ["concentration", 1], ["rho", 3]]) {
+    if (traces[0][key]?.length) $("traces").append(chart(titled(key, key), traces, key, digits));
+  }
 }
 
 function shape(tag, attributes, text = "") {

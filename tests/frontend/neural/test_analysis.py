@@ -38,7 +38,7 @@ SCRIPT = [(0.5, 14, 0), (6, 7, 2), (13, 22, 1), (24, 26, 2), (27, 31, 1), (33, 4
 
 @pytest.fixture
 def options(options):
-    return dataclasses.replace(options, second_opinion=10)
+    return dataclasses.replace(options, vad_override_seconds=10)
 
 
 def perform(script, seconds):

@@ -68,8 +68,8 @@ def test_silence_and_noise_are_not_speech(networks, options, level):
 def test_the_vad_override_recovers_a_distant_talker(networks, options):
     samples = read("corpus/replayed/r04.ogg", 108, 118)  # The reference has speech throughout.
 
-    def analysed(second_opinion):
-        changed = dataclasses.replace(options, second_opinion=second_opinion)
+    def analysed(vad_override_seconds):
+        changed = dataclasses.replace(options, vad_override_seconds=vad_override_seconds)
         return np.mean(analyse([samples], networks, changed).activity[:, 0] >= 0)
 
     assert analysed(10) < 0.3 and analysed(3.0) > 0.8

@@ -3,7 +3,7 @@ import pytest
 from scipy.cluster.hierarchy import fcluster, linkage
 
 from diarize.hdphmm.selection import renumber
-from diarize.speakers.ward import ward
+from diarize.speakers.clustering import spectral, ward
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -25,3 +25,11 @@ def test_equal_points_and_too_few():
     assert len(set(ward(np.ones((300, 4)), 3))) == 3
     assert ward(np.eye(2), 5).tolist() == [0, 1]
     assert ward(np.zeros((0, 2)), 2).tolist() == []
+
+
+@pytest.mark.parametrize("count", [2, 5])
+def test_spectral_clustering_finds_the_count_or_keeps_to_the_one_given(count):
+    rng, truth = np.random.default_rng(count), np.arange(count).repeat(20)
+    points = np.eye(30)[truth] + 0.12 * rng.normal(size=(len(truth), 30))
+    assert spectral(points, 1, 12).tolist() == truth.tolist()
+    assert len(set(spectral(points, 7, 7).tolist())) == 7

@@ -1,22 +1,46 @@
-"""Ward's clustering. SciPy's, which the tests check against, takes longer to import than to run."""
+"""Ward's and spectral clustering, for chains to start from. SciPy's Ward, which the tests check
+against, takes longer to import than to run."""
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
 
-_MAX_POINTS = 800  # clustered at once; the cost is quadratic
+from diarize.vectors import unit
+
+_MAX_POINTS = 800  # clustered at once; the cost is quadratic or more
+_NEAREST_SHARE, _FEWEST_NEAREST = 0.1, 4  # of the points, to which each is linked in the graph
 
 
-def cluster(points: np.ndarray, count: int, rng: Generator) -> np.ndarray:
-    """Ward's clustering; of a random subset when there are many points, the rest by proximity."""
-    if len(points) <= count:
-        return np.arange(len(points))
+def cluster(
+    points: np.ndarray, method: Callable[[np.ndarray], np.ndarray], rng: Generator
+) -> np.ndarray:
+    """The method's labels: of a random subset when there are many points, the rest by proximity."""
     chosen = rng.permutation(len(points))[:_MAX_POINTS]
-    labels = ward(points[chosen], count)
-    members = np.arange(count)[:, None] == labels
+    labels = method(points[chosen])
+    members = np.arange(labels.max() + 1)[:, None] == labels
     centres = members @ points[chosen] / members.sum(axis=1, keepdims=True)
     nearest = (points @ centres.T - 0.5 * np.square(centres).sum(axis=1)).argmax(axis=1)
     nearest[chosen] = labels
     return nearest
+
+
+def spectral(points: np.ndarray, fewest: int, most: int) -> np.ndarray:
+    """Labels for as many clusters as the widest gap in the eigenvalues says, within those limits.
+
+    The method is that of Ng, Jordan and Weiss (2001), on a graph of nearest neighbours by cosine.
+    """
+    if len(points) <= max(fewest, 2):
+        return np.arange(len(points))
+    directions = unit(points - points.mean(axis=0))
+    cosines = directions @ directions.T
+    nearest = min(max(int(_NEAREST_SHARE * len(points)), _FEWEST_NEAREST), len(points))
+    graph = (1 + cosines) * (cosines >= np.sort(cosines)[:, [-nearest]])
+    scale = (graph + graph.T).sum(axis=1) ** -0.5
+    values, vectors = np.linalg.eigh(-scale[:, None] * (graph + graph.T) * scale)
+    least = min(max(fewest, 2), most)  # the chain can merge more easily than it can split
+    count = least + int(np.diff(values)[least - 1 : most].argmax())
+    return ward(unit(vectors[:, :count]), count)
 
 
 def ward(points: np.ndarray, count: int) -> np.ndarray:
