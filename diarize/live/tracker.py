@@ -1,6 +1,7 @@
 """From steps to labelled turns, by the speaker model's samples of the recent history."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +13,7 @@ from diarize.live.chains import OnlineChains
 from diarize.live.labels import LabelMap
 from diarize.live.steps import Speech, Step, StepUpdate, StreamingFrontEnd, by_track
 from diarize.settings.options import Options
+from diarize.settings.sections import Settings
 from diarize.speakers import confidence
 from diarize.speakers.evidence import evidence_of
 from diarize.speakers.sampler import SpeakerPrior
@@ -19,6 +21,8 @@ from diarize.turns import Turn
 
 _LEAD_IN = 4.0  # seconds before the speech in question in which steps count as new
 _NOISE_SECONDS = 0.7  # seconds of speech at which an embedding is half noise
+# A stream's newest steps have no later neighbours to be like, so they would pass for outliers.
+_MAX_OUTLIER_POWER = 1.0
 
 
 class Tracker:
@@ -26,7 +30,7 @@ class Tracker:
         self, front_end: StreamingFrontEnd, options: Options, enrolled: Mapping[str, np.ndarray]
     ) -> None:
         self._front_end, self._options, self._enrolled = front_end, options, enrolled
-        self._settings = settings = options.settings
+        self._settings = settings = _for_streaming(options.settings)
         self._rng = np.random.default_rng(settings.seed)
         self._chains = OnlineChains(SpeakerPrior.of(settings, options.allowed), settings.seed)
         self._labels = LabelMap(options.allowed.most, enrolled)
@@ -98,6 +102,11 @@ class Tracker:
         early = recognise(self._enrolled, embeddings, path, lower).get(newest)
         known = recognise(self._enrolled, embeddings, path, usual)
         return known if early is None else known | {newest: early}
+
+
+def _for_streaming(settings: Settings) -> Settings:
+    power = min(settings.speakers.outlier_power, _MAX_OUTLIER_POWER)
+    return replace(settings, speakers=replace(settings.speakers, outlier_power=power))
 
 
 def _pieces(speech: Sequence[Speech], steps: Sequence[Step]) -> Iterator[tuple[float, float, int]]:

@@ -41,8 +41,8 @@ def initial_state(evidence: Evidence, p: Parameters, spectrally: bool, rng: Gene
     clusters = cluster(means, partial(ward, count=wanted if free.all() else 2 * wanted), rng)
     speakers = np.where(free, -1 - clusters, people)
     if spectrally and free.all():
-        limits = {"fewest": fewest, "most": min(wanted, int(p.most))}
-        speakers = cluster(means, partial(spectral, **limits), rng)
+        method = partial(spectral, fewest=fewest, most=min(wanted, int(p.most)))
+        speakers = cluster(means, method, rng)
     _, heads, components = np.unique(clusters + 2 * wanted * speakers, True, True)
     return state_of(components[np.cumsum(cuts[:-1]) - 1], speakers[heads])
 

@@ -27,9 +27,8 @@ class SpeakerPrior:
     @classmethod
     def of(cls, settings: Settings, allowed: SpeakerRange) -> "SpeakerPrior":
         own, section = settings.speakers, settings.transitions
-        gamma, concentration, rho = map(
-            astuple, (section.gamma, section.concentration, section.rho)
-        )
+        gamma, concentration = astuple(section.gamma), astuple(section.concentration)
+        rho = astuple(section.rho)
         centre = Parameters(
             dimensions=own.dimensions,
             between=own.between_speaker_variance,
@@ -101,14 +100,11 @@ class SpeakerSampler:
         if starts is None:
             starts = np.flatnonzero(paused | (rng.random(len(paused)) < 0.5))
         pauses = np.append(np.flatnonzero(paused), len(paused))
-        ends = (
-            pauses[np.searchsorted(pauses, starts, "right")],
-            starts + rng.geometric(0.5, len(starts)),
-        )
-        ends = np.choose(rng.integers(3, size=len(starts)), [*ends, len(paused)])
-        chosen = np.column_stack(
-            [starts, ends.clip(0, starts + _LONGEST_STRETCH).clip(0, len(paused))]
-        )
+        next_pause = pauses[np.searchsorted(pauses, starts, "right")]
+        choices = next_pause, starts + rng.geometric(0.5, len(starts)), len(paused)
+        ends = np.choose(rng.integers(3, size=len(starts)), choices)
+        limits = np.minimum(starts + _LONGEST_STRETCH, len(paused))
+        chosen = np.column_stack([starts, np.minimum(ends, limits)])
         arguments = self.evidence, self.state, self.summary, self.parameters
         self.set_state(stretches.resample(*arguments, chosen, rng))
 
