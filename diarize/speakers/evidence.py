@@ -11,7 +11,7 @@ from diarize.settings.sections import Settings
 from diarize.speakers.constraints import Constraints, constraints_of
 from diarize.vectors import unit
 
-WEIGHT, HINTED = -2, -1  # columns of ``Evidence.cumulative``
+WEIGHT = -1  # the last column of ``Evidence.cumulative``
 
 _PRIOR_COSINE, _PRIOR_PAIRS = 0.55, 4  # between neighbours, and this prior's weight in pairs
 _MIN_SECONDS = 0.05
@@ -38,11 +38,10 @@ class Evidence:
 
     @cached_property
     def cumulative(self) -> np.ndarray:
-        """(T + 1, E + 2) cumulative sums of weighted embeddings, of weights and of hinted steps."""
-        sums = np.zeros((self.steps + 1, self.embeddings.shape[1] + 2))
+        """(T + 1, E + 1) cumulative sums of the weighted embeddings, and of the weights."""
+        sums = np.zeros((self.steps + 1, self.embeddings.shape[1] + 1))
         np.multiply(self.embeddings, self.weights[:, None], out=sums[1:, :WEIGHT])
         sums[1:, WEIGHT] = self.weights
-        sums[1:, HINTED] = 0 if self.hints is None else self.hints.groups >= 0
         return np.cumsum(sums, axis=0, out=sums)
 
     @cached_property
@@ -89,6 +88,14 @@ def evidence_of(observations: Observations, settings: Settings) -> Evidence:
 def with_hints(evidence: Evidence, known: np.ndarray, several_voices: bool) -> Evidence:
     hints = constraints_of(known, evidence.embeddings, several_voices)
     return replace(evidence, pairs=np.vstack([evidence.pairs, hints.pairs()]), hints=hints)
+
+
+def nearest_hinted(evidence: Evidence, known: np.ndarray) -> float:
+    """The least squared distance between the means of two hinted people."""
+    weights = (np.arange(known.max() + 1)[:, None] == known) * evidence.weights
+    means = weights @ evidence.embeddings / weights.sum(axis=1, keepdims=True)
+    one, other = np.triu_indices(len(means), 1)
+    return float(np.square(means[one] - means[other]).sum(axis=1).min(initial=np.inf))
 
 
 def _local_density(embeddings: np.ndarray, spans: np.ndarray) -> np.ndarray:

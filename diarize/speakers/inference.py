@@ -16,12 +16,13 @@ from diarize.hdphmm.chains import Chain, Tick, generators, in_parallel
 from diarize.hdphmm.sample import Sample, Sampler, most_probable_path
 from diarize.settings.sections import Settings, SpeakerRange
 from diarize.speakers import confidence
-from diarize.speakers.evidence import Evidence, evidence_of, with_hints
+from diarize.speakers.evidence import Evidence, evidence_of, nearest_hinted, with_hints
 from diarize.speakers.initialisation import initialise
 from diarize.speakers.posterior import SpeakerPosterior
 from diarize.speakers.sampler import SpeakerPrior
 
 _TRACE_POINTS = 200
+_HINTED_RADIUS = 0.7  # of their distance, as noise lengthens that of ten seconds by about a third
 _MAX_READINGS = 64  # samples among which alternatives are sought; the cost is quadratic
 
 
@@ -73,10 +74,18 @@ class _Inference:
 
     def by_speaker_model(self, alternatives: int) -> SpeakerPosterior:
         evidence = evidence_of(self.observations, self.settings)
+        prior = SpeakerPrior.of(self.settings, self.allowed)
         if self.known is not None and (named := self.known.max() + 1):
             # A number that was asked for counts people, so each must then be one speaker.
-            evidence = with_hints(evidence, self.known, self.allowed == SpeakerRange(int(named)))
-        prior = SpeakerPrior.of(self.settings, self.allowed)
+            uncounted = self.allowed == SpeakerRange(int(named))
+            evidence = with_hints(evidence, self.known, uncounted)
+            # The hints show how alike two people are here. Their pairs alone keep them apart.
+            nearest = nearest_hinted(evidence, self.known)
+            centre = prior.centre._replace(
+                radius=min(prior.centre.radius, _HINTED_RADIUS * nearest),
+                fewest=1.0 if uncounted else prior.centre.fewest,
+            )
+            prior = replace(prior, centre=centre)
         passes, count = self.settings.search.passes, self.settings.sampler.chains
         chains, disagreement = self._sample(
             lambda n, rng, tick: initialise(

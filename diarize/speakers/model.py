@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from diarize.compiled import in_place_kernel, subroutine
-from diarize.speakers.evidence import HINTED, WEIGHT, Evidence
+from diarize.speakers.evidence import WEIGHT, Evidence
 
 _COUNT_PENALTY = 3e3  # nats for each speaker too few or too many; less than a hint
 RECORDING_VARIANCE = 1.0  # of the mean of all its speakers: an embedding's whole energy
-_COMPONENTS, _DRAWS, _BETA, _PASSED = range(4)  # of a speaker, before WEIGHT and HINTED
-_POOLED = 6
+_COMPONENTS, _DRAWS, _BETA, _PASSED = range(4)  # of a speaker, before WEIGHT
+_POOLED = 5
 _SHRUNK, _GRAM, _TRANSITIONS = range(3)  # of two speakers
 
 
@@ -57,7 +57,7 @@ class State:
 class SufficientStatistics(NamedTuple):
     """All that the probability needs of the steps, for any speakers of the J components."""
 
-    sums: np.ndarray  # (J, E + 2) of the columns of ``Evidence.cumulative``
+    sums: np.ndarray  # (J, E + 1) of the columns of ``Evidence.cumulative``
     gram: np.ndarray  # (J, J) inner products of the weighted embeddings' sums
     draws: np.ndarray  # (J,) how often each was drawn
     transitions: np.ndarray  # (J, J) from one to the next, at every cut and every pause
@@ -138,7 +138,6 @@ def _log_probability(
         own[k, _BETA] += shares[i]
         own[k, _PASSED] += f * s.sums[i, WEIGHT]
         own[k, WEIGHT] += s.sums[i, WEIGHT]
-        own[k, HINTED] += s.sums[i, HINTED]
         for j in range(len(speakers)):
             shared[k, speakers[j], _SHRUNK] += f * s.gram[i, j] / (1 + p.within * s.sums[j, WEIGHT])
             shared[k, speakers[j], _GRAM] += s.gram[i, j]
@@ -166,7 +165,7 @@ def _log_probability(
                 total += math.lgamma(prior + n) - math.lgamma(prior)
                 row += n
             one, other = own[k, WEIGHT], own[m, WEIGHT]
-            if m < k and other and not own[k, HINTED] * own[m, HINTED]:
+            if m < k and other:
                 distance = shared[k, k, _GRAM] / (one * one) + shared[m, m, _GRAM] / (other * other)
                 distance -= 2 * shared[k, m, _GRAM] / (one * other)
                 repelled += repulsion(distance, one, other, p)

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.random import Generator
 
 from diarize.compiled import in_place_kernel, subroutine
-from diarize.speakers.evidence import HINTED, WEIGHT, Evidence
+from diarize.speakers.evidence import WEIGHT, Evidence
 from diarize.speakers.model import (
     RECORDING_VARIANCE,
     Parameters,
@@ -37,8 +37,8 @@ class _Tree(NamedTuple):
 
     parents: np.ndarray  # (N,)
     variances: np.ndarray  # (N,) of a node's mean around its parent's
-    sums: np.ndarray  # (N, E + 2) what is passed up to a node; see ``model._log_probability``
-    totals: np.ndarray  # (S, E + 2) of a speaker's own steps, with no shrinkage
+    sums: np.ndarray  # (N, E + 1) what is passed up to a node; see ``model._log_probability``
+    totals: np.ndarray  # (S, E + 1) of a speaker's own steps, with no shrinkage
     counts: np.ndarray  # (N, 2)
     transitions: np.ndarray  # (S, S) between speakers; column 0 holds each row's sum
     beta: np.ndarray  # (S,) at node 0, that of the speakers who are never heard
@@ -57,9 +57,9 @@ class _Steps(NamedTuple):
 
 
 class _Workspace(NamedTuple):
-    total: np.ndarray  # (E + 2,) of the stretch
-    message: np.ndarray  # (E + 2,)
-    means: np.ndarray  # (N, E + 2) of the posterior of each node's mean, with its variance last
+    total: np.ndarray  # (E + 1,) of the stretch
+    message: np.ndarray  # (E + 1,)
+    means: np.ndarray  # (N, E + 1) of the posterior of each node's mean, with its variance last
     scores: np.ndarray  # (N,) the stretch's log likelihood under each node
     cdf: np.ndarray  # (4 N,) over options: a node, and whether there is a cut at either end
 
@@ -315,7 +315,7 @@ def _repulsion(totals: np.ndarray, count: float, p: Parameters) -> float:
     for one in range(len(totals) if count > p.fewest else 0):
         for other in range(one if totals[one, WEIGHT] > _MIN_WEIGHT else 0):
             ours, theirs, distance = totals[one, WEIGHT], totals[other, WEIGHT], 0.0
-            if theirs > _MIN_WEIGHT and not totals[one, HINTED] * totals[other, HINTED]:
+            if theirs > _MIN_WEIGHT:
                 for i in range(totals.shape[1] + WEIGHT):
                     difference = theirs * totals[one, i] - ours * totals[other, i]
                     distance += difference * difference

@@ -41,7 +41,9 @@ OF_FRONT_END = {
 }
 # These have no key, so a function is replaced.
 FUNCTIONS = {
-    "The spectral starts": {"speakers.initialisation.spectral": lambda x, _, most: ward(x, most)},
+    "The spectral starts": {
+        "speakers.initialisation.spectral": lambda x, fewest, most: ward(x, most)
+    },
     "Splits and merges of speakers": {"speakers.partition.split_or_merge": lambda *_: None},
     "Taking the line out": {
         "frontend.lines.projection": lambda _: np.eye(192, dtype=np.float32),
