@@ -101,9 +101,9 @@ class SpeakerSampler:
             starts = np.flatnonzero(paused | (rng.random(len(paused)) < 0.5))
         pauses = np.append(np.flatnonzero(paused), len(paused))
         next_pause = pauses[np.searchsorted(pauses, starts, "right")]
-        choices = next_pause, starts + rng.geometric(0.5, len(starts)), len(paused)
-        ends = np.choose(rng.integers(3, size=len(starts)), choices)
         limits = np.minimum(starts + _LONGEST_STRETCH, len(paused))
+        choices = np.stack([next_pause, starts + rng.geometric(0.5, len(starts)), limits])
+        ends = choices[rng.integers(3, size=len(starts)), np.arange(len(starts))]
         chosen = np.column_stack([starts, np.minimum(ends, limits)])
         arguments = self.evidence, self.state, self.summary, self.parameters
         self.set_state(stretches.resample(*arguments, chosen, rng))
