@@ -168,7 +168,7 @@ import os, time
 from diarize import Result
 from diarize.batch import cluster
 
-def attempt(job, cores):
+def attempt(job, cores, whisper):
     if job.uri == "deadly":
         time.sleep(0.5)  # until the other has joined it on this worker
         os._exit(1)
@@ -203,7 +203,7 @@ from diarize import Result
 from diarize.audio import open_audio
 from diarize.batch import cluster
 
-def attempt(job, cores):
+def attempt(job, cores, whisper):
     with open_audio(np.ones(16_000), 16_000) as recording:
         while job.uri == "endless":
             list(recording.blocks())

@@ -52,7 +52,7 @@ def test_unforeseen_failures(tmp_path, monkeypatch, error, said, destination):
 
 
 @pytest.mark.parametrize(
-    ("version", "newer"), [("", False), ("one", False), ("[]", False), ("0", False), ("2", True)]
+    ("version", "newer"), [("", False), ("one", False), ("[]", False), ("0", False), ("3", True)]
 )
 def test_only_a_newer_version_asks_for_an_upgrade(tmp_path, version, newer):
     (tmp_path / "c.yaml").write_text(f"version: {version}\n")
