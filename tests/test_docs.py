@@ -33,6 +33,7 @@ def test_example(language, code, tmp_path, monkeypatch):
     shutil.copytree(needs.ROOT / "examples", "examples")
     commands.clip(tmp_path / "meeting.wav", 0, 18)
     commands.clip(tmp_path / "ada.wav", 0, 6)
+    (tmp_path / "old.yaml").write_text("version: 1\nspeakers: {cost: 3}\n")
     segments = [{"start": 1, "end": 5, "text": " Good morning."}]
     (tmp_path / "meeting.json").write_text(json.dumps({"segments": segments}))
     if "neural" in code and not store.is_installed():
@@ -55,8 +56,9 @@ def test_example(language, code, tmp_path, monkeypatch):
             elif line.startswith("diarize serve"):  # which would not return
                 serve.command.make_context("serve", shlex.split(line, comments=True)[2:])
             elif line.startswith("diarize"):
-                ran = commands.diarize(*shlex.split(line, comments=True)[1:])
-                assert ran.status == 0, ran.err
+                command, _, output = line.partition(" > ")
+                ran = commands.diarize(*shlex.split(command, comments=True)[1:])
+                assert ran.status == 0 and (ran.out or not output), ran.err
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

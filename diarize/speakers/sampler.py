@@ -86,7 +86,8 @@ class SpeakerSampler:
             path, beta = labels[path], members @ beta
             matrix = members @ matrix @ members.T / members.sum(axis=1, keepdims=True)
         dynamics = TransitionSample(beta, matrix, p.gamma, p.concentration, p.rho)
-        return Sample(dynamics, p, path, self.scores(self.state.speakers[None], self.shares())[0])
+        score = self.scores(self.state.speakers[None], self.shares())
+        return Sample(dynamics, p, path, float(score[0]))
 
     def sweep(self, times: int = 1) -> None:
         for _ in range(times):

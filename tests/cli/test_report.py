@@ -101,7 +101,7 @@ def test_a_result_of_the_api_is_repeated_by_its_command(report, monkeypatch):
     monkeypatch.setattr(
         pipeline,
         "run",
-        lambda _, options, rate=None: asked.append(options) or Result("talk", 4, ()),
+        lambda _, options, *rest: asked.append(options) or Result("talk", 4, ()),
     )
     config = {"extends": "paper", "sampler": {"chains": 3}}
     given = {"overrides": {"speech.detector": "silero"}, "seed": 5, "max_speakers": 4, "channel": 1}
