@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 
 import numpy as np
@@ -36,9 +36,10 @@ def extract(
     )
 
 
+@lru_cache(maxsize=1)  # a Pipeline asks at every call
 def warm_up(settings: Settings) -> None:
     """Compile or load the kernels that these settings use here, on a moment of silence."""
-    if settings.front_end == "mfcc" and settings.features.voice:
+    if settings.features.voice:
         speech = with_available_detector(settings.speech)
         of_chunk(np.zeros(MARGIN, np.float32), 1.0, speech, settings.features, after=0)
 

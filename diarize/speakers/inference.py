@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import combinations
 
 import numpy as np
 from numpy.random import Generator
 
 from diarize.baselines import paper
-from diarize.frontend import cepstral
 from diarize.frontend.observations import Observations
 from diarize.hdphmm import messages, selection
 from diarize.hdphmm.chains import Chain, Tick, generators, in_parallel
@@ -53,9 +52,14 @@ def warm_ups(settings: Settings) -> list[Callable[[], object]]:
     numba compiles one at a time. The front end's come first, so that it works during the rest.
     """
     model = [partial(warm_up, settings)] if settings.uses_speaker_model else messages.warm_ups()
+    if settings.front_end == "neural":
+        return [*model]
+    from diarize.frontend import cepstral
+
     return [partial(cepstral.warm_up, settings), *model]
 
 
+@lru_cache(maxsize=1)  # a Pipeline asks at every call
 def warm_up(settings: Settings) -> None:
     """A sweep of the speaker model over two steps."""
     evidence = Evidence(np.eye(2), np.full(2, 1e3), np.ones(2, bool), np.zeros((0, 3)))
